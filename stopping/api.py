@@ -1,0 +1,74 @@
+"""The Python interface."""
+
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from stopping import jobs
+from stopping.errors import InputError, under
+from stopping.policy.policy import Policy
+from stopping.pricing.result import Result
+from stopping.pricing.settings import Evaluation
+from stopping.problem.problem import Problem
+from stopping.quiet import quiet_lightning
+from stopping.runs.directory import RunDirectory
+from stopping.runs.schema import build_settings, section
+from stopping.training.trainer import RECORDS
+
+Section = Mapping[str, Any] | None
+
+
+def solve(
+    problem: Problem,
+    *,
+    seed: int = 0,
+    upper_bound: bool = False,
+    greeks: bool = False,
+    model: Section = None,
+    data: Section = None,
+    trainer: Section = None,
+    evaluation: Section = None,
+    out: str | Path | None = None,
+) -> Result:
+    """Train a policy for a problem, and price it on unseen paths.
+
+    `model`, `data`, `trainer` and `evaluation` are the config's sections, as dictionaries.
+    With `out`, the run is stored in that directory, and continued if it is there already.
+    """
+    started = time.monotonic()
+    if not isinstance(problem, Problem):
+        raise InputError("problem", f"must be a Problem, not {type(problem).__name__}")
+    with under("trainer"):
+        options = section(trainer)
+        for key in RECORDS:
+            if options.get(key) and (out is None or key == "default_root_dir"):
+                raise InputError(key, "has no effect here: pass out to store the run")
+    extras = {key: on for key, on in (("upper_bound", upper_bound), ("greeks", greeks)) if on}
+    given = {"model": model, "data": data, "evaluation": {**section(evaluation), **extras}}
+    settings = build_settings(jobs.Settings, {"seed_everything": seed, "trainer": options, **given})
+    with quiet_lightning():
+        return jobs.fit(problem, settings, None if out is None else jobs.Output(Path(out)), started)
+
+
+def price(
+    policy: Policy, *, seed: int | None = None, trainer: Section = None, **evaluation: Any
+) -> Result:
+    """Price a trained policy again. Other keywords are the keys of the `evaluation` section."""
+    started, settings = time.monotonic(), build_settings(Evaluation, evaluation)
+    seed = policy.seed if seed is None else seed
+    with quiet_lightning():
+        return jobs.evaluate(policy, settings, seed, section(trainer), None, started)
+
+
+def load(
+    directory: str | Path, *, allow_import: bool = False, problem: Problem | None = None
+) -> Policy:
+    """The policy of a stored run.
+
+    A run with your own classes needs `allow_import`, or the `problem` itself.
+    """
+    run = RunDirectory.existing(Path(directory))
+    policy = run.blank_policy(allow_import, problem)
+    run.restore(policy)
+    return policy

@@ -1,0 +1,101 @@
+"""The commands' own arguments and their short help. This must not import torch."""
+
+import argparse
+from pathlib import Path
+from typing import NoReturn
+
+from stopping import __version__
+from stopping.errors import InputError
+
+_KEYS = """\
+Any key of the config can be set by a flag, which wins over the file:
+  --seed_everything=2  --problem.process.assets=50  --trainer.max_steps=2000
+  --trainer.devices=2  --evaluation.paths=1e6       --evaluation.target_std_error=0.01"""
+_HARDWARE = """\
+The run's evaluation section applies, and --evaluation.KEY flags change it. Hardware is set by
+--trainer.accelerator, --trainer.devices and --trainer.num_nodes, as for fit."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError("", f"{message} (see {self.prog} --help)")
+
+
+def parse(argv: list[str]) -> tuple[argparse.Namespace, dict[str, str]]:
+    """The command's own options, and the config keys that other flags set."""
+    parser = _Parser(prog="stopping", description="Optimal stopping with deep learning.")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, job: str, epilog: str | None = None) -> argparse.ArgumentParser:
+        layout = argparse.RawDescriptionHelpFormatter
+        return commands.add_parser(
+            name,
+            help=job,
+            description=job,
+            epilog=epilog,
+            allow_abbrev=False,
+            formatter_class=layout,
+        )
+
+    fit = command("fit", "Train a policy, then price it on fresh paths.", _KEYS)
+    fit.add_argument(
+        "--config",
+        type=Path,
+        action="append",
+        required=True,
+        help="a YAML file; later ones add to it",
+    )
+    fit.add_argument(
+        "--out", type=Path, metavar="DIR", help="the run directory; an unfinished run continues"
+    )
+    fit.add_argument("--print_config", action="store_true", help="show every setting, and stop")
+    evaluate = command("evaluate", "Price a saved policy.", _HARDWARE)
+    decide = command("decide", "Exercise or hold, for your own states.")
+    report = command("report", "Write DIR/report.html.")
+    for stored in (evaluate, decide, report):
+        stored.add_argument("directory", type=Path, metavar="DIR", help="a run directory")
+        stored.add_argument(
+            "--allow-import", action="store_true", help="import the run's own classes"
+        )
+    evaluate.add_argument("--paths", metavar="N", help="how many paths")
+    evaluate.add_argument("--seed", metavar="S", help="of the paths; by default the run's")
+    decide.add_argument(
+        "states", type=Path, metavar="STATES.csv", help="columns: time, asset_1, ..."
+    )
+    for priced in (fit, evaluate):
+        priced.add_argument(
+            "--upper-bound", action="store_true", help="bound the true price from both sides"
+        )
+        priced.add_argument("--greeks", action="store_true", help="delta, gamma, vega and rho")
+        priced.add_argument("--json", action="store_true", help="print one JSON object")
+    examples = command("examples", "List the example configs, or write them out.")
+    examples.add_argument("directory", type=Path, nargs="?", metavar="DIR", help="where to write")
+    for each in (parser, *commands.choices.values()):
+        each.add_argument("--version", action="version", version=f"stopping {__version__}")
+
+    own, keys = _split(argv) if argv[:1] in (["fit"], ["evaluate"]) else (argv, {})
+    return parser.parse_args(own), keys
+
+
+def _split(argv: list[str]) -> tuple[list[str], dict[str, str]]:
+    sections = (
+        "seed_everything",
+        "checkpoint_every",
+        "problem",
+        "model",
+        "data",
+        "trainer",
+        "evaluation",
+    )
+    own, keys, words = [], {}, iter(argv)
+    for word in words:
+        key, equals, value = word.removeprefix("--").partition("=")
+        if not (word.startswith("--") and key.split(".")[0] in sections):
+            own.append(word)
+            continue
+        value = value if equals else next(words, "")
+        if not value or value.startswith("--"):
+            raise InputError(key, "needs a value")
+        keys.pop(key, None)
+        keys[key] = value
+    return own, keys

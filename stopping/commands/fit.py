@@ -1,0 +1,39 @@
+"""`stopping fit`."""
+
+import json
+from argparse import Namespace
+from pathlib import Path
+
+from stopping import jobs
+from stopping.commands.config import build_all_settings, read_config, user_modules
+from stopping.commands.main import is_leader
+from stopping.errors import InputError
+from stopping.files.documents import dump_yaml
+from stopping.pricing.result import Result
+from stopping.quiet import quiet_lightning
+from stopping.runs.schema import build_problem
+
+
+def run(options: Namespace) -> None:
+    config = read_config(options.config, options.keys | extras(options))
+    with quiet_lightning():
+        settings = build_all_settings(config)
+        problem = build_problem(config.get("problem"), imports=True)
+        if options.print_config:
+            print(dump_yaml(settings.resolved(problem).config(problem, {})), end="")
+            return
+        root = settings.trainer.get("default_root_dir")
+        if root and options.out:
+            raise InputError("trainer.default_root_dir", "has no effect with --out")
+        root = Path(root or ".") / "lightning_logs" / options.config[0].stem
+        output = jobs.Output(options.out, root, user_modules(config, options.config))
+        show(jobs.fit(problem, settings, output, options.started), options)
+
+
+def extras(options: Namespace) -> dict[str, bool]:
+    return {f"evaluation.{key}": True for key in ("upper_bound", "greeks") if getattr(options, key)}
+
+
+def show(result: Result, options: Namespace) -> None:
+    if is_leader():
+        print(json.dumps(result.to_dict()) if options.json else result, flush=True)

@@ -1,0 +1,49 @@
+"""What can go wrong, in the kinds that the commands turn into exit codes."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """Something the user gave cannot be used. `key` says where, as a dotted config key."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(key, cause)
+        self.key, self.cause = key, cause
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.cause}" if self.key else self.cause
+
+
+class RunError(RuntimeError):
+    """The work could not go on, for a known cause other than its input."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """A signal stopped the work at a point from which it can continue."""
+
+    def __init__(self, signal: int) -> None:
+        super().__init__(signal)
+        self.signal, self.advice = signal, ""
+
+
+class LeaderFailed(Exception):
+    """Rank 0 has stopped, and reports why for all ranks."""
+
+
+class StoppingWarning(UserWarning):
+    """The work goes on, but the user should know."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, StoppingWarning, stacklevel=3)
+
+
+@contextmanager
+def under(section: str) -> Iterator[None]:
+    """Put a section's name in front of the key of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(".".join(filter(None, (section, error.key))), error.cause) from None

@@ -1,0 +1,1 @@
+"""Keyed random numbers and compiled CPU loops. Nothing here knows about finance."""

@@ -1,0 +1,78 @@
+"""Standard normals from Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011) and Box-Muller.
+
+Normal number n of a step comes from the counter (n // 4, step), so any range of them can be
+drawn alone, in any order, by any thread or rank.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import prange
+from numpy import float32 as f32
+from numpy import int32, uint64
+
+from stopping.kernels.elementary import log, sin_cos
+from stopping.kernels.jit import aligned, bits_of, compiled, float_of, inline, threaded
+
+_LOW = uint64(0xFFFFFFFF)
+_HALF = uint64(32)
+# Counters are drawn in whole vectors, so that no scalar remainder loop can round differently.
+_VECTOR = 16
+SLACK = 4 * _VECTOR + 4
+TILE = 2048
+
+
+@inline
+def philox(c0: Any, c1: Any, c2: Any, c3: Any, k0: Any, k1: Any) -> Any:
+    """Four random words from four counter words and two key words, each held in a uint64."""
+    for _ in range(10):
+        left = (c0 & _LOW) * uint64(0xD2511F53)
+        right = (c2 & _LOW) * uint64(0xCD9E8D57)
+        c0, c1, c2, c3 = (right >> _HALF) ^ c1 ^ k0, right, (left >> _HALF) ^ c3 ^ k1, left
+        k0 += uint64(0x9E3779B9)
+        k1 += uint64(0xBB67AE85)
+    return c0 & _LOW, c1 & _LOW, c2 & _LOW, c3 & _LOW
+
+
+@inline
+def box_muller(radial: Any, angular: Any) -> Any:
+    """Two normals from two int32 words. 31 bits of radius reach 6.66 standard deviations."""
+    uniform = (f32(int32(radial & 0x7FFFFFFF)) + f32(0.5)) * f32(2.0**-31)
+    radius = np.sqrt(abs(f32(-2) * log(uniform)))
+    sine, cosine = sin_cos(f32(angular) * f32(np.pi * 2.0**-32))
+    # The angle covers half a circle; the radius word's spare bit picks the half.
+    signed = float_of(int32(bits_of(radius) ^ (radial & -0x80000000)))
+    return radius * sine, signed * cosine
+
+
+@compiled
+def draw(out: Any, key: Any, step: int, first: int, count: int) -> int:
+    """Write normals first to first + count into out[count + SLACK]; return where they begin."""
+    counters = ((first % 4 + count + 3) // 4 + _VECTOR - 1) // _VECTOR * _VECTOR
+    base = uint64(first // 4)
+    words = out.view(np.int32)
+    for i in range(counters):
+        counter = base + uint64(i)
+        a, b, c, d = philox(counter, counter >> _HALF, uint64(step), uint64(0), key, key >> _HALF)
+        words[4 * i], words[4 * i + 1] = int32(a), int32(b)
+        words[4 * i + 2], words[4 * i + 3] = int32(c), int32(d)
+    for i in range(2 * counters):
+        out[2 * i], out[2 * i + 1] = box_muller(bits_of(out[2 * i]), bits_of(out[2 * i + 1]))
+    return first % 4
+
+
+@compiled
+def _fill(out: Any, key: Any, step: int, first: int, scratch: Any) -> None:
+    for start in range(0, out.size, TILE):
+        count = min(TILE, out.size - start)
+        skip = draw(scratch, key, step, first + start, count)
+        for i in range(count):
+            out[uint64(start + i)] = scratch[uint64(skip + i)]
+
+
+@threaded
+def fill_normals(out: Any, key: Any, step: int, first: int, workers: int) -> None:
+    """Fill the flat float32 array out with a step's normals, from number first on."""
+    for worker in prange(workers):
+        low, high = worker * out.size // workers, (worker + 1) * out.size // workers
+        _fill(out[low:high], key, step, first + low, aligned(TILE + SLACK))

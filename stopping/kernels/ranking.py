@@ -1,0 +1,135 @@
+"""The largest few entries of a row, in order, with almost no unpredictable branches."""
+
+from typing import Any
+
+import numpy as np
+from numba import prange
+from numpy import float32 as f32
+from numpy import uint64
+
+from stopping.kernels.jit import (
+    LANES,
+    above,
+    aligned,
+    at_least,
+    compiled,
+    count_bits,
+    inline,
+    lane_maxima,
+    lowest_bit,
+    threaded,
+)
+
+MOST = 24  # the largest k served: the LANES candidates must leave room for newcomers
+_SECTION = 62 * LANES
+_NONE = f32(-np.inf)
+
+
+@inline
+def padded(width: int) -> int:
+    return (width + LANES - 1) // LANES * LANES
+
+
+@inline
+def _sort(source: Any, start: int, count: int, values: Any, columns: Any) -> None:
+    """Order count <= LANES entries of source into the front of values and columns.
+
+    An entry's place is the number of entries that beat it. The entries' own columns wait in the
+    back half of columns.
+    """
+    present = (1 << count) - 1
+    for j in range(count):
+        value = source[uint64(start + j)]
+        ahead = above(source, start, value) | (at_least(source, start, value) & ((1 << j) - 1))
+        place = uint64(count_bits(ahead & present))
+        values[place] = value
+        columns[place] = columns[uint64(LANES + j)]
+
+
+@inline
+def _floor(data: Any, start: int, width: int, k: int, values: Any) -> Any:
+    """A level that at least k entries reach: the kth largest of LANES interleaved maxima."""
+    lane_maxima(values, data, start, start + width)
+    enough = 0
+    for j in range(LANES):
+        place = count_bits(above(values, 0, values[j]))
+        values[uint64(LANES + place)] = values[j]
+        enough |= 1 << place
+    # Equal maxima share a place, so the kth place may be empty.
+    place = k - 1
+    while not enough >> place & 1:
+        place -= 1
+    return values[LANES + place]
+
+
+@compiled
+def _shorten(k: int, values: Any, columns: Any) -> int:
+    """Cut a full list of candidates down to its best k."""
+    _sort(values, LANES, LANES, values, columns)
+    for j in range(k):
+        values[LANES + j], columns[LANES + j] = values[j], columns[j]
+    return k
+
+
+@inline
+def select(data: Any, start: int, width: int, k: int, values: Any, columns: Any) -> None:
+    """Put the k largest of data[start : start + width] first in values, and where in columns.
+
+    The row is padded with -inf to a multiple of LANES. values and columns hold 2 * LANES.
+    Of equal entries the earlier wins.
+    """
+    if width <= LANES:
+        for j in range(width):
+            columns[LANES + j] = j
+        _sort(data, start, width, values, columns)
+        return
+    level = _floor(data, start, width, k, values)
+    count = 0
+    for section in range(0, width, _SECTION):
+        # Mark the vectors that hold a candidate first: a branch on each would be mispredicted.
+        busy = 0
+        for j in range(padded(min(_SECTION, width - section)) // LANES):
+            busy |= (at_least(data, start + section + j * LANES, level) != 0) << j
+        while busy:
+            offset = section + lowest_bit(busy) * LANES
+            busy &= busy - 1
+            mask = at_least(data, start + offset, level)
+            while mask:
+                column = offset + lowest_bit(mask)
+                mask &= mask - 1
+                if count == LANES:
+                    count = _shorten(k, values, columns)
+                values[uint64(LANES + count)] = data[uint64(start + column)]
+                columns[uint64(LANES + count)] = column
+                count += 1
+    _sort(values, LANES, count, values, columns)
+
+
+@inline
+def scratch(rows: int, width: int) -> Any:
+    """Padded rows, and the values and columns that `select` works in."""
+    data = aligned(rows * padded(width))
+    for i in range(data.size):
+        data[i] = _NONE
+    return data, aligned(2 * LANES), np.zeros(2 * LANES, np.int32)
+
+
+@compiled
+def _rank_rows(rows: Any, sign: Any, best: Any, where: Any, space: Any) -> None:
+    width, k = rows.shape[1], best.shape[1]
+    row, values, columns = space
+    for path in range(rows.shape[0]):
+        for j in range(width):
+            row[j] = sign * rows[path, j]
+        select(row, 0, width, k, values, columns)
+        for j in range(k):
+            best[path, j], where[path, j] = sign * values[j], min(columns[j], width - 1)
+
+
+@threaded
+def rank_rows(rows: Any, sign: Any, best: Any, where: Any, workers: int) -> None:
+    """Fill best and where [row, k] from rows [row, width], smallest first if sign is -1."""
+    for worker in prange(workers):
+        low, high = worker * len(rows) // workers, (worker + 1) * len(rows) // workers
+        space = scratch(1, rows.shape[1])
+        _rank_rows(rows[low:high], sign, best[low:high], where[low:high], space)

@@ -1,0 +1,72 @@
+"""Keyed randomness: a draw depends on what it is for, never on what was drawn before."""
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from stopping.kernels.jit import threads
+from stopping.kernels.philox import fill_normals
+
+CPU = torch.device("cpu")
+
+
+def _digest(*parts: object) -> int:
+    return int.from_bytes(hashlib.blake2b(repr(parts).encode(), digest_size=8).digest(), "little")
+
+
+@dataclass(frozen=True)
+class Stream:
+    """An endless supply of numbered paths' normals. Streams that differ are independent.
+
+    In an antithetic stream, path 2i + 1 gets the negatives of path 2i's normals.
+    """
+
+    seed: int
+    purpose: str
+    index: int = 0
+    antithetic: bool = False
+
+    @property
+    def key(self) -> np.uint64:
+        return np.uint64(_digest(int(self.seed), self.purpose, int(self.index)))
+
+    @property
+    def copies(self) -> int:
+        return 2 if self.antithetic else 1
+
+    def generator(self) -> torch.Generator:
+        """A CPU generator for draws that belong to no path, such as initial weights."""
+        return torch.Generator().manual_seed(int(self.key))
+
+    def cover(self, first: int, count: int) -> tuple[int, int, slice]:
+        """The first and count of the whole pairs around a range, and the range's place in them."""
+        skip = first % self.copies
+        return first - skip, count + skip + (count + skip) % self.copies, slice(skip, skip + count)
+
+    def normals(
+        self, step: int, first: int, count: int, width: int, device: torch.device = CPU
+    ) -> Tensor:
+        """Standard normals [count, width] of one time step, for the paths from `first` on.
+
+        On the CPU a path's draws do not depend on the range it is asked for in. On other
+        devices torch's generator is seeded for the range as a whole.
+        """
+        first, count, wanted = self.cover(first, count)
+        row, rows = first // self.copies, count // self.copies
+        if device.type == "cpu":
+            out = torch.empty(rows, width, dtype=torch.float32)
+            if width:
+                fill_normals(out.numpy().reshape(-1), self.key, step, row * width, threads())
+        else:
+            out = device_normals(_digest(int(self.key), step, row), rows, width, device)
+        if self.antithetic:
+            out = torch.stack((out, -out), dim=1).view(count, width)
+        return out[wanted]
+
+
+def device_normals(seed: int, rows: int, width: int, device: torch.device) -> Tensor:
+    generator = torch.Generator(CPU if device.type == "meta" else device).manual_seed(seed)
+    return torch.randn(rows, width, generator=generator, device=device, dtype=torch.float32)

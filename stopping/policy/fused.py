@@ -1,0 +1,125 @@
+"""The compiled simulator, and the one place that chooses it."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from stopping.errors import InputError
+from stopping.kernels import ranking, walks
+from stopping.kernels.jit import threads
+from stopping.kernels.streams import CPU, Stream
+from stopping.policy.simulation import Paths, Simulator
+from stopping.policy.view import View
+from stopping.problem.gaussian import BlackScholes, BrownianMotion, GaussianProcess
+from stopping.problem.problem import Problem, State
+from stopping.problem.vanilla import Call, Forward, Legs, Put, Vanilla
+
+
+def is_textbook(problem: Problem) -> bool:
+    """Whether process and payoff are the built-in Gaussian and vanilla ones themselves.
+    A subclass may have changed what a shortcut takes for granted."""
+    gaussian = type(problem.process) in (BlackScholes, BrownianMotion)
+    return gaussian and type(problem.payoff) in (Call, Put, Forward, Legs)
+
+
+def simulator(view: View, device: torch.device = CPU) -> Simulator:
+    """The fastest simulator for a view. They all give the same paths, to rounding."""
+    problem = view.problem
+    process, payoff = problem.process, problem.payoff
+    if is_textbook(problem):
+        assert isinstance(process, GaussianProcess) and isinstance(payoff, Vanilla)
+        basket = payoff.basket
+        summarised = (
+            not view.raw
+            and view.k <= ranking.MOST
+            and bool(view.k) == bool(basket.sign and process.assets > 1)
+            and (view.picks == 0 or view.by_leader)
+            and basket.kind != ("exponential" if process.logarithmic else "geometric")
+        )
+        one_step = len(problem.grid) == len(problem.times) and not len(process.carry.cash.times)
+        if device.type == "cpu" and summarised and one_step and process.correlation.root is None:
+            return FusedSimulator(view, process, payoff)
+    return Simulator(view, device)
+
+
+class FusedSimulator(Simulator):
+    """Draws, steps and summarises in one loop, so that no tensor has an axis for the assets."""
+
+    def __init__(self, view: View, process: GaussianProcess, payoff: Vanilla) -> None:
+        super().__init__(view)
+        self.process, self.payoff = process, payoff
+        times, basket = self.problem.times, payoff.basket
+        # The kernel ranks largest first, so a min basket is walked upside down.
+        self.sign = view.sign if view.k else 1
+        steps = [process.moments(start, end) for start, end in zip(times, times[1:], strict=False)]
+        moments = self.sign * np.stack(np.broadcast_arrays(*steps), axis=1)
+        if not np.ptp(moments, axis=2).any():
+            moments = moments[:, :, :1]
+        self.drift, self.scale = (_floats(part) for part in moments)
+        self.summary = walks.SUM
+        if view.k:
+            self.summary = walks.LARGEST
+        elif process.logarithmic and not basket.multiplicative:
+            self.summary = walks.SUM_OF_EXP
+        self.exponentiate = process.logarithmic if view.k else basket.multiplicative
+        self.weights = _floats(basket.weights(process.assets).array)
+        self.direction = _floats(view.direction.array)
+        self.discounts = torch.tensor([process.discount(float(time)) for time in times])
+
+    @property
+    def held(self) -> int:
+        return self.features
+
+    @property
+    def cost(self) -> float:
+        return self.problem.last * (self.process.assets + 200 + 2 * self.features)
+
+    def paths(self, stream: Stream, first: int, count: int) -> Paths:
+        first, whole, wanted = stream.cover(first, count)
+        origin = State(*(part[:1] for part in self.probe))
+        paths = self.onwards(origin, whole, range(self.problem.last + 1), stream, first)
+        return Paths(*(part[:, wanted] for part in paths))
+
+    def onwards(
+        self, origins: State, repeats: int, dates: range, stream: Stream, first: int
+    ) -> Paths:
+        view, correlation = self.view, self.process.correlation
+        count, k, steps = len(origins.cash) * repeats, max(view.k, 1), slice(dates[0], dates[-1])
+        assert first % stream.copies == count % stream.copies == 0
+        start = origins.market.log() if self.process.logarithmic else origins.market
+        walk = walks.Walk(
+            start=_floats(self.sign * start),
+            repeats=repeats,
+            drift=self.drift[steps],
+            scale=self.scale[steps],
+            own=np.float32(correlation.own),
+            shared=np.float32(correlation.shared),
+            summary=self.summary,
+            weights=self.weights,
+            direction=self.direction,
+        )
+        summary = torch.empty(len(dates), count, k)
+        leaders = torch.empty(len(dates), count, k if view.traits else 0, dtype=torch.int32)
+        shocks = torch.empty(len(dates) - 1, count, 1 + view.picks)
+        record = walks.Record(summary.numpy(), leaders.numpy(), shocks.numpy())
+        walks.run_walks(walk, record, stream.key, dates[0] + 1, first, stream.copies, threads())
+        features, payoff = self._features(summary, leaders)
+        return Paths(features, payoff * self.discounts[dates[0] : dates[-1] + 1, None], shocks)
+
+    def _features(self, summary: Tensor, leaders: Tensor) -> tuple[Tensor, Tensor]:
+        if self.sign < 0:
+            summary.neg_()
+        if self.exponentiate:
+            summary.exp_()
+        if not summary.sum().isfinite():
+            raise InputError("problem", "the prices overflow; check the volatility and the units")
+        payoff = self.payoff.settle(summary[..., 0].contiguous())
+        parts = self.view.ranked_features(summary, leaders) if self.view.k else []
+        parts += [summary] if self.view.level else []
+        return torch.cat((*parts, payoff[..., None]), dim=2), payoff
+
+
+def _floats(array: Any) -> np.ndarray:
+    return np.ascontiguousarray(np.asarray(array), dtype=np.float32)

@@ -1,0 +1,102 @@
+"""One small network per date, all computed together by batched matrix products."""
+
+import math
+from collections.abc import Callable
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from stopping.policy.settings import Network
+
+WIDTH = 32
+EVERY = slice(None)
+_ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
+    "relu": torch.relu,
+    "logistic": torch.sigmoid,
+    "silu": functional.silu,
+}
+
+
+def layer_sizes(inputs: int, outputs: int, shape: Network) -> list[tuple[int, int]]:
+    sizes = [inputs, *[shape.width or WIDTH] * shape.hidden_layers, outputs]
+    return list(zip(sizes, sizes[1:], strict=False))
+
+
+class _Norm(nn.Module):
+    """Batch normalisation over the paths, for each date and feature on its own."""
+
+    mean: Tensor
+    variance: Tensor
+
+    def __init__(self, dates: int, width: int) -> None:
+        super().__init__()
+        self.gain = nn.Parameter(torch.ones(dates, width))
+        self.shift = nn.Parameter(torch.zeros(dates, width))
+        self.register_buffer("mean", torch.zeros(dates, width))
+        self.register_buffer("variance", torch.ones(dates, width))
+
+    def forward(self, x: Tensor, dates: slice, learning: bool) -> Tensor:
+        mean, variance, gain, shift = (
+            part[dates].view(-1) for part in (self.mean, self.variance, self.gain, self.shift)
+        )
+        channels = x.contiguous().view(1, -1, x.shape[2])
+        out = functional.batch_norm(channels, mean, variance, gain, shift, learning, 0.1, 1e-6)
+        return out.view_as(x)
+
+
+class _Layer(nn.Module):
+    def __init__(
+        self, dates: int, size: tuple[int, int], norm: bool, generator: torch.Generator
+    ) -> None:
+        super().__init__()
+        inputs, outputs = size
+        bound = math.sqrt(6 / (inputs + outputs))  # Xavier, for each date alone
+        weight = torch.empty(dates, outputs, inputs).uniform_(-bound, bound, generator=generator)
+        self.weight = nn.Parameter(weight)
+        self.norm = _Norm(dates, outputs) if norm else None
+        self.bias = None if norm else nn.Parameter(torch.zeros(dates, outputs, 1))
+
+    def forward(self, x: Tensor, dates: slice, learning: bool, outputs: int | None) -> Tensor:
+        if self.bias is not None:
+            return torch.bmm(self.weight[dates, :outputs], x).add_(self.bias[dates, :outputs])
+        assert self.norm is not None
+        x = self.norm.forward(torch.bmm(self.weight[dates], x), dates, learning)
+        return x if outputs is None else x[:, :outputs]
+
+
+class StackedNetworks(nn.Module):
+    """Maps [date, path, input] to [date, path, output], with separate weights for each date."""
+
+    def __init__(
+        self, dates: int, inputs: int, outputs: int, shape: Network, generator: torch.Generator
+    ) -> None:
+        super().__init__()
+        self.outputs = outputs
+        self.norm = _Norm(dates, inputs) if shape.batch_norm else None
+        self.layers = nn.ModuleList(
+            _Layer(dates, size, shape.batch_norm, generator)
+            for size in layer_sizes(inputs, outputs, shape)
+        )
+        self.activation = shape.activation or "relu"
+
+    def forward(self, x: Tensor, dates: slice = EVERY, outputs: int | None = None) -> Tensor:
+        """The leading outputs of the networks of `dates`. Batch statistics are used, and learned,
+        only while training with gradients."""
+        if not len(x):
+            return x.new_zeros(0, x.shape[1], self.outputs)
+        learning = self.training and torch.is_grad_enabled()
+        # Paths run along the last axis inside: it is the long one, so it vectorises best.
+        x = x.mT
+        if self.norm is not None:
+            x = self.norm(x, dates, learning)
+        *hidden, final = self.layers
+        for layer in hidden:
+            x = _ACTIVATIONS[self.activation](layer(x, dates, learning, None))
+        x = final(x, dates, learning, outputs)
+        return x.mT
+
+    def silence(self) -> None:
+        """Start with every output at zero."""
+        for parameter in self.layers[-1].parameters():
+            nn.init.zeros_(parameter)

@@ -1,0 +1,1 @@
+"""Prices, bounds and Greeks of a policy on unseen paths, and baselines. No Lightning."""

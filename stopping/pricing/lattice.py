@@ -1,0 +1,105 @@
+"""Baselines without simulation, for problems that come down to one asset."""
+
+import math
+from collections.abc import Callable
+from statistics import NormalDist
+
+import numpy as np
+import torch
+
+from stopping import checks
+from stopping.errors import InputError
+from stopping.policy.fused import is_textbook
+from stopping.policy.view import level_is_markov
+from stopping.problem.gaussian import GaussianProcess
+from stopping.problem.problem import Problem
+from stopping.problem.vanilla import Call, Put, Vanilla
+
+
+class _OneAsset:
+    """A problem's basket as one Gaussian walk x, with the level x or exp(x)."""
+
+    def __init__(self, problem: Problem) -> None:
+        process, payoff = problem.process, problem.payoff
+        if not is_textbook(problem) or not (process.assets == 1 or level_is_markov(problem)):
+            cause = "needs a vanilla payoff on one Black-Scholes asset, or on a geometric basket"
+            raise InputError("problem", cause)
+        assert isinstance(process, GaussianProcess) and isinstance(payoff, Vanilla)
+        self.process, self.payoff = process, payoff
+        self.alone = process.assets == 1
+        self.weights = np.ones(1) if self.alone else payoff.basket.weights(process.assets).array
+        origin = np.log(process.origin.array) if process.logarithmic else process.origin.array
+        self.start = float((self.weights * origin).sum())
+        self.exponential = process.logarithmic if self.alone else payoff.basket.multiplicative
+
+    def moments(self, start: float, end: float) -> tuple[float, float]:
+        """The mean and the variance of x's increment."""
+        mean, spread = self.process.moments(start, end)
+        loadings = self.process.correlation.loadings(self.weights * spread)
+        return float((self.weights * mean).sum()), float(loadings @ loadings)
+
+    def pays(self, x: np.ndarray) -> np.ndarray:
+        level = torch.from_numpy(np.exp(x.clip(max=80)) if self.exponential else x)
+        if self.alone:
+            level = self.payoff.basket.level(level[:, None].float()).double()
+        return self.payoff.settle(level).numpy()
+
+
+def lattice(problem: Problem, points: int = 8001) -> float:
+    """The Bermudan price by backward quadrature on a grid that follows the mean."""
+    return backward_induction(problem, points, lambda *_: None)
+
+
+def backward_induction(
+    problem: Problem, points: int, watch: Callable[[int, np.ndarray, np.ndarray], None]
+) -> float:
+    """The lattice, which calls `watch(date, x, exercise)` at each date before maturity."""
+    walk, grid, half = _OneAsset(problem), problem.grid, checks.count("points", points, 101) // 2
+    means, variances = np.array(
+        [walk.moments(*span) for span in zip(grid, grid[1:], strict=False)]
+    ).T
+    centres = walk.start + np.concatenate(([0], means.cumsum()))
+    spread, cash = math.sqrt(variances.sum()), walk.process.carry.cash
+    # Wide enough for exp(x) to have no weight at the edge, and for the dividends' fall.
+    reach = spread * (8 + spread * walk.exponential) + (1 if len(cash.times) else 1e-9)
+    offsets = np.arange(-half, half + 1) * (spacing := reach / half)
+    value = walk.pays(centres[-1] + offsets) * walk.process.discount(grid[-1])
+    for step in reversed(range(len(grid) - 1)):
+        x = centres[step + 1] + offsets
+        for amount in reversed(cash.due(grid[step], grid[step + 1])):
+            value = np.interp(np.exp(x) - amount.array, np.exp(x), value)
+        kernel = _gaussian_weights(math.sqrt(variances[step]) / spacing)
+        value = np.convolve(np.pad(value, len(kernel) // 2, mode="edge"), kernel, mode="valid")
+        if step in problem.steps and (step or problem.exercise.at_start):
+            reward = walk.pays(centres[step] + offsets) * walk.process.discount(grid[step])
+            watch(problem.steps.index(step), centres[step] + offsets, reward > value)
+            value = np.maximum(value, reward)
+    return float(value[half])
+
+
+def _gaussian_weights(spread: float) -> np.ndarray:
+    """Weights of mean 0 and the given standard deviation, in grid points."""
+    if spread < 1:
+        return np.array([spread**2 / 2, 1 - spread**2, spread**2 / 2])
+    reach = math.ceil(9 * spread)
+    weights = np.exp(-((np.arange(-reach, reach + 1) / spread) ** 2) / 2)
+    return np.asarray(weights / weights.sum())
+
+
+def black_scholes(problem: Problem) -> float:
+    """The price of the European Call or Put, by the Black-Scholes formula."""
+    walk, maturity = _OneAsset(problem), float(problem.times[-1])
+    payoff, basket = walk.payoff, walk.payoff.basket
+    lognormal = walk.exponential and not len(walk.process.carry.cash.times)
+    plain = not walk.alone or (basket.kind != "exponential" and basket.weights(1).array[0] == 1)
+    if not (isinstance(payoff, Call | Put) and lognormal and plain):
+        raise InputError("problem", "needs a Call or a Put on a lognormal level")
+    spans = zip(problem.grid, problem.grid[1:], strict=False)
+    mean, variance = np.sum([walk.moments(*span) for span in spans], axis=0)
+    forward, strike = math.exp(walk.start + mean + variance / 2), payoff.strike
+    side, discount = 1 if isinstance(payoff, Call) else -1, walk.process.discount(maturity)
+    if variance == 0 or strike <= 0:
+        return discount * max(side * (forward - strike), 0)
+    spread, cdf = math.sqrt(variance), NormalDist().cdf
+    d1 = math.log(forward / strike) / spread + spread / 2
+    return discount * side * (forward * cdf(side * d1) - strike * cdf(side * (d1 - spread)))

@@ -1,0 +1,94 @@
+"""The streaming loop behind every estimate: bounded memory, any number of ranks, resumable."""
+
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import torch
+from tqdm import tqdm
+
+from stopping.errors import Interrupted, RunError
+from stopping.policy.simulation import Simulator
+from stopping.pricing.moments import Moments, Sample
+from stopping.pricing.team import Team
+
+SAVE_SECONDS = 10
+
+
+def progress_bar(name: str, unit: str, done: int, total: int, shown: bool) -> Any:
+    """A bar on stderr, redrawn rarely if that is a log file."""
+    pause = 0.1 if sys.stderr.isatty() else 10
+    return tqdm(
+        desc=name,
+        unit=unit,
+        initial=done,
+        total=total,
+        disable=not shown,
+        unit_scale=unit == "path",
+        mininterval=pause,
+        maxinterval=10 * pause,
+    )
+
+
+def power_of_two(size: float, low: int, high: int) -> int:
+    """The largest power of two within size, kept between low and high."""
+    return min(max(1 << max(int(size).bit_length() - 1, 0), low), high)
+
+
+def block_size(source: Simulator) -> int:
+    """Paths to hold at a time. It must not depend on the ranks: blocks are the units of a sum."""
+    dates, width = source.problem.last, source.features + source.view.picks
+    if source.device.type != "cpu":
+        return power_of_two(2**26 / max(dates * (width + 128), source.columns), 64, 2**18)
+    return power_of_two(min(2**24 / (dates * width), 3e8 / source.cost), 64, 8192)
+
+
+@dataclass
+class Loop:
+    """Runs estimates to their end, and keeps their progress by name."""
+
+    team: Team = field(default_factory=Team)
+    shown: bool = False
+    progress: dict[str, Any] = field(default_factory=dict)
+    save: Callable[[dict[str, Any]], None] = lambda _: None
+
+    @torch.no_grad()
+    def run(
+        self,
+        name: str,
+        moments: Moments,
+        sample: Callable[[int, int], Sample],
+        plan: Callable[[int], int],
+        block: int,
+    ) -> int:
+        """Add `sample(first, count)` to moments, a block of paths at a time; return the paths.
+
+        `plan(done)` says how many paths are wanted in all, and is asked again on getting there.
+        """
+        team, saved_at = self.team, time.monotonic()
+        done, goal, totals = self.progress.get(name) or (0, plan(0), moments.totals.clone())
+        moments.update(totals)
+        with progress_bar(name, "path", done, goal, self.shown and team.rank == 0) as bar:
+            while done < goal:
+                first, mine = done + team.rank * block, torch.zeros_like(moments.totals)
+                if first < goal:
+                    mine = moments.reduce(sample(first, min(block, goal - first)))
+                for part in team.gather(mine):
+                    moments.update(part)
+                if not moments.totals.isfinite().all():
+                    raise RunError(f"{name}: a path gave NaN or infinity")
+                reached = min(done + team.size * block, goal)
+                bar.update(reached - done)
+                done = reached
+                if done == goal:
+                    goal = bar.total = max(done, plan(done))
+                self.progress[name] = done, goal, moments.totals.clone()
+                signal = team.highest(team.signal())
+                if signal or team.highest(time.monotonic() - saved_at > SAVE_SECONDS):
+                    team.lead(lambda: self.save(self.progress))
+                    saved_at = time.monotonic()
+                if signal:
+                    raise Interrupted(signal)
+        return int(done)

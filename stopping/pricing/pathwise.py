@@ -1,0 +1,94 @@
+"""Every asset's Greeks in one pass, for a continuous payoff on Black-Scholes prices.
+
+With each path's stopping date held fixed, the payoff is differentiated along the path. That is
+right to first order at a good policy, so it gives delta, vega and rho. Gamma also feels the
+stopping date move; it is the likelihood-ratio derivative of delta over the first step.
+"""
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from stopping.kernels.streams import Stream
+from stopping.kernels.tensors import Constant
+from stopping.policy.fused import is_textbook, simulator
+from stopping.policy.policy import Policy
+from stopping.pricing.loop import block_size, power_of_two
+from stopping.pricing.moments import Sample
+from stopping.pricing.rollout import roll_out
+from stopping.problem.gaussian import BlackScholes
+from stopping.problem.problem import Problem
+
+_GROUP = 16  # paths averaged into one draw, which spares the float64 sums most of their work
+
+
+def has_pathwise_greeks(problem: Problem) -> bool:
+    process = problem.process
+    if not (is_textbook(problem) and isinstance(process, BlackScholes)):
+        return False
+    volatility = process.volatility
+    constant = not len(volatility.knots) and volatility.values.min() > 0
+    return constant and not len(process.carry.cash.times) and process.correlation.smallest > 1e-3
+
+
+class Pathwise:
+    def __init__(self, policy: Policy, stream: Stream, device: torch.device) -> None:
+        problem, process = policy.problem, policy.problem.process
+        assert isinstance(process, BlackScholes)
+        self.policy, self.stream, self.process = policy, stream, process
+        self.source = simulator(policy.view, device)
+        self.names = ["delta", "gamma", "vega", "rho"]
+        self.block, self.cost = block_size(self.source), 3 * self.source.cost
+        means = [np.broadcast_to(process.mean(0, time), process.assets) for time in problem.times]
+        self.forwards = Constant(np.log(process.origin.array) + means)
+        self.volatility = Constant(process.volatility.values[0])
+        self.times = Constant(problem.times)
+        self.discounts = Constant([process.discount(time) for time in problem.times])
+
+    def sample(self, first: int, count: int) -> Sample:
+        dates = roll_out(self.policy, self.source.paths(self.stream, first, count), False).date
+        # Other devices key their draws by the whole block, and have no cache to stay within.
+        size = power_of_two(2**18 / self.process.assets, _GROUP, count) if dates.is_cpu else count
+        parts = [
+            self._greeks(first + low, dates[low : low + size]) for low in range(0, count, size)
+        ]
+        return Sample(torch.cat(parts), torch.empty(0))
+
+    def _brownian(self, first: int, dates: Tensor) -> tuple[Tensor, Tensor]:
+        """The paths' uncorrelated Brownian motions at their stopping dates, and first normals."""
+        spans = np.diff(self.policy.problem.times)
+
+        def normals(step: int) -> Tensor:
+            return self.process.noise(self.stream, step, first, len(dates), dates.device)
+
+        opening = normals(1)
+        total = opening * math.sqrt(spans[0])
+        for step in range(2, len(spans) + 1):
+            total.addcmul_(normals(step), ((dates >= step) * math.sqrt(spans[step - 1]))[:, None])
+        return total, opening
+
+    def _greeks(self, first: int, dates: Tensor) -> Tensor:
+        process, problem = self.process, self.policy.problem
+        total, opening = self._brownian(first, dates)
+        brownian, time = process.correlation.mix(total), self.times.like(total)[dates]
+        sigma, spot = self.volatility.like(total), process.origin.like(total)
+        logs = self.forwards.like(total)[dates].addcmul_(brownian, sigma)
+        with torch.enable_grad():
+            prices = logs.requires_grad_().exp()
+            reward = (
+                problem.payoff.value(0, prices, prices[:, :0]) * self.discounts.like(total)[dates]
+            )
+            (exposure,) = torch.autograd.grad(reward.sum(), logs)
+        score = process.correlation.unmix(opening) / (sigma * math.sqrt(problem.times[1]))
+        growth = exposure.sum(1) if process.carry.drift is None else 0
+
+        def grouped(values: Tensor) -> Tensor:
+            return values.unflatten(0, (-1, _GROUP)).mean(1)
+
+        delta = grouped(exposure) / spot
+        gamma = grouped(score.mul_(exposure)) / spot / spot - delta / spot
+        vega = grouped(brownian.addcmul_(time[:, None], sigma, value=-1).mul_(exposure))
+        rho = grouped(time * (growth - reward.detach()))
+        return torch.cat((delta, gamma, vega, rho[:, None]), dim=1)

@@ -1,0 +1,91 @@
+"""The value of a policy on unseen paths."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import torch
+
+from stopping.errors import InputError
+from stopping.kernels.streams import Stream
+from stopping.policy.fused import simulator
+from stopping.policy.policy import Policy
+from stopping.policy.simulation import Simulator
+from stopping.pricing.loop import Loop, block_size
+from stopping.pricing.moments import Estimate, Moments, Sample, paired
+from stopping.pricing.rollout import roll_out
+from stopping.pricing.settings import MAX_PATHS, Evaluation
+
+RELATIVE_ERROR = 1e-4
+WORK = 2.5e10  # in the units of Simulator.cost: about half a minute on two cores
+
+
+class Price(NamedTuple):
+    """Values are rewards, so they are negated if the problem is minimised."""
+
+    waiting: Estimate  # of the policy, if it lets a settled start pass
+    european: Estimate
+    premium: Estimate  # waiting - european, on the same paths
+    exercised: list[float]  # the share of the paths, for each date
+    paths: int
+
+
+def stream_for(policy: Policy, seed: int, purpose: str, reduced: bool) -> Stream:
+    return Stream(seed, purpose, antithetic=reduced and policy.problem.process.factors > 0)
+
+
+def price(
+    policy: Policy, settings: Evaluation, seed: int, loop: Loop, purpose: str = "evaluation"
+) -> Price:
+    source = simulator(policy.view, loop.team.device)
+    stream = stream_for(policy, seed, purpose, settings.variance_reduction)
+    dates = policy.problem.last + 1
+
+    def sample(first: int, count: int) -> Sample:
+        paths = source.paths(stream, first, count)
+        outcome = roll_out(policy, paths, settings.variance_reduction)
+        reward, held = outcome.at_stop(paths.rewards), paths.rewards[-1]
+        values = torch.stack((reward - outcome.control, held - outcome.control, reward - held), 1)
+        paid = (outcome.at_stop(paths.features[..., -1]) != 0).float()
+        return Sample(
+            paired(values, stream.copies), paid.new_zeros(dates).index_add_(0, outcome.date, paid)
+        )
+
+    moments, block = Moments(3, dates), block_size(source)
+    plan = _plan(settings, source, stream, block, lambda: moments.compute()[0])
+    paths = loop.run("Pricing", moments, sample, plan, block)
+    waiting, european, premium = moments.compute()
+    return Price(waiting, european, premium, (moments.tallies / paths).tolist(), paths)
+
+
+def _plan(
+    settings: Evaluation,
+    source: Simulator,
+    stream: Stream,
+    block: int,
+    so_far: Callable[[], Estimate],
+) -> Callable[[int], int]:
+    """How many paths are wanted, given those done."""
+    target, supply = settings.target_std_error, source.problem.process.supply(stream.purpose)
+    budget = int(min(max(WORK / source.cost, 2**14), 2**22))
+    most = settings.paths or supply or (MAX_PATHS if target else budget)
+    most += most % stream.copies
+    if target is None and (settings.paths or supply):
+        return lambda _: most
+
+    def plan(done: int) -> int:
+        wanted: float = min(2**15, budget // 4)
+        if done:
+            value, error = so_far()
+            if error == 0:
+                # Nothing but zeros may mean that the payoff is rare, not that there is none.
+                return done if value else min(most, budget)
+            shortfall = error / (target or RELATIVE_ERROR * abs(value) or error / 2)
+            if shortfall <= 1:
+                return done
+            wanted = done * shortfall**2 * 1.02
+            if wanted > most == MAX_PATHS:
+                raise InputError("evaluation.target_std_error", f"would take {wanted:.1g} paths")
+        return min(most, math.ceil(wanted / block) * block)
+
+    return plan

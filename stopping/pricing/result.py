@@ -1,0 +1,103 @@
+"""The result of pricing a policy, as an object, as JSON and in words."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from stopping.policy.policy import Policy
+from stopping.pricing.moments import Estimate
+
+FORMAT = 1
+SHOWN = 5  # assets whose Greeks the summary lists
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """Everything in `result.json`, and the policy.
+
+    `price` is the value of the learned policy on unseen paths. That is a lower bound on the true
+    price, and the dual gives `upper_bound`. If the problem is minimised, `price` is an upper bound
+    and the dual gives `lower_bound`.
+    """
+
+    price: float
+    std_error: float
+    interval: list[float]
+    paths: int
+    european: Estimate
+    exercise_times: list[float]
+    exercise_probability: list[float]
+    upper_bound: Estimate | None
+    lower_bound: Estimate | None
+    bounds: list[float] | None
+    greeks: dict[str, Any] | None
+    notes: list[str]
+    seconds: float
+    seed: int
+    versions: dict[str, str]
+    policy: Policy = field(compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data for JSON. What was not asked for is left out."""
+        values = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "policy"}
+        values["european"] = {"price": self.european.value, "std_error": self.european.std_error}
+        return {"format": FORMAT} | {k: _plain(v) for k, v in values.items() if v is not None}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any], policy: Policy) -> "Result":
+        values = {f.name: _typed(stored.get(f.name)) for f in fields(cls)}
+        return cls(**values | {"policy": policy})
+
+    def rows(self) -> list[tuple[str, str]]:
+        """The summary, as labels and texts."""
+        price, rows = Estimate(self.price, self.std_error), []
+        if self.bounds is not None:
+            rows.append(("True price", f"within {_span(self.bounds, price)} with 95% confidence"))
+        side = "an upper" if self.policy.problem.payoff.minimise else "a lower"
+        rows.append(("Price", f"{show(price)} ({side} bound, on {self.paths:,} unseen paths)"))
+        if self.bounds is None:
+            rows.append(("95% interval", _span(self.interval, price)))
+        for label, bound in ("Upper bound", self.upper_bound), ("Lower bound", self.lower_bound):
+            rows += [(label, show(bound))] if bound else []
+        rows.append(("European", show(self.european)))
+        *early, last = self.exercise_probability
+        rows.append(("Exercised", f"{sum(early):.1%} early, {last:.1%} at maturity"))
+        for name, greek in (self.greeks or {}).items():
+            if greek is not None:
+                each = greek if isinstance(greek, list) else [greek]
+                more = f", and {len(each) - SHOWN:,} more" if len(each) > SHOWN else ""
+                rows.append((name.title(), ", ".join(map(show, each[:SHOWN])) + more))
+        rows.append(("Took", f"{self.seconds:.1f} s, with seed {self.seed}"))
+        return rows + [("Note", note) for note in self.notes]
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{label:<13}{text}" for label, text in self.rows())
+
+
+def _digits(estimate: Estimate) -> int:
+    """Decimals that show two digits of the standard error, and at most seven of the value."""
+    scale = max(estimate.std_error, abs(estimate.value) * 1e-5)
+    return max(0, 1 - int(f"{scale:e}".split("e")[1])) if scale else 0
+
+
+def show(estimate: Estimate) -> str:
+    return "{0.value:.{1}f} +/- {0.std_error:.{1}f}".format(estimate, _digits(estimate))
+
+
+def _span(interval: list[float], like: Estimate) -> str:
+    return "[{0[0]:.{1}f}, {0[1]:.{1}f}]".format(interval, _digits(like))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Estimate):
+        return value._asdict()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, list) else value
+
+
+def _typed(value: Any) -> Any:
+    if isinstance(value, dict) and "std_error" in value:
+        return Estimate(value.get("value", value.get("price")), value["std_error"])
+    if isinstance(value, dict):
+        return {key: _typed(item) for key, item in value.items()}
+    return [_typed(item) for item in value] if isinstance(value, list) else value

@@ -1,0 +1,48 @@
+"""The `evaluation` section of a config."""
+
+from dataclasses import dataclass
+
+from stopping import checks
+from stopping.errors import InputError
+from stopping.problem.problem import Problem
+
+MAX_PATHS = 10**13
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """How a policy is priced. By default, to a standard error of 0.01% of the price, within a
+    budget of work.
+
+    Args:
+        paths: How many. With target_std_error, at most how many.
+        target_std_error: Go on until the standard error is this small, in the price's unit.
+        variance_reduction: Use antithetic pairs and the value network's control variate.
+        upper_bound: Bound the true price from the other side too.
+        greeks: Estimate delta, gamma, vega and rho.
+    """
+
+    paths: int | None = None
+    target_std_error: float | None = None
+    variance_reduction: bool = True
+    upper_bound: bool = False
+    greeks: bool = False
+
+    def __post_init__(self) -> None:
+        if self.paths is not None:
+            object.__setattr__(self, "paths", checks.count("paths", self.paths, 4, MAX_PATHS))
+        if self.target_std_error is not None:
+            checks.positive("target_std_error", self.target_std_error)
+        for key in ("variance_reduction", "upper_bound", "greeks"):
+            checks.flag(key, getattr(self, key))
+
+    def check(self, problem: Problem) -> None:
+        """Refuse what a process with a limited supply of paths cannot give."""
+        supply = problem.process.supply("evaluation")
+        if supply is None:
+            return
+        for key in ("upper_bound", "greeks"):
+            if getattr(self, key):
+                raise InputError(key, "needs fresh paths from any state, which a file cannot give")
+        if (self.paths or 0) > supply:
+            raise InputError("paths", f"exceeds the {supply:,} scenarios kept for pricing")

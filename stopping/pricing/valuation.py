@@ -1,0 +1,107 @@
+"""Everything that is asked of a trained policy, gathered into one result."""
+
+import math
+import platform
+import time
+from importlib import metadata
+
+from stopping import __version__
+from stopping.errors import under
+from stopping.policy.policy import Policy
+from stopping.policy.simulation import Simulator
+from stopping.pricing.dual import duality_gap
+from stopping.pricing.greeks import check_greeks, greeks
+from stopping.pricing.loop import Loop
+from stopping.pricing.moments import Estimate
+from stopping.pricing.price import Price, price
+from stopping.pricing.result import Result
+from stopping.pricing.settings import Evaluation
+from stopping.problem.problem import Problem
+
+WIDE_GAP = 0.003  # of the price
+
+
+def check_request(problem: Problem, settings: Evaluation) -> None:
+    with under("evaluation"):
+        settings.check(problem)
+        if settings.greeks:
+            check_greeks(problem)
+
+
+def value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started: float) -> Result:
+    """Price a policy, and settle its decision at time 0. `started` is on the monotonic clock."""
+    problem, sign = policy.problem, policy.problem.sign
+    policy.eval().to(loop.team.device)
+    found = price(policy, settings, seed, loop)
+    immediate = _immediate(policy)
+    stop = immediate.value >= found.waiting.value
+    stop = stop and not (policy.worthless_is_useless and immediate.value == 0)
+    policy.stop_at_start.fill_(stop)
+    best, notes = immediate if stop else found.waiting, _notes(found, settings, stop)
+    dual = bounds = sensitivities = None
+    if settings.upper_bound:
+        gap = duality_gap(policy, found, seed, loop)
+        waiting = Estimate(found.waiting.value + gap.value, math.hypot(found.waiting[1], gap[1]))
+        dual = max(waiting, immediate).times(sign)
+        low, high = (
+            max(side.interval[i], immediate.value)
+            for i, side in enumerate((found.waiting, waiting))
+        )
+        bounds = sorted((sign * low, sign * high))
+        if waiting.value - best.value > max(WIDE_GAP * abs(best.value), 3 * gap.std_error):
+            notes.append(
+                f"The bounds are {waiting.value - best.value:.2g} apart, which suggests more "
+                "training: raise trainer.max_steps and data.batch_size."
+            )
+    if settings.greeks:
+        sensitivities = greeks(policy, found.paths, settings.variance_reduction, seed, loop)
+        notes += [
+            f"No {name}: {type(problem.process).__name__} does not define bumped() for it."
+            for name, greek in sensitivities.items()
+            if greek is None
+        ]
+    exercised = [1.0] + [0.0] * problem.last if stop else found.exercised
+    opening = 0 if problem.exercise.at_start else 1
+    best = best.times(sign)
+    return Result(
+        price=best.value,
+        std_error=best.std_error,
+        interval=best.interval,
+        paths=found.paths,
+        european=found.european.times(sign),
+        exercise_times=problem.times[opening:].tolist(),
+        exercise_probability=exercised[opening:],
+        upper_bound=dual if sign > 0 else None,
+        lower_bound=dual if sign < 0 else None,
+        bounds=bounds,
+        greeks=sensitivities,
+        notes=notes,
+        seconds=time.monotonic() - started,
+        seed=seed,
+        versions=_versions(),
+        policy=policy.cpu(),
+    )
+
+
+def _immediate(policy: Policy) -> Estimate:
+    """The reward of stopping at a settled start, or minus infinity if there is no such choice."""
+    if not policy.settles_start:
+        return Estimate(-math.inf, 0.0)
+    reward = policy.view.see(0, Simulator(policy.view).probe).reward[0]
+    return Estimate(float(reward), 0.0)
+
+
+def _notes(found: Price, settings: Evaluation, stopped: bool) -> list[str]:
+    notes, (shortfall, error) = [], found.premium
+    if not stopped and -shortfall > max(3 * error, 1e-5 * abs(found.waiting.value)):
+        notes.append(
+            f"The policy does worse than holding to maturity, by {-shortfall:.2g}. Train it longer."
+        )
+    if not stopped and found.waiting.std_error > (settings.target_std_error or math.inf):
+        notes.append("The paths ran out before the standard error reached its target.")
+    return notes
+
+
+def _versions() -> dict[str, str]:
+    packages = {name: metadata.version(name) for name in ("torch", "lightning", "numba", "numpy")}
+    return {"stopping": __version__, "python": platform.python_version(), **packages}

@@ -1,0 +1,1 @@
+"""What is to be solved: a process, a payoff and the exercise dates."""

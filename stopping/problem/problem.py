@@ -1,0 +1,167 @@
+"""A process, a payoff and exercise dates, joined into one thing that can be stepped."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from stopping import checks
+from stopping.errors import InputError, under
+from stopping.problem.exercise import Exercise
+from stopping.problem.part import TOLERANCE, Part
+from stopping.problem.payoff import Payoff
+from stopping.problem.process import Process
+from stopping.problem.scenarios import Scenarios
+
+
+class State(NamedTuple):
+    market: Tensor  # [path, column], the process's
+    memory: Tensor  # [path, column], the payoff's
+    cash: Tensor  # [path], the discounted cash flows so far
+
+    def repeat(self, times: int) -> "State":
+        return State(*(part.repeat_interleave(times, dim=0) for part in self))
+
+
+class Problem(Part):
+    """An optimal stopping problem. With Scenarios, `exercise` defaults to the file's times.
+
+    Date 0 is always time 0, whether or not stopping is allowed there.
+    """
+
+    def __init__(self, process: Process, payoff: Payoff, exercise: Exercise | None = None) -> None:
+        if isinstance(process, Scenarios):
+            exercise = _recorded_exercise(process, payoff, exercise)
+        if exercise is None:
+            raise InputError("exercise", "is required")
+        parts = {"process": (process, Process), "payoff": (payoff, Payoff)}
+        for key, (part, kind) in (parts | {"exercise": (exercise, Exercise)}).items():
+            if not isinstance(part, kind):
+                raise InputError(key, f"must be an instance of {kind.__name__}, not {part!r}")
+        with under("payoff.init_args"):
+            payoff.check(process.assets)
+        self.exercise = exercise
+        self.times: np.ndarray = np.concatenate(([0.0], exercise.times))
+        self.grid = _merge(
+            self.times, process.event_times(self.times), payoff.event_times(self.times)
+        )
+        self.process = process.on_grid(self.times, self.grid)
+        self.payoff = payoff.on_grid(self.times, self.grid)
+        self.steps: list[int] = np.searchsorted(self.grid, self.times).tolist()
+        """Each date's place in the grid."""
+        self.sign = -1 if payoff.minimise else 1
+        """Rewards are multiplied by this, so that every problem is a maximum."""
+
+    @property
+    def last(self) -> int:
+        """The number of the date of maturity."""
+        return len(self.times) - 1
+
+    def with_process(self, process: Process) -> "Problem":
+        """The same problem with a bumped copy of its process."""
+        return self._with(process=process)
+
+    def prices(self, state: State) -> Tensor:
+        return state.market[:, : self.process.assets]
+
+    def start(self, noise: Tensor) -> State:
+        market = checked(self.process, "initial", (len(noise), None), noise)
+        if market.shape[1] < self.process.assets:
+            cause = f"returned {market.shape[1]} columns for {self.process.assets} assets"
+            raise InputError(f"{type(self.process).__name__}.initial", cause)
+        return self.start_at(market)
+
+    def start_at(self, market: Tensor) -> State:
+        prices = market[:, : self.process.assets]
+        memory = checked(self.payoff, "initial", (len(market), None), prices)
+        return State(market, memory, market.new_zeros(len(market)))
+
+    def advance(
+        self, state: State, date: int, noise: Callable[[int], Tensor]
+    ) -> tuple[State, Tensor]:
+        """The state at date + 1, given each grid step's noise by its number.
+
+        Also returns those noises summed to standard normals [path, factor].
+        """
+        market, memory, cash = state
+        span, shock = self.times[date + 1] - self.times[date], None
+        for step in range(self.steps[date] + 1, self.steps[date + 1] + 1):
+            start, end, z = float(self.grid[step - 1]), float(self.grid[step]), noise(step)
+            share = math.sqrt((end - start) / span)
+            if shock is None:
+                shock = z if share == 1 else z * share
+            else:
+                shock = shock.add(z, alpha=share)
+            market = checked(self.process, "step", market.shape, market, start, end, z)
+            prices = market[:, : self.process.assets]
+            memory = checked(self.payoff, "update", memory.shape, start, end, prices, memory)
+            flow = checked(self.payoff, "cash_flow", cash.shape, start, end, prices, memory)
+            if flow is not None:
+                cash = cash.add(flow, alpha=self.process.discount(end))
+        assert shock is not None
+        return State(market, memory, cash), shock
+
+    def value(self, date: int, state: State) -> Tensor:
+        """The payoff [path], undiscounted."""
+        time, shape = float(self.times[date]), state.cash.shape
+        return checked(self.payoff, "value", shape, time, self.prices(state), state.memory)
+
+    def reward(self, date: int, state: State, payoff: Tensor) -> Tensor:
+        """All that stopping now has earned [path], discounted to time 0 and times `sign`."""
+        total = state.cash.add(payoff, alpha=self.process.discount(float(self.times[date])))
+        return total if self.sign > 0 else -total
+
+    def columns(self, state: State) -> list[str]:
+        """The names of the state's columns: the process's, then the payoff's."""
+        assets, width = self.process.assets, state.market.shape[1]
+        market = [f"asset_{i + 1}" if i < assets else f"state_{i + 1}" for i in range(width)]
+        memory = [f"memory_{i + 1}" for i in range(state.memory.shape[1])]
+        named = ((self.process.names, market), (self.payoff.names, memory))
+        return [name for own, plain in named for name in (*own, *plain[len(own) :])]
+
+
+def checked(part: Part, method: str, shape: tuple[int | None, ...], *args: Any) -> Any:
+    """Call a method that a user may have written, and blame it for a wrong shape or a NaN."""
+    culprit = f"{type(part).__name__}.{method}"
+    out = getattr(part, method)(*args)
+    if out is None and method in ("cash_flow", "features"):
+        return None
+    if not isinstance(out, Tensor):
+        raise InputError(culprit, f"returned {type(out).__name__}, not a tensor")
+    fits = out.ndim == len(shape) and all(
+        wanted in (None, got) for wanted, got in zip(shape, out.shape, strict=True)
+    )
+    if not fits:
+        wanted = ", ".join("any" if size is None else str(size) for size in shape)
+        raise InputError(culprit, f"returned shape {list(out.shape)}, not [{wanted}]")
+    out = out.float()
+    # Elsewhere, looking would stall the device; the pilot run on the CPU looks instead.
+    if out.device.type == "cpu" and out.numel() and not math.isfinite(out.detach().sum()):
+        when = next((f" at time {arg:g}" for arg in args if isinstance(arg, float)), "")
+        raise InputError(culprit, f"returned NaN or infinity{when}")
+    return out
+
+
+def _merge(times: np.ndarray, *events: np.ndarray) -> np.ndarray:
+    """The exercise times, exactly, and every other event before maturity."""
+    extra = np.unique(np.concatenate([np.asarray(event, dtype=float) for event in events]))
+    extra = extra[(extra > 0) & (extra < times[-1])]
+    extra = extra[np.diff(extra, prepend=-1) > TOLERANCE]
+    after = np.searchsorted(times, extra)
+    apart = np.minimum(times[after] - extra, extra - times[after - 1]) > TOLERANCE
+    grid = np.union1d(times, extra[apart])
+    checks.count("time steps", len(grid) - 1, high=checks.MAX_DATES)
+    return grid
+
+
+def _recorded_exercise(process: Scenarios, payoff: Payoff, given: Exercise | None) -> Exercise:
+    starts_today = bool(process.times[0] == 0)
+    exercise = given or Exercise(times=process.times.tolist(), at_start=starts_today)
+    if not starts_today and exercise.at_start:
+        raise InputError("exercise.at_start", "must be false: the scenarios have no time 0")
+    if not starts_today and payoff.initial(torch.ones(1, process.assets)).numel():
+        raise InputError("payoff", "depends on the path, so the scenarios must start at time 0")
+    return exercise

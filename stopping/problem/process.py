@@ -1,0 +1,74 @@
+"""The contract of a process: an initial state, and a step from one time to the next."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Self
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from stopping.kernels.streams import Stream
+from stopping.problem.part import Timed
+
+
+class Process(Timed, ABC):
+    """A Markov state [path, column], driven by independent standard normals.
+
+    A subclass defines `initial` and `step`. Both must be functions of their arguments alone:
+    all randomness comes in through `noise`.
+    """
+
+    assets: int = 1
+    """How many leading columns of the state are prices that a payoff reads."""
+    start_factors: int = 0
+    """Normals that `initial` needs. With none, the start is the same on every path."""
+    rate: float = 0.0
+    """The continuously compounded rate that `discount` uses."""
+    names: tuple[str, ...] = ()
+    """Names of the state's leading columns, for files of states and for figures."""
+
+    @property
+    def factors(self) -> int:
+        """Normals that `step` needs."""
+        return self.assets
+
+    @property
+    def random_start(self) -> bool:
+        return self.start_factors > 0
+
+    @abstractmethod
+    def initial(self, noise: Tensor) -> Tensor:
+        """The state [path, column] at time 0, from noise [path, start_factors]."""
+
+    @abstractmethod
+    def step(self, state: Tensor, start: float, end: float, noise: Tensor) -> Tensor:
+        """A new state at time `end`, from the state at `start` and noise [path, factors]."""
+
+    def discount(self, time: float) -> float:
+        return math.exp(-self.rate * time)
+
+    def features(self, time: float, state: Tensor) -> Tensor:
+        """What a policy should see [path, feature] besides the prices."""
+        return state[:, self.assets :]
+
+    def traits(self) -> np.ndarray | None:
+        """Numbers [asset, trait] that tell the assets' laws apart: none if all are alike, and
+        None if no such list describes them."""
+        return None
+
+    def bumped(self, name: str, amount: np.ndarray) -> Self | None:
+        """A copy with amount added to "volatility" [asset] or "rate" [], for vega and rho.
+        None if the process has no such parameter."""
+        return None
+
+    def noise(
+        self, stream: Stream, step: int, first: int, count: int, device: torch.device
+    ) -> Tensor:
+        """The noise of a step for a range of paths. Step 0 is the initial state's."""
+        width = self.factors if step else self.start_factors
+        return stream.normals(step, first, count, width, device)
+
+    def supply(self, purpose: str) -> int | None:
+        """How many paths exist for a purpose. None for a simulator, which never runs out."""
+        return None

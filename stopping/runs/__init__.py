@@ -1,0 +1,1 @@
+"""The run directory, its stored formats, and the report."""

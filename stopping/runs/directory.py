@@ -1,0 +1,157 @@
+"""The run directory: what it holds, who may write to it, and whether it can be continued."""
+
+import itertools
+import json
+import reprlib
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+from stopping.errors import InputError, under, warn
+from stopping.files.atomic import load_tensors, replacing, save_tensors, write_text
+from stopping.files.documents import dump_yaml, read_yaml
+from stopping.policy.policy import Policy
+from stopping.policy.settings import Model
+from stopping.pricing.result import Result
+from stopping.problem.problem import Problem
+from stopping.runs.schema import anchor_files, build_problem, build_settings, flatten
+
+FORMAT = 1
+
+
+class RunDirectory:
+    """Nothing in it names its own place, so it can be moved."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.config_file, self.policy_file = path / "config.yaml", path / "policy.pt"
+        self.checkpoints = path / "checkpoints"
+        self._lock = FileLock(path / ".lock", thread_local=False)
+
+    @classmethod
+    def existing(cls, path: Path) -> "RunDirectory":
+        if not (path / "run.json").is_file():
+            raise InputError("", f"{path} is not a run directory: it has no run.json")
+        run = cls(path)
+        run.read_json("run.json")
+        return run
+
+    @staticmethod
+    def next_version(root: Path) -> Path:
+        """Create root/version_N, with the first N that no other job has taken."""
+        taken = [path.name.removeprefix("version_") for path in root.glob("version_*")]
+        for number in itertools.count(max((int(n) + 1 for n in taken if n.isdigit()), default=0)):
+            try:
+                (root / f"version_{number}").mkdir(parents=True)
+            except FileExistsError:
+                continue
+            except OSError as error:
+                raise InputError(
+                    "out", f"cannot create a run in {root}: {error.strerror}"
+                ) from None
+            return root / f"version_{number}"
+        raise AssertionError
+
+    def claim(self) -> None:
+        """Hold the directory until `release`, or until this process dies."""
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire(timeout=0)
+        except Timeout:
+            raise InputError("", f"another job is working in {self.path}") from None
+        except OSError as error:
+            raise InputError("", f"cannot write to {self.path}: {error.strerror}") from None
+
+    def release(self) -> None:
+        self._lock.release()
+
+    def begin(self, config: dict[str, Any], fixed: tuple[str, ...], files: dict[str, Any]) -> None:
+        """Start a run, or check that the one here has the same keys starting with `fixed`.
+
+        `files` are arrays and source files that the config refers to, by name.
+        """
+        if (self.path / "run.json").exists():
+            self.read_json("run.json")
+        elif any(not path.name.startswith(".") for path in self.path.iterdir()):
+            raise InputError("out", f"{self.path} is not empty, and holds no run")
+        else:
+            write_text(self.path / "run.json", json.dumps({"format": FORMAT}) + "\n")
+        if self.config_file.exists():
+            self._compare(flatten(self.config()), flatten(config), fixed)
+        for name, content in files.items():
+            with replacing(self.path / name) as file:
+                if isinstance(content, np.ndarray):
+                    np.save(file, content)
+                else:
+                    file.write(content.read_bytes())
+        write_text(self.config_file, dump_yaml(config))
+
+    def _compare(self, old: dict[str, Any], new: dict[str, Any], fixed: tuple[str, ...]) -> None:
+        changes = [
+            f"\n  {key}: {reprlib.repr(old.get(key))} there, {reprlib.repr(new.get(key))} now"
+            for key in old | new
+            if key.startswith(fixed) and old.get(key) != new.get(key)
+        ]
+        if changes:
+            cause = f"{self.path} holds a run of another config; choose another directory."
+            raise InputError("out", cause + "".join(changes[:10]))
+
+    def config(self) -> dict[str, Any]:
+        return read_yaml(self.config_file)
+
+    def read_json(self, name: str) -> dict[str, Any]:
+        try:
+            stored: dict[str, Any] = json.loads((self.path / name).read_bytes())
+            newer = stored["format"] > FORMAT
+        except FileNotFoundError:
+            raise InputError("", f"{self.path} has no {name}; finish the run with fit") from None
+        except (OSError, ValueError, TypeError, KeyError):
+            raise InputError("", f"{self.path / name} is damaged") from None
+        if newer:
+            raise InputError("", f"{self.path} has format {stored['format']}; upgrade stopping")
+        return stored
+
+    def save_policy(self, policy: Policy, history: list[list[float]]) -> None:
+        weights = {name: tensor.cpu() for name, tensor in policy.state_dict().items()}
+        save_tensors(self.policy_file, {"format": FORMAT, "weights": weights, "history": history})
+
+    def restore(self, policy: Policy) -> list[list[float]]:
+        """Load the stored weights into a policy, and return the training history."""
+        if not self.policy_file.exists():
+            raise InputError("", f"{self.path} has no policy yet; finish the run with fit")
+        stored = load_tensors(self.policy_file)
+        try:
+            policy.load_state_dict(stored["weights"])
+            return list(stored["history"])
+        except (RuntimeError, KeyError, TypeError, IndexError):
+            raise InputError(
+                "", f"{self.policy_file} does not fit this problem and model"
+            ) from None
+
+    def blank_policy(self, imports: bool, problem: Problem | None = None) -> Policy:
+        """An untrained policy of the stored shape. The trainer section is never looked at."""
+        config = self.config()
+        if problem is None:
+            if imports:
+                sys.path.append(str(self.path.resolve()))
+            problem = build_problem(anchor_files(config.get("problem"), self.path), imports)
+        with under("model"):
+            model = build_settings(Model, config.get("model"))
+        return Policy(problem, model, config.get("seed_everything", 0)).eval()
+
+    def save_result(self, result: Result) -> None:
+        """Add to results/, where nothing is ever replaced, and copy to result.json."""
+        text = json.dumps(result.to_dict(), indent=1) + "\n"
+        names = (self.path / "results" / f"{n:03d}.json" for n in itertools.count(1))
+        write_text(next(name for name in names if not name.exists()), text)
+        write_text(self.path / "result.json", text)
+
+    def load_progress(self, file: Path) -> dict[str, Any]:
+        try:
+            return dict(load_tensors(file)) if file.exists() else {}
+        except InputError:
+            warn(f"{file.name} is damaged; the evaluation starts again")
+            return {}

@@ -1,0 +1,175 @@
+"""Between plain config data and the objects that it describes."""
+
+import dataclasses
+import datetime
+import hashlib
+import importlib
+import inspect
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from stopping import checks
+from stopping.errors import InputError, under
+from stopping.files.tables import is_number
+from stopping.problem.catalogue import BUILT_IN
+from stopping.problem.exercise import Exercise
+from stopping.problem.part import Part
+from stopping.problem.payoff import Payoff
+from stopping.problem.problem import Problem
+from stopping.problem.process import Process
+
+T = TypeVar("T")
+FILE_KEYS = ("path", "correlation", "volatility_matrix")
+_INLINE = 400  # entries of a matrix that are written into the config itself
+
+
+def section(given: Any) -> Mapping[str, Any]:
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError("", f"must hold keys and values, not {given!r}")
+    return given or {}
+
+
+def build_settings(kind: type[T], given: Any) -> T:
+    """A dataclass of settings, and those nested in it, from a mapping."""
+    types = {field.name: field.type for field in dataclasses.fields(kind)}  # type: ignore[arg-type]
+    values = dict(section(given))
+    checks.known_keys(values, types)
+    for key, inner in types.items():
+        if key in values and isinstance(inner, type) and dataclasses.is_dataclass(inner):
+            with under(key):
+                values[key] = build_settings(inner, values[key])
+    return kind(**values)
+
+
+def build_problem(given: Any, imports: bool) -> Problem:
+    """The problem of a config. Only with `imports` may it name a class that is not built in."""
+    with under("problem"):
+        given, parts = section(given), {}
+        checks.known_keys(given, ("process", "payoff", "exercise"))
+        for key, base in ("process", Process), ("payoff", Payoff):
+            with under(key):
+                parts[key] = _part(given.get(key), base, imports)
+        if given.get("exercise") is not None:
+            with under("exercise"):
+                parts["exercise"] = _construct(Exercise, section(given["exercise"]))
+        return Problem(**parts)
+
+
+def _part(given: Any, base: type, imports: bool) -> Any:
+    given = {"class_path": given} if isinstance(given, str) else section(given)
+    checks.known_keys(given, ("class_path", "init_args"))
+    with under("class_path"):
+        kind = _find(given.get("class_path"), base, imports)
+    with under("init_args"):
+        arguments = dict(section(given.get("init_args")))
+        for key, value in arguments.items():
+            if isinstance(value, Mapping) and "class_path" in value:
+                with under(key):
+                    arguments[key] = _part(value, Part, imports)
+        return _construct(kind, arguments)
+
+
+def _find(name: Any, base: type, imports: bool) -> type:
+    if not isinstance(name, str):
+        raise InputError("", "is required, as the name of a class")
+    module, _, short = name.rpartition(".")
+    kind: Any = BUILT_IN.get(short)
+    if module in ("", "stopping"):
+        checks.choice(
+            "", short, [key for key, known in BUILT_IN.items() if issubclass(known, base)]
+        )
+    elif kind is None or kind.__module__ != module:
+        if not imports:
+            cause = "importing runs its code; if you trust this run, pass --allow-import"
+            raise InputError("", f"{name} is not built in, and {cause}")
+        try:
+            kind = getattr(importlib.import_module(module), short)
+        except Exception as error:
+            raise InputError("", f"cannot import {name}: {type(error).__name__}: {error}") from None
+    if not (isinstance(kind, type) and issubclass(kind, base)):
+        raise InputError("", f"{name} is not a subclass of stopping.{base.__name__}")
+    if inspect.isabstract(kind):
+        missing = " and ".join(sorted(kind.__abstractmethods__))  # type: ignore[attr-defined]
+        raise InputError("", f"{name} must define {missing}")
+    return kind
+
+
+def _parameters(kind: Any) -> dict[str, inspect.Parameter]:
+    if kind.__init__ is object.__init__:
+        return {}
+    return dict(list(inspect.signature(kind.__init__).parameters.items())[1:])
+
+
+def _construct(kind: Any, arguments: Mapping[str, Any]) -> Any:
+    parameters = _parameters(kind)
+    named = {
+        key: p for key, p in parameters.items() if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
+    }
+    if not any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
+        checks.known_keys(arguments, named)
+    for key, parameter in named.items():
+        if parameter.default is parameter.empty and key not in arguments:
+            raise InputError(key, "is required")
+    return kind(**arguments)
+
+
+def anchor_files(given: Any, folder: Path) -> Any:
+    """A problem section with its file names taken relative to a folder."""
+    if not isinstance(given, dict):
+        return given
+    return {
+        key: str(folder / Path(value).expanduser())
+        if key in FILE_KEYS and isinstance(value, str) and not is_number(value)
+        else anchor_files(value, folder)
+        for key, value in given.items()
+    }
+
+
+def describe(value: Any, arrays: dict[str, np.ndarray]) -> Any:
+    """Plain data that rebuilds a problem. Large matrices go into `arrays`, by file name."""
+    if isinstance(value, Problem):
+        process, payoff = (describe(part, arrays) for part in (value.process, value.payoff))
+        exercise = describe(value.exercise, arrays)["init_args"]
+        return {"process": process, "payoff": payoff, "exercise": exercise}
+    if isinstance(value, Part):
+        kind = type(value)
+        known = BUILT_IN.get(kind.__name__) is kind
+        defaults = {k: p.default for k, p in _parameters(kind).items() if p.default is not p.empty}
+        given = describe(value.arguments() | defaults | value.arguments(), arrays)
+        name = kind.__name__ if known else f"{kind.__module__}.{kind.__name__}"
+        return {"class_path": name, "init_args": given}
+    if isinstance(value, Mapping):
+        return {
+            str(key): _large(key, item, arrays) or describe(item, arrays)
+            for key, item in value.items()
+        }
+    if hasattr(value, "tolist"):
+        return describe(value.tolist(), arrays)
+    if isinstance(value, list | tuple | range):
+        return [describe(item, arrays) for item in value]
+    if isinstance(value, datetime.date | Path):
+        return str(value)
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    raise InputError("out", f"cannot store an argument of type {type(value).__name__} in a run")
+
+
+def _large(key: str, value: Any, arrays: dict[str, np.ndarray]) -> str | None:
+    if key not in FILE_KEYS or np.size(value) <= _INLINE:
+        return None
+    matrix = np.ascontiguousarray(value, dtype=float)
+    name = f"{key}-{hashlib.sha256(matrix.tobytes()).hexdigest()[:16]}.npy"
+    arrays[name] = matrix
+    return name
+
+
+def flatten(config: Any, prefix: str = "") -> dict[str, Any]:
+    """Nested sections as dotted keys."""
+    if not isinstance(config, Mapping):
+        return {prefix[:-1]: config}
+    return {
+        k: v for key, item in config.items() for k, v in flatten(item, f"{prefix}{key}.").items()
+    }

@@ -1,0 +1,52 @@
+"""Signals only set a flag. The work looks at it between steps, where stopping is safe.
+
+This imports nothing heavy, so that it can be in place before torch is loaded.
+"""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+REQUEUE = int(getattr(signal, "SIGUSR1", 0))
+_CAUGHT = [number for number in (signal.SIGINT, signal.SIGTERM, REQUEUE) if number]
+_received: list[int] = []
+_depth = 0
+
+
+def _note(number: int, _: object) -> None:
+    if number == signal.SIGINT and _received.count(number) >= 2:
+        raise KeyboardInterrupt  # The third Ctrl-C means now; launchers may double the first.
+    _received.append(number)
+
+
+def received() -> int:
+    """The first signal that has come, or 0."""
+    return _received[0] if _received else 0
+
+
+def reclaim() -> None:
+    """Put the handlers back after a library has replaced them."""
+    if _depth and threading.current_thread() is threading.main_thread():
+        for number in _CAUGHT:
+            signal.signal(number, _note)
+
+
+@contextmanager
+def deferred(restore: bool = True) -> Iterator[None]:
+    """Catch the signals within this block. A command keeps them until it has exited."""
+    global _depth
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = {number: signal.getsignal(number) for number in _CAUGHT}
+    _depth += 1
+    reclaim()
+    try:
+        yield
+    finally:
+        _depth -= 1
+        for number, handler in before.items():
+            signal.signal(number, (handler or signal.SIG_DFL) if restore else signal.SIG_IGN)
+        if not _depth:
+            _received.clear()

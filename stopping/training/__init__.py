@@ -1,0 +1,1 @@
+"""Training a policy with Lightning. Nothing here knows a particular process or payoff."""

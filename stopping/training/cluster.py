@@ -1,0 +1,145 @@
+"""Starting the ranks, however they were launched, and requeueing under SLURM."""
+
+import os
+import socket
+import subprocess
+import sys
+import threading
+import time
+from datetime import timedelta
+from typing import Any
+
+from lightning.pytorch import Trainer
+from lightning.pytorch.plugins.environments import (
+    LightningEnvironment,
+    SLURMEnvironment,
+    TorchElasticEnvironment,
+)
+from torch import distributed
+
+from stopping import signals
+from stopping.errors import InputError, warn
+from stopping.pricing.team import Team
+
+_PARENT = "STOPPING_PARENT_PID"
+
+
+def _number(name: str, default: int = 1) -> int:
+    return int(os.environ.get(name, default))
+
+
+def _slurm_starts_ranks() -> bool:
+    if "SLURM_NTASKS" not in os.environ or TorchElasticEnvironment.detect():
+        return False
+    shell = os.environ.get("SLURM_JOB_NAME") in ("bash", "interactive")
+    return not shell or _number("SLURM_STEP_NUM_TASKS") > 1
+
+
+def environment() -> Any:
+    """Lightning's view of the cluster, without its requeueing, which can hang."""
+    if not _slurm_starts_ranks():
+        return (
+            TorchElasticEnvironment()
+            if TorchElasticEnvironment.detect()
+            else LightningEnvironment()
+        )
+    tasks = _number("SLURM_NTASKS")
+    if tasks > 1 and "SLURM_STEP_ID" not in os.environ:
+        raise InputError("", f"this job has {tasks} tasks: start the command with srun")
+    if tasks > 1 and "SLURM_NTASKS_PER_NODE" not in os.environ:
+        each = max(1, tasks // _number("SLURM_NNODES"))
+        raise InputError("", f"replace --ntasks={tasks} with --ntasks-per-node={each}")
+    return SLURMEnvironment(auto_requeue=False)
+
+
+def check_launch(trainer: Trainer) -> None:
+    """Refuse a launch that would hang, or run as several unrelated jobs."""
+    devices, nodes = trainer.num_devices, trainer.num_nodes
+    if _slurm_starts_ranks():
+        tasks, hosts = _number("SLURM_NTASKS"), _number("SLURM_NNODES")
+        remedy = f"#SBATCH --nodes={nodes} --ntasks-per-node={devices}"
+    elif "WORLD_SIZE" in os.environ and "LOCAL_RANK" in os.environ:
+        tasks = _number("WORLD_SIZE")
+        hosts = tasks // _number("LOCAL_WORLD_SIZE", min(devices, tasks))
+        remedy = f"torchrun --nnodes={nodes} --nproc-per-node={devices}"
+    elif nodes > 1 and not {"MASTER_ADDR", "MASTER_PORT", "NODE_RANK"} <= set(os.environ):
+        cause = "needs srun, torchrun, or MASTER_ADDR, MASTER_PORT and NODE_RANK on every node"
+        raise InputError("trainer.num_nodes", cause)
+    else:
+        return
+    if (tasks, hosts) != (devices * nodes, nodes):
+        raise InputError(
+            "trainer.devices",
+            f"{tasks} task(s) were started on {hosts} node(s), but the trainer has {devices} "
+            f"device(s) on each of {nodes}. Either pass --trainer.devices={tasks // hosts} "
+            f"--trainer.num_nodes={hosts}, or launch with {remedy}",
+        )
+
+
+def join(trainer: Trainer) -> Team:
+    """Start the other ranks if that is Lightning's job, and connect to them.
+
+    This comes before `fit`, so that the ranks can agree on a run directory.
+    """
+    strategy: Any = trainer.strategy
+    if trainer.num_devices * trainer.num_nodes == 1:
+        return Team(device=strategy.root_device, signal=signals.received)
+    if strategy.launcher.is_interactive_compatible:
+        raise InputError("trainer.devices", "several devices need a script or the command line")
+    cluster = strategy.cluster_environment
+    if not cluster.creates_processes_externally:
+        os.environ[_PARENT] = str(os.getpid())
+    elif _number(_PARENT, os.getpid()) != os.getpid():
+        threading.Thread(target=_follow_parent, daemon=True).start()
+    strategy.launcher.launch(lambda: None)
+    strategy.set_world_ranks()
+    if not distributed.is_initialized():
+        _connect(cluster, distributed.get_default_backend_for_device(strategy.root_device))
+    strategy.setup_environment()
+    group = distributed.new_group(backend="gloo")
+    rank, size = cluster.global_rank(), cluster.world_size()
+    return Team(rank, size, strategy.root_device, signals.received, group)
+
+
+def _connect(cluster: Any, backend: str) -> None:
+    """As Lightning would, except that ranks which meet on loopback listen nowhere else."""
+    rank, size, address = cluster.global_rank(), cluster.world_size(), cluster.main_address
+    port, store = cluster.main_port, None
+    os.environ.update(MASTER_ADDR=address, MASTER_PORT=str(port))
+    if address == "localhost" or address.startswith("127."):
+        if sys.platform == "linux":
+            os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo")
+        if not TorchElasticEnvironment.detect():
+            listener = socket.create_server((address, port)).detach() if rank == 0 else None
+            wait = timedelta(minutes=30)
+            store = distributed.TCPStore(
+                address, port, size, rank == 0, wait, master_listen_fd=listener
+            )
+    distributed.init_process_group(backend, store=store, rank=rank, world_size=size)
+
+
+def _follow_parent() -> None:
+    """A rank whose launcher was killed would otherwise wait for it to connect."""
+    while os.getppid() == _number(_PARENT):
+        time.sleep(0.5)
+    os._exit(1)
+
+
+def leave() -> None:
+    if distributed.is_initialized():
+        distributed.destroy_process_group()
+
+
+def slurm_job() -> str | None:
+    return os.environ.get("SLURM_JOB_ID")
+
+
+def requeue() -> None:
+    """Ask SLURM to run this job again."""
+    job = slurm_job()
+    if "SLURM_ARRAY_JOB_ID" in os.environ:
+        job = "{SLURM_ARRAY_JOB_ID}_{SLURM_ARRAY_TASK_ID}".format_map(os.environ)
+    try:
+        subprocess.run(["scontrol", "requeue", str(job)], check=True, timeout=60)
+    except (OSError, subprocess.SubprocessError) as error:
+        warn(f"could not requeue job {job}; submit it again to continue ({error})")

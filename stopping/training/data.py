@@ -1,0 +1,51 @@
+"""A fresh batch for every step, simulated on the training device."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from lightning.pytorch import LightningDataModule
+
+from stopping.kernels.streams import Stream
+from stopping.policy.fused import simulator
+from stopping.policy.policy import Policy
+from stopping.policy.simulation import Paths
+from stopping.pricing.team import Team
+
+
+class Batch(NamedTuple):
+    paths: Paths
+    weight: float  # makes the mean of the ranks' gradients that of the whole batch
+
+
+class PathData(LightningDataModule):
+    """Step n's batch depends on the seed and n alone, so a resumed run sees the same data."""
+
+    def __init__(self, policy: Policy, batch_size: int, antithetic: bool, team: Team) -> None:
+        super().__init__()
+        self.seed, self.batch_size = policy.seed, batch_size
+        self.antithetic = antithetic and policy.problem.process.factors > 0
+        self.source = simulator(policy.view, team.device)
+        self.first = team.rank * batch_size // team.size
+        self.count = (team.rank + 1) * batch_size // team.size - self.first
+        self.weight = self.count * team.size / batch_size
+
+    def batch(self, step: int) -> Batch:
+        stream = Stream(self.seed, "training", step, self.antithetic)
+        return Batch(self.source.paths(stream, self.first, self.count), self.weight)
+
+    def train_dataloader(self) -> "_Batches":
+        return _Batches(self)
+
+
+class _Batches:
+    def __init__(self, data: PathData) -> None:
+        assert data.trainer is not None
+        self.data, self.trainer = data, data.trainer
+
+    def __len__(self) -> int:
+        """Given a length, Lightning fetches no batch ahead of its step."""
+        return self.trainer.max_steps
+
+    def __iter__(self) -> Iterator[Batch]:
+        while True:
+            yield self.data.batch(self.trainer.global_step)

@@ -1,0 +1,79 @@
+"""The LightningModule: a policy, its loss and its optimiser."""
+
+import math
+from typing import Any
+
+import torch
+from lightning.pytorch import LightningModule
+from torch import Tensor
+
+from stopping.policy.objectives import joint_loss, one_date_loss
+from stopping.policy.policy import Policy
+from stopping.policy.settings import Optimiser
+from stopping.training.data import Batch
+
+_RISE = 0.03  # the share of the steps over which the default learning rate climbs
+
+
+def learning_rate(settings: Optimiser, step: int, steps: int) -> float:
+    if settings.milestones is not None:
+        drops = sum(step >= round(share * steps) for share in settings.milestones)
+        return settings.learning_rate / 10.0**drops
+    rise, fall = (step + 1) / (_RISE * steps), (1 + math.cos(math.pi * step / steps)) / 2
+    return settings.learning_rate * min(rise, fall)
+
+
+class StoppingModule(LightningModule):
+    """Every schedule is a function of the step number, so there is none to store or restore."""
+
+    def __init__(self, policy: Policy, steps: int) -> None:
+        super().__init__()
+        self.policy, self.steps = policy, steps
+        self.settings, self.objective = policy.model.optimiser, policy.model.objective
+        self.rate = 0.0
+        self.reward: Tensor | None = None
+
+    def stage(self) -> tuple[int, int, int]:
+        """How many dates are trained already, the step within the next, and its length.
+        Trained together, all dates are one stage."""
+        stages = self.policy.problem.last - self.policy.first if self.objective.backward else 1
+        done = ((self.global_step + 1) * stages - 1) // self.steps
+        start, end = done * self.steps // stages, (done + 1) * self.steps // stages
+        return done, self.global_step - start, end - start
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        rate = self.settings.learning_rate
+        if self.settings.name == "sgd":
+            return torch.optim.SGD(self.parameters(), rate)
+        clipped = bool(self.trainer.gradient_clip_val)
+        return torch.optim.Adam(self.parameters(), rate, fused=not clipped)
+
+    def on_train_batch_start(self, batch: Any, batch_idx: int) -> None:
+        done, step, steps = self.stage()
+        optimiser = self.trainer.optimizers[0]
+        group = optimiser.param_groups[0]
+        self.rate = group["lr"] = learning_rate(self.settings, step, steps)
+        if self.settings.name == "adam":
+            correction = math.sqrt(1 - group["betas"][1] ** (step + 1))
+            epsilon = self.settings.epsilon or 1e-8
+            group["eps"] = epsilon / correction if self.settings.early_epsilon else epsilon
+        if done and not step:
+            # Momentum would go on moving the finished network. The next starts as its copy.
+            optimiser.state.clear()
+            finished = self.policy.problem.last - self.policy.first - done
+            for tensor in self.policy.networks.state_dict().values():
+                tensor[finished - 1] = tensor[finished]
+
+    def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
+        done, step, steps = self.stage()
+        warm = step < self.objective.warm_start * steps
+        if self.objective.backward:
+            date = self.policy.problem.last - 1 - done
+            loss, self.reward = one_date_loss(self.policy, batch.paths, date, warm)
+        else:
+            loss, self.reward = joint_loss(self.policy, batch.paths, warm)
+        return loss * batch.weight
+
+    def transfer_batch_to_device(self, batch: Any, device: Any, dataloader_idx: int) -> Any:
+        """It was simulated there."""
+        return batch

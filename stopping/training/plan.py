@@ -1,0 +1,69 @@
+"""How long to train and on how many paths, and whether that fits in memory."""
+
+import os
+from dataclasses import dataclass
+
+import torch
+
+from stopping import checks
+from stopping.errors import InputError
+from stopping.policy.networks import layer_sizes
+from stopping.policy.settings import Model
+from stopping.policy.simulation import Simulator
+from stopping.policy.value import SHAPE, basis_size
+from stopping.pricing.loop import power_of_two
+
+STEPS = 500
+
+
+@dataclass(frozen=True)
+class Data:
+    """The paths of a training step.
+
+    Args:
+        batch_size: Summed over all ranks. By default it suits the problem.
+        antithetic: Draw the paths in mirrored pairs, which halves the random numbers needed.
+    """
+
+    batch_size: int | None = None
+    antithetic: bool = True
+
+    def __post_init__(self) -> None:
+        if self.batch_size is not None:
+            object.__setattr__(self, "batch_size", checks.count("batch_size", self.batch_size, 2))
+        checks.flag("antithetic", self.antithetic)
+
+
+def default_batch(source: Simulator, model: Model) -> int:
+    """Without the control variate the gradient is far noisier, and needs more paths."""
+    hedged = model.objective.value_network and source.problem.process.factors > 0
+    return power_of_two(
+        (1 if hedged else 4) * 32768 / source.problem.last, 128, 512 if hedged else 2048
+    )
+
+
+def check_memory(source: Simulator, model: Model, share: int, device: torch.device) -> None:
+    """Refuse a training step of `share` paths a device that clearly cannot fit."""
+    layers = layer_sizes(source.features, 1, model.network)
+    if model.objective.value_network:
+        layers += layer_sizes(source.features, 1 + basis_size(source.view.picks), SHAPE)
+    dates = source.problem.last
+    # Float32 weights, their gradients and Adam's two moments; two copies of each activation.
+    weights = 16 * dates * sum(inputs * outputs for inputs, outputs in layers)
+    paths = 8 * share * dates * (source.features + sum(outputs for _, outputs in layers))
+    memory = _memory(device)
+    if weights + paths > memory:
+        key = "model.network" if weights > paths else "data.batch_size"
+        raise InputError(
+            key,
+            f"a step needs about {(weights + paths) / 2**30:,.0f} GiB, for {share:,} paths, "
+            f"{dates:,} dates and {source.features:,} inputs; the device has {memory / 2**30:.0f}",
+        )
+
+
+def _memory(device: torch.device) -> float:
+    if device.type == "cuda":
+        return float(torch.cuda.get_device_properties(device).total_memory)
+    if not hasattr(os, "sysconf"):
+        return float("inf")
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")

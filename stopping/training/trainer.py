@@ -1,0 +1,82 @@
+"""The `trainer` section of a config, and a training run from start to end."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from lightning.pytorch import Trainer
+from lightning.pytorch.utilities.exceptions import MisconfigurationException
+
+from stopping import checks
+from stopping.errors import InputError, Interrupted
+from stopping.policy.policy import Policy
+from stopping.training import cluster
+from stopping.training.checkpoints import AtomicCheckpoints, Guard, newest_checkpoint
+from stopping.training.data import PathData
+from stopping.training.module import StoppingModule
+from stopping.training.monitor import Monitor
+
+HARDWARE = ("accelerator", "devices", "num_nodes", "strategy", "enable_progress_bar")
+LEARNING = ("max_steps", "gradient_clip_val", "gradient_clip_algorithm", "sync_batchnorm")
+RECORDS = ("logger", "enable_checkpointing", "log_every_n_steps", "default_root_dir")
+# Lightning's other options concern epochs and data sets, which an endless stream does not have.
+OPTIONS = (
+    *HARDWARE,
+    *LEARNING,
+    *RECORDS,
+    *("val_check_interval", "precision", "callbacks", "profiler", "detect_anomaly"),
+    *("deterministic", "benchmark"),
+)
+
+
+def check_options(options: Mapping[str, Any]) -> None:
+    for key in options:
+        if key not in OPTIONS and key in Trainer.__init__.__wrapped__.__code__.co_varnames:  # type: ignore[attr-defined]
+            raise InputError(key, "does not apply: training is max_steps steps on fresh paths")
+    checks.known_keys(options, OPTIONS)
+    for key, low in ("max_steps", 0), ("val_check_interval", 1), ("log_every_n_steps", 1):
+        checks.count(key, options.get(key, low), low, 10**9 - 1)
+    for key in ("logger", "enable_checkpointing", "enable_progress_bar"):
+        checks.flag(key, options.get(key, True))
+    checks.choice("strategy", options.get("strategy", "auto"), ("auto", "ddp"))
+    checks.choice("precision", str(options.get("precision", 32)), ("32", "32-true"))
+
+
+def make_trainer(options: Mapping[str, Any]) -> Trainer:
+    """A Trainer that does none of its own logging, saving or requeueing."""
+    own = ("val_check_interval", "default_root_dir")
+    given = {"log_every_n_steps": 10} | {k: v for k, v in options.items() if k not in own}
+    off = ("logger", "enable_checkpointing", "enable_progress_bar", "enable_model_summary")
+    fixed = dict.fromkeys(off, False) | {
+        "max_epochs": -1,
+        "limit_val_batches": 0,
+        "use_distributed_sampler": False,
+        "plugins": [cluster.environment(), AtomicCheckpoints()],
+    }
+    try:
+        trainer = Trainer(**given | fixed)  # type: ignore[arg-type]
+    except (MisconfigurationException, ValueError, TypeError) as error:
+        raise InputError("trainer", str(error).splitlines()[0]) from None
+    cluster.check_launch(trainer)
+    return trainer
+
+
+def train(
+    trainer: Trainer, policy: Policy, data: PathData, monitor: Monitor, guard: Guard
+) -> list[list[float]]:
+    """Train, from the newest checkpoint if there is one. Every rank ends with rank 0's policy.
+    Returns the validation history."""
+    team, folder = guard.team, guard.folder
+    learns = any(parameter.numel() for parameter in policy.parameters())
+    if not (trainer.max_steps and learns):
+        return []
+    resume: Path | None = team.lead(lambda: newest_checkpoint(folder) if folder else None)
+    trainer.callbacks += [monitor, guard]  # type: ignore[attr-defined]
+    module = StoppingModule(policy, trainer.max_steps)
+    trainer.fit(module, datamodule=data, ckpt_path=resume, weights_only=True)
+    if guard.signal:
+        raise Interrupted(guard.signal)
+    # The ranks' weights are equal, but not their batch statistics.
+    final = team.lead(lambda: monitor.best[1] if monitor.best else policy.cpu().state_dict())
+    policy.load_state_dict(final)
+    return monitor.history
