@@ -1,0 +1,15 @@
+# A put with 50 exercise dates on 10 independent Brownian motions.
+# exp(exponent * their sum) is a Black-Scholes price from 40 with volatility 40%. Exact: 5.3120.
+seed_everything: 1
+problem:
+  process:
+    class_path: BrownianMotion
+    init_args:
+      assets: 10
+      start: 2.916315272
+      drift: -0.0158113883
+      rate: 0.06
+  payoff:
+    class_path: Put
+    init_args: {strike: 40, basket: exponential, exponent: 0.1264911064}
+  exercise: {maturity: 1, dates: 50}
