@@ -33,7 +33,15 @@ class Row(NamedTuple):
 def rows() -> list[Row]:
     with Path(__file__).with_name("paper_tables.csv").open() as file:
         return [
-            Row(int(t), name, case, float(mean), float(sd), float(s), float(exact) if exact else None)
+            Row(
+                int(t),
+                name,
+                case,
+                float(mean),
+                float(sd),
+                float(s),
+                float(exact) if exact else None,
+            )
             for t, name, case, mean, sd, s, _, exact in list(csv.reader(file))[1:]
         ]
 
@@ -46,7 +54,9 @@ def config_file(row: Row, recipe: str) -> Path:
 
 
 def _process(**arguments: Any) -> Flags:
-    return {f"problem.process.{key}": np.asarray(value).tolist() for key, value in arguments.items()}
+    return {
+        f"problem.process.{key}": np.asarray(value).tolist() for key, value in arguments.items()
+    }
 
 
 def _brownian(d: int, spot: float, rate: float, volatility: float, correlation: float) -> Flags:
@@ -83,12 +93,16 @@ def problem_flags(row: Row) -> Flags:
             return _process(assets=d) | maturity | {"problem.payoff.strike": int(given["strike"])}
         case "local_vol_put":
             dates = int(given["dates"])
-            process = _process(dividend_yield=int(given["dividend_percent"]) / 100, interpolate=dates > 10)
+            process = _process(
+                dividend_yield=int(given["dividend_percent"]) / 100, interpolate=dates > 10
+            )
             return process | {"problem.exercise.dates": dates}
         case "rolling_ratio":
             days = int(given["horizon"])
             variance = (days + 100) / days if given["increments"] == "listing" else 1
-            return _process(noise_variance=variance) | {"problem.exercise": {"maturity": days, "dates": days}}
+            return _process(noise_variance=variance) | {
+                "problem.exercise": {"maturity": days, "dates": days}
+            }
     return {}
 
 
@@ -127,7 +141,9 @@ def recipe_flags(row: Row) -> Flags:
             steps = int(given["steps"])
             drops = tuple(drop for drop in (2000, 4000) if drop < steps)
         case 16:
-            steps, batch = (1200, 8192) if days <= 150 else (1500, 4096) if days <= 250 else (3000, 512)
+            steps, batch = (
+                (1200, 8192) if days <= 150 else (1500, 4096) if days <= 250 else (3000, 512)
+            )
     if steps is not None:
         # In Table 6 each of the 99 networks gets all the steps.
         flags["trainer.max_steps"] = steps * (99 if row.table == 6 else 1)

@@ -54,7 +54,10 @@ def run(row: Row, recipe: str, seed: int, options: argparse.Namespace) -> None:
 
 def line(row: Row, recipe: str, runs: list[dict[str, Any]]) -> list[Any]:
     prices = [run["price"] for run in runs]
-    mean, error = statistics.mean(prices), math.hypot(*(run["std_error"] for run in runs)) / len(runs)
+    mean, error = (
+        statistics.mean(prices),
+        math.hypot(*(run["std_error"] for run in runs)) / len(runs),
+    )
     # A run of the paper's recipe also varies as much as one of the paper's own did.
     own = max(error, row.spread / math.sqrt(len(runs))) if recipe == "paper" else error
     known = not math.isnan(row.mean)
@@ -102,7 +105,9 @@ def main() -> None:
     parser.add_argument("--recipe", choices=RECIPES, default="default")
     parser.add_argument("--seeds", type=int, default=1, help="runs of each row; 0 only prints")
     parser.add_argument("--row", action="append", help="only rows with this setting, such as d=10")
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="reduce the size")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="reduce the size"
+    )
     parser.add_argument("--out", type=Path, default=Path("lightning_logs/paper_tables"))
     parser.add_argument("--write", type=Path, metavar="PAGE", help="put the tables in this page")
     options = parser.parse_args()

@@ -40,8 +40,8 @@ if TYPE_CHECKING:
     from stopping.pricing.lattice import lattice as lattice
     from stopping.pricing.least_squares import longstaff_schwartz as longstaff_schwartz
     from stopping.pricing.result import Result as Result
-    from stopping.problem.euler import LocalVolatility as LocalVolatility
     from stopping.problem.euler import SDE as SDE
+    from stopping.problem.euler import LocalVolatility as LocalVolatility
     from stopping.problem.exercise import Exercise as Exercise
     from stopping.problem.gaussian import BlackScholes as BlackScholes
     from stopping.problem.gaussian import BrownianMotion as BrownianMotion

@@ -4,7 +4,6 @@ import difflib
 import math
 import reprlib
 from collections.abc import Collection, Iterable, Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ MAX_MAGNITUDE = 1e15
 
 
 def number(key: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise InputError(key, f"must be a number, not {reprlib.repr(value)}")
     if not abs(value) <= MAX_MAGNITUDE:
         raise InputError(key, f"must be a finite number within {MAX_MAGNITUDE:g}, not {value}")

@@ -31,7 +31,7 @@ from stopping.training import cluster
 from stopping.training.checkpoints import Guard
 from stopping.training.data import PathData
 from stopping.training.monitor import Monitor
-from stopping.training.plan import STEPS, Data, check_memory, default_batch
+from stopping.training.plan import Data, check_memory, default_batch, default_steps
 from stopping.training.trainer import HARDWARE, LEARNING, check_options, make_trainer, train
 
 # A run continues only if these are unchanged. Hardware and evaluation may differ.
@@ -65,7 +65,7 @@ class Settings:
             model, inputs=replace(model.inputs, largest=view.k or None), network=network
         )
         batch = self.data.batch_size or default_batch(simulator(view), model)
-        trainer = {"max_steps": STEPS, **self.trainer}
+        trainer = {"max_steps": default_steps(problem.last), **self.trainer}
         return replace(
             self, model=model, data=replace(self.data, batch_size=batch), trainer=trainer
         )
@@ -140,12 +140,8 @@ def fit(problem: Problem, settings: Settings, output: Output | None, started: fl
             )
             if run is not None:
                 team.lead(lambda: run.save_policy(policy, history))
-            for logger in trainer.loggers:
-                shown_keys = {k: v for k, v in flatten(config).items() if len(repr(v)) < 200}
-                logger.log_hyperparams(
-                    shown_keys, {"price": result.price, "std_error": result.std_error}
-                )
-                logger.finalize("success")
+            if isinstance(trainer.logger, TensorBoardLogger) and team.rank == 0:
+                _log_outcome(trainer.logger, config, result, history)
             return result
 
 
@@ -185,6 +181,22 @@ def _value(
     loop.team.lead(lambda: run.save_result(result))
     loop.team.lead(lambda: file.unlink(missing_ok=True))
     return result
+
+
+def _log_outcome(
+    logger: TensorBoardLogger, config: dict[str, Any], result: Result, history: list[list[float]]
+) -> None:
+    from stopping.runs.figures import (
+        figures,
+        pixels,
+    )  # matplotlib is slow to load, so only if needed
+
+    brief = {key: value for key, value in flatten(config).items() if len(repr(value)) < 200}
+    final = {"price": result.price, "std_error": result.std_error}
+    logger.log_hyperparams(brief, final, config["trainer"]["max_steps"])
+    for title, figure in figures(result, history).items():
+        logger.experiment.add_image(title, pixels(figure), dataformats="HWC")
+    logger.finalize("success")
 
 
 @contextmanager

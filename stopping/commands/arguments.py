@@ -87,7 +87,8 @@ def _split(argv: list[str]) -> tuple[list[str], dict[str, str]]:
         "trainer",
         "evaluation",
     )
-    own, keys, words = [], {}, iter(argv)
+    own, words = [], iter(argv)
+    keys: dict[str, str] = {}
     for word in words:
         key, equals, value = word.removeprefix("--").partition("=")
         if not (word.startswith("--") and key.split(".")[0] in sections):

@@ -22,8 +22,8 @@ def main(argv: list[str] | None = None) -> int:
     long = argv[:1] in (["fit"], ["evaluate"])
     try:
         with signals.deferred(restore=False) if long else nullcontext(), warnings.catch_warnings():
-            options, options.keys = parse(argv)
-            options.started = started
+            options, keys = parse(argv)
+            options.keys, options.started = keys, started
             _show_warnings_briefly()
             keep_freed_memory()
             _load(options.command).run(options)

@@ -110,6 +110,10 @@ class Table:
         mark = f" with the decimal mark '{decimal}'" if is_number(cell) else ""
         raise self.error(f"{cell.strip()[:40]!r} is not a number{mark}", line, column)
 
+    def format(self, value: float) -> str:
+        """A number with this file's decimal mark."""
+        return f"{value:.6g}".replace(".", "," if self._comma else ".")
+
     def numbers(self, row: Row, columns: Sequence[int], width: int) -> list[float]:
         """Some cells of a row that must be `width` cells wide."""
         if len(row.cells) != width:
@@ -161,10 +165,10 @@ def read_npy(path: Path) -> np.ndarray:
 def read_matrix(path: Path) -> tuple[np.ndarray, tuple[str, ...]]:
     """A matrix, and its rows' labels if it has any. A header and a label column are optional."""
     if path.suffix.lower() == ".npy":
-        matrix = np.array(read_npy(path), dtype=float)
-        if matrix.ndim != 2 or not np.isfinite(matrix).all():
+        stored = np.array(read_npy(path), dtype=float)
+        if stored.ndim != 2 or not np.isfinite(stored).all():
             raise InputError("", f"{path.name} must hold a matrix of finite numbers")
-        return matrix, ()
+        return stored, ()
     table = Table(path)
     rows = table.rows()
     top = next(rows)

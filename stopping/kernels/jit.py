@@ -19,7 +19,7 @@ _OPTIONS: dict[str, Any] = {"fastmath": {"contract", "reassoc", "nsz"}, "error_m
 inline: Any = numba.njit(inline="always", **_OPTIONS)
 # Without reference counts, which would cost more than a short row's arithmetic. So a compiled
 # function cannot allocate: its threaded caller hands it scratch space.
-compiled: Any = numba.njit(cache=True, _nrt=False, **_OPTIONS)  # type: ignore[call-overload]
+compiled: Any = numba.njit(cache=True, _nrt=False, **_OPTIONS)
 _PRANGE_ONLY = ParallelOptions(False)
 _PRANGE_ONLY.enabled = _PRANGE_ONLY.prange = True
 threaded: Any = numba.njit(cache=True, parallel=_PRANGE_ONLY, **_OPTIONS)
@@ -28,7 +28,7 @@ threaded: Any = numba.njit(cache=True, parallel=_PRANGE_ONLY, **_OPTIONS)
 def threads() -> int:
     """Give numba as many threads as torch has, so that one setting governs both."""
     wanted = torch.get_num_threads()
-    count = min(wanted, numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    count = min(wanted, numba.config.NUMBA_NUM_THREADS)
     numba.set_num_threads(count)
     # Starting numba's pool resets the OpenMP thread count that torch shares.
     if torch.get_num_threads() != wanted:

@@ -24,10 +24,15 @@ class Constant:
         return self._copies[other.device]
 
 
+def on_host(tensor: Tensor) -> bool:
+    """Whether a tensor's numbers can be read at no cost: on the CPU, and not being traced."""
+    return tensor.is_cpu and not torch.compiler.is_exporting()
+
+
 def ranked(rows: Tensor, k: int, sign: int) -> tuple[Tensor, Tensor]:
     """The k largest entries [row, k] of rows [row, width] in order (smallest if sign is -1),
     and their columns."""
-    if rows.device.type != "cpu" or k > ranking.MOST:
+    if not on_host(rows) or k > ranking.MOST:
         values, columns = rows.topk(k, largest=sign > 0)
         return values, columns
     values = rows.new_empty(len(rows), k)

@@ -1,5 +1,6 @@
 """The compiled simulator, and the one place that chooses it."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,7 @@ class FusedSimulator(Simulator):
         times, basket = self.problem.times, payoff.basket
         # The kernel ranks largest first, so a min basket is walked upside down.
         self.sign = view.sign if view.k else 1
-        steps = [process.moments(start, end) for start, end in zip(times, times[1:], strict=False)]
+        steps = [process.moments(start, end) for start, end in itertools.pairwise(times)]
         moments = self.sign * np.stack(np.broadcast_arrays(*steps), axis=1)
         if not np.ptp(moments, axis=2).any():
             moments = moments[:, :, :1]

@@ -1,5 +1,6 @@
 """One small network per date, all computed together by batched matrix products."""
 
+import itertools
 import math
 from collections.abc import Callable
 
@@ -20,7 +21,7 @@ _ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
 
 def layer_sizes(inputs: int, outputs: int, shape: Network) -> list[tuple[int, int]]:
     sizes = [inputs, *[shape.width or WIDTH] * shape.hidden_layers, outputs]
-    return list(zip(sizes, sizes[1:], strict=False))
+    return list(itertools.pairwise(sizes))
 
 
 class _Norm(nn.Module):

@@ -61,10 +61,7 @@ class Policy(nn.Module):
     @torch.no_grad()
     def calibrate(self) -> None:
         """Take the scales of inputs and rewards from a pilot run, the same on every rank."""
-        source = simulator(self.view)
-        count = max(256, min(4096, 2**24 // (self.problem.last * source.features)))
-        count = min(count, self.problem.process.supply("pilot") or count)
-        features, rewards, _ = source.paths(Stream(self.seed, "pilot"), 0, count)
+        features, rewards, _ = simulator(self.view).sample(Stream(self.seed, "pilot"))
         self.seen.copy_(torch.stack(features[:-1].aminmax(dim=1)))
         if self.model.inputs.standardise:
             spread, mean = torch.std_mean(features, dim=1, keepdim=True)
@@ -80,7 +77,7 @@ class Policy(nn.Module):
             self.value.offset.copy_((rewards[-1] - rewards[:-1]).mean(1, keepdim=True) / self.unit)
 
     def standardise(self, features: Tensor, dates: slice = EVERY) -> Tensor:
-        """The networks' inputs, from the features [date, path, feature] of dates before maturity."""
+        """The networks' inputs, from features [date, path, feature] before maturity."""
         return (features - self.mean[dates]).div_(self.scale[dates])
 
     def logits(self, inputs: Tensor, payoffs: Tensor, dates: slice = EVERY) -> Tensor:

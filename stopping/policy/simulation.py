@@ -80,6 +80,13 @@ class Simulator:
             return parts[0]
         return Paths(*(torch.cat(tensors, dim=1) for tensors in zip(*parts, strict=True)))
 
+    def sample(self, stream: Stream) -> Paths:
+        """A few thousand paths, or fewer if they are large or the supply is short."""
+        count = max(64, min(4096, 2**24 // (self.problem.last * self.features)))
+        return self.paths(
+            stream, 0, min(count, self.problem.process.supply(stream.purpose) or count)
+        )
+
     def onwards(
         self, origins: State, repeats: int, dates: range, stream: Stream, first: int
     ) -> Paths:

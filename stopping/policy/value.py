@@ -43,7 +43,7 @@ class ValueNetworks(nn.Module):
         self.step_size = 1 / math.sqrt(dates)
 
     def forward(self, x: Tensor, dates: slice = EVERY) -> tuple[Tensor, Tensor]:
-        """How much more than stopping waiting earns [date, path], and the hedge [date, term, path]."""
+        """What waiting earns over stopping [date, path], and the hedge [date, term, path]."""
         premium, hedge = self.networks(x, dates).mT.tensor_split((1,), dim=1)
         return premium.squeeze(1) + self.offset[dates], hedge
 

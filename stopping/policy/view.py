@@ -63,7 +63,7 @@ class View:
     def see(self, date: int, state: State) -> Sight:
         problem, basket = self.problem, self.problem.payoff.basket
         time, prices = float(problem.times[date]), problem.prices(state)
-        payoff, leaders, shape = problem.value(date, state), None, (len(prices), None)
+        payoff, leaders, shape = problem.value(date, state), None, (prices.shape[0], None)
         parts = []
         if self.k:
             top, leaders = ranked(prices, self.k, self.sign)
@@ -96,6 +96,31 @@ class View:
         if self.by_leader and leaders is not None:
             return torch.cat((along[:, None], noise.gather(1, leaders)), dim=1)
         return torch.cat((along[:, None], noise[:, : self.picks]), dim=1)
+
+    def names(self, state: State) -> list[str]:
+        """A name for each feature."""
+        problem, width = self.problem, self.see(0, state).features.shape[1]
+        columns, assets, split = (
+            problem.columns(state),
+            problem.process.assets,
+            state.market.shape[1],
+        )
+        names = [f"price ranked {i + 1}" for i in range(self.k)] + ["lead of the first"] * (
+            self.k > 1
+        )
+        traits = self.traits.array.shape[1] if self.traits else 0
+        names += [f"trait {j + 1} of rank {i + 1}" for i in range(self.k) for j in range(traits)]
+        if self.kind == "state":
+            names = columns
+        elif (
+            self.kind != "payoff"
+            and problem.payoff.features(0, problem.prices(state), state.memory) is None
+        ):
+            names += [columns[0] if assets == 1 else "basket"] * self.level
+            names += columns[:assets] * self.raw + columns[split:]
+            if width - 1 - len(names) == split - assets:
+                names += columns[assets:split]
+        return [*names, *(f"input {i + 1}" for i in range(len(names), width - 1)), "payoff"]
 
     def describe(self) -> str:
         """The inputs in words."""

@@ -3,6 +3,8 @@
 This is right through jumps in the payoff and for any process, but costs a simulation per bump.
 """
 
+from typing import Any
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -41,7 +43,7 @@ class Bumps:
         self.block = 4 if self.stopped else block_size(self.source)
         self.cost = self.source.cost * (1 + 2 * assets + 2 * len(self.bumped))
 
-    def _bump(self, parameter: str, amount: np.ndarray) -> Simulator:
+    def _bump(self, parameter: str, amount: Any) -> Simulator:
         if self.stopped:
             return self.source
         process = self.problem.process.bumped(parameter, amount)

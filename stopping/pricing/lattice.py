@@ -1,5 +1,6 @@
 """Baselines without simulation, for problems that come down to one asset."""
 
+import itertools
 import math
 from collections.abc import Callable
 from statistics import NormalDist
@@ -55,9 +56,7 @@ def backward_induction(
 ) -> float:
     """The lattice, which calls `watch(date, x, exercise)` at each date before maturity."""
     walk, grid, half = _OneAsset(problem), problem.grid, checks.count("points", points, 101) // 2
-    means, variances = np.array(
-        [walk.moments(*span) for span in zip(grid, grid[1:], strict=False)]
-    ).T
+    means, variances = np.array([walk.moments(*span) for span in itertools.pairwise(grid)]).T
     centres = walk.start + np.concatenate(([0], means.cumsum()))
     spread, cash = math.sqrt(variances.sum()), walk.process.carry.cash
     # Wide enough for exp(x) to have no weight at the edge, and for the dividends' fall.

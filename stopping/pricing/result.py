@@ -45,7 +45,8 @@ class Result:
     @classmethod
     def from_dict(cls, stored: dict[str, Any], policy: Policy) -> "Result":
         values = {f.name: _typed(stored.get(f.name)) for f in fields(cls)}
-        return cls(**values | {"policy": policy})
+        values["policy"] = policy
+        return cls(**values)
 
     def rows(self) -> list[tuple[str, str]]:
         """The summary, as labels and texts."""
@@ -97,7 +98,7 @@ def _plain(value: Any) -> Any:
 
 def _typed(value: Any) -> Any:
     if isinstance(value, dict) and "std_error" in value:
-        return Estimate(value.get("value", value.get("price")), value["std_error"])
+        return Estimate(value["price" if "price" in value else "value"], value["std_error"])
     if isinstance(value, dict):
         return {key: _typed(item) for key, item in value.items()}
     return [_typed(item) for item in value] if isinstance(value, list) else value

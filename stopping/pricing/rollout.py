@@ -1,4 +1,4 @@
-"""The hard rule applied to a block of paths, dropping each once it has stopped."""
+"""The hard rule applied to a block of paths: stop at the first logit of at least 0."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from stopping.policy.simulation import Paths
 
 
 class Outcome(NamedTuple):
-    date: Tensor  # [path]: when each path stopped
+    date: Tensor  # [path]: when each path stopped, having let a settled start pass
     control: Tensor  # [path]: the hedge's gains until then, which have mean zero
 
     def at_stop(self, values: Tensor) -> Tensor:
@@ -20,21 +20,12 @@ class Outcome(NamedTuple):
 
 @torch.no_grad()
 def roll_out(policy: Policy, paths: Paths, hedged: bool) -> Outcome:
-    """Stop each path at the first date whose logit is at least 0, a settled start aside."""
+    """On the CPU, paths are dropped as they stop. Counting them would stall any other device."""
+    if not paths.features.is_cpu:
+        return roll_out_whole(policy, paths, hedged)
     features, last = paths.features, policy.problem.last
-    count, device = features.shape[1], features.device
-    stopped = torch.full((count,), last, device=device)
-    control = torch.zeros(count, device=device)
-    value = policy.value if hedged else None
-    if device.type != "cpu":
-        # Counting the survivors would stall the device at every date.
-        inputs = policy.standardise(features[:-1])
-        stops = policy.logits(inputs, features[:-1, :, -1]) >= 0
-        waiting = stops.cumsum(0) == 0
-        if value is not None:
-            control = (value.gains(value(inputs)[1], paths.shocks) * waiting).sum(0)
-        return Outcome(waiting.sum(0), control * policy.unit)
-    alive = torch.arange(count)
+    count, value = features.shape[1], policy.value if hedged else None
+    stopped, control, alive = torch.full((count,), last), torch.zeros(count), torch.arange(count)
     for date in range(last):
         now, thinned = slice(date, date + 1), len(alive) < count
         seen = features[date].index_select(0, alive) if thinned else features[date]
@@ -50,3 +41,15 @@ def roll_out(policy: Policy, paths: Paths, hedged: bool) -> Outcome:
             if not len(alive):
                 break
     return Outcome(stopped, control * policy.unit)
+
+
+@torch.no_grad()
+def roll_out_whole(policy: Policy, paths: Paths, hedged: bool) -> Outcome:
+    """Every date of every path at once."""
+    features = paths.features[:-1]
+    inputs = policy.standardise(features)
+    waiting = (policy.logits(inputs, features[..., -1]) >= 0).cumsum(0) == 0
+    control = torch.zeros_like(paths.rewards[0])
+    if hedged and policy.value is not None:
+        control = (policy.value.gains(policy.value(inputs)[1], paths.shocks) * waiting).sum(0)
+    return Outcome(waiting.sum(0), control * policy.unit)

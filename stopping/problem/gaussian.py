@@ -81,7 +81,7 @@ class GaussianProcess(Process):
 
     def event_times(self, times: np.ndarray) -> np.ndarray:
         # Volatilities that change out of proportion change the correlation of a longer step.
-        knots = self.volatility.knots if self.volatility.shape else []
+        knots = self.volatility.knots if self.volatility.shape else np.empty(0)
         return np.concatenate((knots, self.carry.cash.times))
 
     def discount(self, time: float) -> float:

@@ -1,5 +1,6 @@
 """Processes made Markov by carrying their own past, newest value first."""
 
+import itertools
 import math
 from typing import Self
 
@@ -55,7 +56,7 @@ class RollingWindow(Process):
         """The ratio's known future: its base is about to become each of the oldest prices in
         turn. For spans that lie ever further ahead, the lowest base over today's."""
         edges = [self.window - ahead for ahead in (0, *self._ends)]
-        lows = [state[:, low:high].amin(1) for high, low in zip(edges, edges[1:], strict=False)]
+        lows = [state[:, low:high].amin(1) for high, low in itertools.pairwise(edges)]
         return torch.stack(lows, dim=1).log_()
 
     def event_times(self, times: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from stopping import checks
 from stopping.errors import InputError, under
+from stopping.kernels.tensors import on_host
 from stopping.problem.exercise import Exercise
 from stopping.problem.part import TOLERANCE, Part
 from stopping.problem.payoff import Payoff
@@ -91,10 +92,8 @@ class Problem(Part):
         for step in range(self.steps[date] + 1, self.steps[date + 1] + 1):
             start, end, z = float(self.grid[step - 1]), float(self.grid[step]), noise(step)
             share = math.sqrt((end - start) / span)
-            if shock is None:
-                shock = z if share == 1 else z * share
-            else:
-                shock = shock.add(z, alpha=share)
+            part = z if share == 1 else z * share
+            shock = part if shock is None else shock + part
             market = checked(self.process, "step", market.shape, market, start, end, z)
             prices = market[:, : self.process.assets]
             memory = checked(self.payoff, "update", memory.shape, start, end, prices, memory)
@@ -139,7 +138,7 @@ def checked(part: Part, method: str, shape: tuple[int | None, ...], *args: Any) 
         raise InputError(culprit, f"returned shape {list(out.shape)}, not [{wanted}]")
     out = out.float()
     # Elsewhere, looking would stall the device; the pilot run on the CPU looks instead.
-    if out.device.type == "cpu" and out.numel() and not math.isfinite(out.detach().sum()):
+    if on_host(out) and out.numel() and not math.isfinite(out.detach().sum()):
         when = next((f" at time {arg:g}" for arg in args if isinstance(arg, float)), "")
         raise InputError(culprit, f"returned NaN or infinity{when}")
     return out

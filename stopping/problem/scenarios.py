@@ -43,8 +43,8 @@ class Scenarios(Process):
             raise InputError("path", f"holds {total} paths; at least {FEWEST} are needed")
         if total < TRUSTED:
             warn(
-                f"{Path(path).name} holds only {total:,} paths. With fewer than {TRUSTED:,}, expect "
-                "a poor policy and a low, noisy price."
+                f"{Path(path).name} holds only {total:,} paths. With fewer than {TRUSTED:,}, "
+                "expect a poor policy and a low, noisy price."
             )
         # Not by seed: a stored policy must never be priced on paths that it was trained on.
         order = torch.randperm(total, generator=Stream(0, "scenarios").generator()).numpy()

@@ -153,6 +153,6 @@ class ReverseConvertible(Scheduled):
 
     def value(self, time: float, prices: Tensor, memory: Tensor) -> Tensor:
         if time < self._maturity - TOLERANCE:
-            return prices.new_full((len(prices),), self.nominal)
+            return torch.full_like(prices[:, 0], self.nominal)
         loss = (1 - self.basket.level(prices) / self.strike).clamp_min(0)
         return self.nominal * (1 - memory[:, 0] * loss)

@@ -46,9 +46,8 @@ def newest_checkpoint(folder: Path) -> Path | None:
         except InputError:
             path.replace(path.with_suffix(".damaged"))
             earlier = _oldest_first(folder)
-            warn(
-                f"{path.name} is damaged; going back to {earlier[-1].name if earlier else 'the start'}"
-            )
+            fallback = earlier[-1].name if earlier else "the start"
+            warn(f"{path.name} is damaged; going back to {fallback}")
         else:
             return path
     return None
@@ -65,12 +64,14 @@ class Guard(Callback):
         # Lightning has just put in its own SIGTERM handler, which exits 0 and saves nothing.
         signals.reclaim()
 
-    def on_train_batch_end(self, trainer: Trainer, module: Any, *_: Any, **__: Any) -> None:
+    def on_train_batch_end(
+        self, trainer: Trainer, pl_module: Any, outputs: Any, batch: Any, batch_idx: int
+    ) -> None:
         step = trainer.global_step
         self.signal = self.team.highest(self.team.signal())
         saving = bool(self.signal) or step % self.every == 0 or step == trainer.max_steps
         if saving or step % _CHECK_STEPS == 0:
-            self.team.lead(lambda: _check_finite(module, step))
+            self.team.lead(lambda: _check_finite(pl_module, step))
         if saving and self.folder is not None:
             trainer.save_checkpoint(self.folder / f"step-{step:09d}.ckpt", weights_only=False)
             self.team.lead(lambda: self._prune(trainer.strategy.checkpoint_io))
@@ -84,8 +85,10 @@ class Guard(Callback):
             store.remove_checkpoint(path)
 
 
-def _check_finite(module: Any, step: int) -> None:
-    total = torch.stack([module.reward, *(p.detach().sum() for p in module.parameters())]).sum()
+def _check_finite(pl_module: Any, step: int) -> None:
+    total = torch.stack(
+        [pl_module.reward, *(p.detach().sum() for p in pl_module.parameters())]
+    ).sum()
     if not total.isfinite():
         raise RunError(
             f"the loss or the weights turned NaN by step {step}; try a lower "

@@ -36,14 +36,16 @@ class Monitor(Callback):
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         self.history, self.best = state_dict["history"], state_dict["best"]
 
-    def on_train_start(self, trainer: Trainer, module: Any) -> None:
+    def on_train_start(self, trainer: Trainer, pl_module: Any) -> None:
         step = trainer.global_step
         self.bar = progress_bar(
             "Training", "step", step, trainer.max_steps, self.shown and self.leads
         )
         self.mark = step, time.monotonic()
 
-    def on_train_batch_end(self, trainer: Trainer, module: Any, *_: Any, **__: Any) -> None:
+    def on_train_batch_end(
+        self, trainer: Trainer, pl_module: Any, outputs: Any, batch: Any, batch_idx: int
+    ) -> None:
         if not self.leads:
             return
         step, figures = trainer.global_step, {}
@@ -51,13 +53,13 @@ class Monitor(Callback):
         if step % trainer.log_every_n_steps == 0 or final:  # type: ignore[attr-defined]
             before, then = self.mark
             self.mark = step, time.monotonic()
-            figures["train/objective"] = module.policy.problem.sign * float(module.reward)
-            figures["train/learning_rate"] = module.rate
+            figures["train/objective"] = pl_module.policy.problem.sign * float(pl_module.reward)
+            figures["train/learning_rate"] = pl_module.rate
             figures["train/paths_per_second"] = (
                 (step - before) * self.batch_size / (self.mark[1] - then)
             )
         if step % self.every == 0 or final:
-            figures |= self._validate(module.policy, step)
+            figures |= self._validate(pl_module.policy, step)
         for logger in trainer.loggers if figures else ():
             logger.log_metrics(figures, step)
         self.bar.update()

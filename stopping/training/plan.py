@@ -7,13 +7,12 @@ import torch
 
 from stopping import checks
 from stopping.errors import InputError
+from stopping.kernels.streams import Stream
 from stopping.policy.networks import layer_sizes
 from stopping.policy.settings import Model
 from stopping.policy.simulation import Simulator
 from stopping.policy.value import SHAPE, basis_size
 from stopping.pricing.loop import power_of_two
-
-STEPS = 500
 
 
 @dataclass(frozen=True)
@@ -34,12 +33,20 @@ class Data:
         checks.flag("antithetic", self.antithetic)
 
 
+def default_steps(dates: int) -> int:
+    """More steps make up for the smaller batches of many dates, until they cost too much."""
+    return 800 if 32 < dates <= 128 else 500
+
+
 def default_batch(source: Simulator, model: Model) -> int:
-    """Without the control variate the gradient is far noisier, and needs more paths."""
-    hedged = model.objective.value_network and source.problem.process.factors > 0
-    return power_of_two(
-        (1 if hedged else 4) * 32768 / source.problem.last, 128, 512 if hedged else 2048
-    )
+    """Fewer paths when there are many dates. More when there is no control variate to quieten
+    the gradient, and more when few paths are ever paid, since only those teach anything."""
+    problem = source.problem
+    batch = power_of_two(16384 / problem.last, 128, 512)
+    if not (model.objective.value_network and problem.process.factors):
+        batch *= 4
+    paid = float((source.sample(Stream(0, "pilot")).features[..., -1] != 0).any(0).float().mean())
+    return batch * power_of_two(0.1 / max(paid, 1e-4), 1, 16)
 
 
 def check_memory(source: Simulator, model: Model, share: int, device: torch.device) -> None:

@@ -1,0 +1,26 @@
+"""`stopping report`."""
+
+from argparse import Namespace
+
+from stopping.errors import InputError
+from stopping.files.atomic import write_text
+from stopping.pricing.result import Result
+from stopping.runs.directory import RunDirectory
+from stopping.runs.page import page
+
+
+def run(options: Namespace) -> None:
+    stored = RunDirectory.existing(options.directory)
+    policy = stored.blank_policy(options.allow_import)
+    history, numbers = stored.restore(policy), stored.read_json("result.json")
+    if not {"price", "std_error", "european", "exercise_times"} <= numbers.keys():
+        raise InputError("", f"{stored.path / 'result.json'} is damaged")
+    folder = stored.path.resolve()
+    title = (
+        f"{folder.parent.name}, {folder.name}"
+        if folder.name.startswith("version_")
+        else folder.name
+    )
+    file = stored.path / "report.html"
+    write_text(file, page(Result.from_dict(numbers, policy), history, stored.config(), title))
+    print(file)

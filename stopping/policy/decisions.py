@@ -1,0 +1,116 @@
+"""The policy on the user's own states: raw state in, decision out."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from stopping.errors import InputError, warn
+from stopping.policy.policy import Policy
+from stopping.policy.simulation import Simulator
+from stopping.problem.problem import State
+
+# A time typed to six decimals, or shown so by a spreadsheet, still names its date.
+TIME_TOLERANCE = 1e-6
+
+
+def columns(policy: Policy) -> list[str]:
+    """The names of a state's columns, in order."""
+    return policy.problem.columns(Simulator(policy.view).probe)
+
+
+def date_of(policy: Policy, time: Any) -> int:
+    """The number of an exercise date, given as years or as a calendar date."""
+    problem = policy.problem
+    years = problem.exercise.years("time", time.item() if hasattr(time, "item") else time)
+    opening = 0 if problem.exercise.at_start else 1
+    date = opening + int(abs(problem.times[opening:] - years).argmin())
+    if abs(problem.times[date] - years) > TIME_TOLERANCE:
+        cause = f"{time} is not an exercise date; the nearest is {problem.times[date]:.10g}"
+        raise InputError("time", cause)
+    return date
+
+
+class Rule(nn.Module):
+    """One date's decisions, in operations that `torch.export` can trace."""
+
+    def __init__(self, policy: Policy) -> None:
+        super().__init__()
+        self.policy, self.probe = policy, Simulator(policy.view).probe
+        self.split = self.probe.market.shape[1]
+
+    def features(self, date: int, states: Tensor) -> Tensor:
+        state = State(states[:, : self.split], states[:, self.split :], states[:, 0] * 0)
+        return self.policy.view.see(date, state).features
+
+    def exercise(self, date: int, features: Tensor) -> Tensor:
+        policy, paid = self.policy, features[:, -1] != 0
+        if date == policy.problem.last:
+            return paid
+        if date < policy.first:
+            return torch.zeros_like(paid) | policy.stop_at_start
+        return policy.forward(features[None], slice(date, date + 1))[0] >= 0
+
+    def forward(self, date: Tensor, states: Tensor) -> Tensor:
+        """A traced program cannot branch on the date, so it decides for all and picks one."""
+        opening = 0 if self.policy.problem.exercise.at_start else 1
+        dates = range(opening, self.policy.problem.last + 1)
+        every = torch.stack([self.exercise(d, self.features(d, states)) for d in dates])
+        return every.index_select(0, date.reshape(1))[0]
+
+    @torch.no_grad()
+    def judge(self, date: int, states: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """For each state: its payoff, whether to exercise, and whether it is unlike any seen."""
+        policy, features = self.policy, self.features(date, states)
+        strange = torch.zeros(len(states), dtype=torch.bool)
+        if date < policy.first:
+            start = torch.cat(self.probe[:2], dim=1)[:1]
+            if not torch.isclose(states, start, rtol=1e-5, atol=0).all():
+                raise InputError(
+                    "time",
+                    "at time 0 the policy knows only the problem's own starting state; "
+                    "fit again with today's prices as the spot",
+                )
+        elif date < policy.problem.last:
+            low, high = policy.seen[:, date]
+            margin = torch.maximum(high - low, 1e-4 * high.abs()) / 2
+            outside = (features < low - margin) | (features > high + margin)
+            # A payoff that the pilot never met is no cause for doubt if the prices are usual.
+            strange = outside[:, : max(1, features.shape[1] - 1)].any(1)
+        return features[:, -1], self.exercise(date, features), strange
+
+
+def warn_of_strangers(count: int, total: int, first: str) -> None:
+    warn(
+        f"{count:,} of {total:,} states lie far outside those that the policy was trained on, so "
+        f"their decisions are guesses. The first is {first}."
+    )
+
+
+def decide(policy: Policy, time: Any, states: Any) -> Any:
+    date, names = date_of(policy, time), columns(policy)
+    try:
+        given = states.detach().cpu() if isinstance(states, Tensor) else np.array(states, float)
+    except (TypeError, ValueError):
+        raise InputError("states", "must be an array of numbers") from None
+    table = torch.as_tensor(given, dtype=torch.float32)
+    rows = table.reshape(-1, 1) if len(names) == 1 and table.ndim < 2 else torch.atleast_2d(table)
+    if rows.ndim != 2 or rows.shape[1] != len(names):
+        raise InputError("states", f"has shape {list(table.shape)}, not [state, {len(names)}]")
+    if not rows.isfinite().all():
+        raise InputError("states", "holds NaN or infinity")
+    _, exercise, strange = Rule(policy).judge(date, rows)
+    if strange.any():
+        warn_of_strangers(int(strange.sum()), len(rows), f"row {int(strange.nonzero()[0])}")
+    return exercise.to(states.device) if isinstance(states, Tensor) else exercise.numpy()
+
+
+def export(policy: Policy) -> torch.export.ExportedProgram:
+    rule = Rule(policy.eval())
+    example = torch.tensor(0), torch.cat(rule.probe[:2], dim=1)
+    with torch.no_grad():
+        rule(*example)  # Constants are made now, so that none is cached as a traced stand-in.
+        return torch.export.export(
+            rule, example, dynamic_shapes=(None, {0: torch.export.Dim.DYNAMIC})
+        )

@@ -1,0 +1,71 @@
+"""Problems, quick settings and comparisons that several test files use."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import torch
+from scipy import integrate, stats
+
+from stopping import BlackScholes, Call, Exercise, Policy, Problem, Put, solve
+from stopping.kernels.streams import Stream
+from stopping.policy.settings import Inputs, Model
+from stopping.policy.simulation import Simulator
+from stopping.policy.view import View
+
+ROOT = Path(__file__).parents[1]
+
+
+def max_call(assets, dates=9, **changes):
+    market = {"spot": 100, "volatility": 0.2, "rate": 0.05, "dividend_yield": 0.1} | changes
+    return Problem(BlackScholes(assets=assets, **market), Call(100, "max"), Exercise(3, dates))
+
+
+def put(spot=36, dates=5, strike=40, **changes):
+    market = BlackScholes(**{"spot": spot, "volatility": 0.2, "rate": 0.06} | changes)
+    return Problem(market, Put(strike), Exercise(1, dates))
+
+
+def quick(problem, steps=150, paths=2**15, seed=1, **settings):
+    """`solve` with a short training and no progress bars."""
+    trainer = {"max_steps": steps, "enable_progress_bar": False} | settings.pop("trainer", {})
+    evaluation = {"paths": paths} | settings.pop("evaluation", {})
+    return solve(problem, seed=seed, trainer=trainer, evaluation=evaluation, **settings)
+
+
+def untrained(problem, seed=0, **model):
+    policy = Policy(problem, Model(**model), seed)
+    policy.calibrate()
+    return policy.eval()
+
+
+def plain(problem, kind="state"):
+    return Simulator(View(problem, Inputs(kind)))
+
+
+def states(problem, count=100_000, seed=0):
+    """Raw states and the payoff, [date, path, column], in float64."""
+    return plain(problem).paths(Stream(seed, "test"), 0, count).features.double()
+
+
+def mean_and_error(values):
+    values = torch.as_tensor(values).double()
+    return float(values.mean()), float(values.std() / math.sqrt(len(values)))
+
+
+def held_to_maturity(problem, count=200_000):
+    rewards = plain(problem, "payoff").paths(Stream(0, "test"), 0, count).rewards
+    return mean_and_error(problem.sign * rewards[-1])
+
+
+def assert_near(estimate, exact, slack=0.0):
+    """Within four standard errors, and `slack` of the exact value for a known bias."""
+    value, error = estimate
+    assert abs(value - exact) <= 4 * error + slack * abs(exact), f"{value} +/- {error}, not {exact}"
+
+
+def european_max_call(assets):
+    """The max-call's European price, from the distribution of the largest of independent prices."""
+    law = stats.lognorm(0.2 * math.sqrt(3), scale=100 * math.exp((0.05 - 0.1 - 0.02) * 3))
+    tail = integrate.quad(lambda x: -np.expm1(assets * law.logcdf(x)), 100, 3000, limit=200)[0]
+    return math.exp(-0.15) * tail

@@ -1,0 +1,29 @@
+import pytest
+import torch
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from stopping.kernels.tensors import ranked
+
+
+@settings(max_examples=200)
+@given(
+    width=st.sampled_from([1, 2, 5, 31, 32, 33, 64, 100, 1984, 1985, 5000]),
+    k=st.integers(1, 24),
+    sign=st.sampled_from([1, -1]),
+    grain=st.sampled_from([1e-9, 0.5, 100]),
+    seed=st.integers(0, 99),
+)
+def test_ranking_matches_a_stable_sort_even_with_ties(width, k, sign, grain, seed):
+    rows = torch.randn(7, width, generator=torch.Generator().manual_seed(seed))
+    rows, k = (rows / grain).round(), min(k, width)
+    values, columns = ranked(rows, k, sign)
+    expected = rows.sort(dim=1, descending=sign > 0, stable=True)
+    assert torch.equal(values, expected.values[:, :k])
+    assert torch.equal(columns, expected.indices[:, :k])
+
+
+@pytest.mark.parametrize("k", [12, 40])
+def test_ranking_when_the_leaders_share_one_lane(k):
+    rows = (torch.arange(5000.0) + 1e4 * (torch.arange(5000) % 32 == 7))[None]
+    assert torch.equal(ranked(rows, k, 1)[1], rows.topk(k).indices)

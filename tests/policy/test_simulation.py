@@ -1,0 +1,113 @@
+import numpy as np
+import pytest
+import torch
+from helpers import assert_near, european_max_call, max_call, quick, untrained
+
+import stopping as s
+from stopping.kernels.streams import Stream
+from stopping.policy.fused import FusedSimulator, simulator
+from stopping.policy.objectives import joint_loss
+from stopping.policy.settings import Inputs, Network
+from stopping.policy.simulation import Simulator
+from stopping.policy.view import View
+from stopping.pricing.rollout import roll_out, roll_out_whole
+
+UNEVEN = {"spot": np.linspace(80, 120, 70), "volatility": np.linspace(0.1, 0.5, 70), "rate": 0.03}
+CURVE = {"times": [0.4, 1], "values": [0.1, 0.3]}
+FUSED = [
+    max_call(5000, dates=3),
+    max_call(5, correlation=-0.2),
+    max_call(1, volatility=CURVE, proportional_dividends=[{"time": 1.5, "fraction": 0.1}]),
+    *(
+        s.Problem(process, payoff, s.Exercise(times=[0.1, 0.5, 2]))
+        for process, payoff in [
+            (s.BlackScholes(**UNEVEN, correlation=0.4), s.Put(80, "min")),
+            (s.BlackScholes(**UNEVEN), s.Call(100, "geometric")),
+            (s.BlackScholes(**UNEVEN), s.Call(-50, weights=np.linspace(-0.1, 0.1, 70))),
+            (s.BrownianMotion(assets=9, drift=0.1), s.Put(2, "exponential", exponent=0.2)),
+            (s.BrownianMotion(assets=9, correlation=0.2), s.Forward(0, "mean")),
+            (s.BrownianMotion(start=np.arange(9) / 9, rate=0.1), s.Call(0, "max")),
+        ]
+    ),
+]
+
+
+def assert_same_paths(ours, theirs):
+    """Rounding may swap two assets that are all but tied, so a rare entry may differ."""
+    for a, b in zip(ours, theirs, strict=True):
+        assert a.shape == b.shape
+        assert (~torch.isclose(a, b, rtol=1e-4, atol=2e-3)).float().mean() < 1e-3
+
+
+@pytest.mark.parametrize("problem", FUSED)
+@pytest.mark.parametrize("antithetic", [False, True])
+def test_the_kernel_gives_the_paths_of_the_torch_simulator(problem, antithetic):
+    view, stream = View(problem, Inputs()), Stream(1, "test", antithetic=antithetic)
+    fused, plain = simulator(view), Simulator(view)
+    assert type(fused) is FusedSimulator
+    assert_same_paths(fused.paths(stream, 33, 301), plain.paths(stream, 33, 301))
+    *_, (origins, _, _) = plain.walk(plain.start(stream, 0, 5), range(2), stream, 0)
+    assert_same_paths(
+        *(each.onwards(origins, 6, range(1, 3), stream, 10) for each in (fused, plain))
+    )
+
+
+class Halved(s.Call):
+    def value(self, time, prices, memory):
+        return super().value(time, prices, memory) / 2
+
+
+def test_a_subclass_is_not_given_to_the_kernel():
+    problem = s.Problem(max_call(5).process, Halved(100, "max"), s.Exercise(3, 9))
+    assert type(simulator(View(problem, Inputs()))) is Simulator
+
+
+def test_five_thousand_assets_have_the_exact_european_price():
+    result = quick(max_call(5000, dates=1), steps=0, paths=2**16)
+    assert european_max_call(5000) == pytest.approx(164.894, abs=1e-3)
+    assert_near(result.european, european_max_call(5000))
+
+
+PATHS = s.Barrier(s.Average(s.Put(100, "mean")), 130, "up_and_out")
+ANY_DEVICE = [
+    *FUSED[::3],
+    max_call(
+        3,
+        correlation=[[1, 0.2, 0], [0.2, 1, 0], [0, 0, 1]],
+        cash_dividends=[{"time": 1, "amount": 2}],
+    ),
+    s.Problem(s.Heston(100, 0.04, 2, 0.04, 0.5, -0.5), PATHS, s.Exercise(0.1, 2)),
+    s.Problem(
+        s.LocalVolatility(assets=2, spot=100, max_step=0.5), s.Put(100, "mean"), s.Exercise(1, 2)
+    ),
+    s.Problem(s.RollingWindow(9, 0.02), s.Forward(0), s.Exercise(3, 3)),
+    s.Problem(s.FractionalBrownianMotion(0.3), s.Forward(0), s.Exercise(1, 3)),
+]
+
+
+@pytest.mark.parametrize("problem", ANY_DEVICE)
+def test_a_step_stays_on_its_device_and_never_reads_it(problem):
+    """Meta tensors have no numbers, so a host round trip or a stray CPU tensor is an error."""
+    device = torch.device("meta")
+    policy = untrained(problem, network=Network(batch_norm=True)).to(device).train()
+    paths = simulator(policy.view, device).paths(Stream(0, "test", antithetic=True), 0, 8)
+    for warm in (True, False):
+        joint_loss(policy, paths, warm).loss.backward()
+    outputs = [*paths, *roll_out(policy, paths, True), *(p.grad for p in policy.parameters())]
+    assert {tensor.device for tensor in outputs} == {device}
+
+
+def test_the_device_rollout_matches_the_one_that_drops_paths():
+    policy = quick(max_call(3), steps=30, paths=4).policy
+    paths = simulator(policy.view).paths(Stream(0, "test"), 0, 500)
+    dropping, whole = roll_out(policy, paths, True), roll_out_whole(policy, paths, True)
+    assert torch.equal(dropping.date, whole.date)
+    torch.testing.assert_close(dropping.control, whole.control, atol=1e-3, rtol=1e-4)
+
+
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
+def test_a_gpu_prices_the_max_call():
+    result = quick(
+        max_call(5), upper_bound=True, greeks=True, trainer={"accelerator": "cuda", "devices": 1}
+    )
+    assert_near((result.price, result.std_error), 26.156, 1e-3)

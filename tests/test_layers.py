@@ -1,0 +1,60 @@
+"""Imports point only down the layers."""
+
+import ast
+
+import pytest
+from helpers import ROOT
+
+import stopping
+
+LAYERS = [
+    {"__init__", "__main__", "fit", "evaluate", "decide", "report"},
+    {"commands"},
+    {"api"},
+    {"jobs"},
+    {"runs"},
+    {"training"},
+    {"pricing"},
+    {"policy"},
+    {"problem"},
+    {"kernels", "files"},
+    {"checks", "signals", "quiet"},
+    {"errors", "__version__"},
+]
+DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
+ONLY_IN = {
+    "lightning": {"commands", "jobs", "training"},
+    "numba": {"kernels"},
+    "matplotlib": {"runs"},
+    "stopping.files": {"commands", "jobs", "runs", "training", "problem", "files"},
+}
+SOURCES = sorted((ROOT / "stopping").rglob("*.py"))
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "relative imports would escape this check"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("path", SOURCES, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_imports_point_down(path):
+    own = path.relative_to(ROOT / "stopping").parts[0].removesuffix(".py")
+    for name in imported(path):
+        top, _, rest = name.partition(".")
+        if top == "stopping":
+            other = rest.partition(".")[0]
+            assert other == own or DEPTH[other] > DEPTH[own], name
+        for library, layers in ONLY_IN.items():
+            assert own in layers or not name.startswith(library), name
+        if own == "training":
+            assert not name.startswith("stopping.problem"), name
+
+
+def test_the_public_names_load_and_are_the_typed_ones():
+    typed = {name.rpartition(".")[2] for name in imported(ROOT / "stopping/__init__.py")}
+    assert typed - {"importlib", "TYPE_CHECKING"} == set(stopping.__all__)
+    assert all(getattr(stopping, name).__name__ == name for name in stopping.__all__)

@@ -1,0 +1,173 @@
+import errno
+import os
+import signal
+
+import pytest
+import torch
+from helpers import ROOT, assert_near, max_call, put, quick, untrained
+from lightning.pytorch import Callback
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import stopping as s
+from benchmarks import common
+from stopping.errors import RunError, StoppingWarning
+from stopping.policy.objectives import joint_loss
+from stopping.policy.settings import Optimiser
+from stopping.pricing import price as pricing
+from stopping.pricing.team import Team
+from stopping.training.data import PathData
+from stopping.training.module import learning_rate
+
+BACKWARD = {"objective": {"backward": True, "value_network": False, "warm_start": 0}}
+
+
+class At(Callback):
+    """Does something at the start of a step."""
+
+    def __init__(self, step, action):
+        self.step, self.action = step, action
+
+    def on_train_batch_start(self, trainer, module, *_):
+        if trainer.global_step == self.step:
+            self.action(module)
+
+
+def run(out, *callbacks, steps=130, **settings):
+    return quick(
+        max_call(2, 3), steps, 1000, out=out, trainer={"callbacks": [*callbacks]}, **settings
+    )
+
+
+def weights(out):
+    return s.load(out).state_dict()
+
+
+def interrupt(_):
+    os.kill(os.getpid(), signal.SIGINT)
+
+
+@pytest.mark.parametrize("model", [{}, {"network": {"batch_norm": True}}, BACKWARD])
+def test_a_resumed_run_is_bit_identical(tmp_path, model):
+    whole = run(tmp_path / "whole", steps=30, model=model)
+    for step in (11, 29):
+        with pytest.raises(KeyboardInterrupt):
+            run(tmp_path / "cut", At(step, interrupt), steps=30, model=model)
+    assert run(tmp_path / "cut", steps=30, model=model).price == whole.price
+    torch.testing.assert_close(
+        weights(tmp_path / "cut"), weights(tmp_path / "whole"), rtol=0, atol=0
+    )
+
+
+def test_a_damaged_checkpoint_falls_back_to_the_one_before(tmp_path):
+    whole = run(tmp_path / "whole")
+    with pytest.raises(KeyboardInterrupt):
+        run(tmp_path / "cut", At(110, interrupt))
+    newest = tmp_path / "cut/checkpoints/step-000000111.ckpt"
+    content = bytearray(newest.read_bytes())
+    content[len(content) // 2 : len(content) // 2 + 200] = bytes(200)
+    newest.write_bytes(content)
+    with pytest.warns(StoppingWarning, match="going back to step-000000100"):
+        assert run(tmp_path / "cut").price == whole.price
+
+
+def test_nan_and_a_full_disk_leave_the_last_good_checkpoint(tmp_path, monkeypatch):
+    def poison(module):
+        module.policy.networks.layers[-1].bias.data.fill_(torch.nan)
+
+    def full(_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with pytest.raises(RunError, match="NaN"):
+        run(tmp_path, At(105, poison))
+    with monkeypatch.context() as patch, pytest.raises(RunError, match="No space left"):
+        run(tmp_path, At(105, lambda _: patch.setattr(os, "fsync", full)))
+    assert [path.name for path in (tmp_path / "checkpoints").iterdir()] == ["step-000000100.ckpt"]
+    assert run(tmp_path).price == run(None).price
+
+
+def test_an_interrupted_evaluation_continues(tmp_path, monkeypatch):
+
+    whole, blocks, roll_out = quick(put(), 0, 50_000), [], pricing.roll_out
+
+    def counting(*args):
+        blocks.append(None)
+        if len(blocks) == 3:
+            interrupt(None)
+        return roll_out(*args)
+
+    monkeypatch.setattr(pricing, "roll_out", counting)
+    with pytest.raises(KeyboardInterrupt):
+        quick(put(), 0, 50_000, out=tmp_path)
+    assert quick(put(), 0, 50_000, out=tmp_path).price == whole.price
+    assert len(blocks) == 7
+
+
+def test_the_ranks_shares_average_to_the_whole_batchs_gradient():
+    policy = untrained(max_call(3))
+
+    def gradient(rank, size):
+        paths, weight = PathData(policy, 101, True, Team(rank, size)).batch(4)
+        loss = joint_loss(policy, paths, True).loss * weight
+        return torch.cat([g.flatten() for g in torch.autograd.grad(loss, [*policy.parameters()])])
+
+    shares = torch.stack([gradient(rank, 3) for rank in range(3)])
+    torch.testing.assert_close(shares.mean(0), gradient(0, 1))
+
+
+def test_tensorboard_gets_the_curves_the_figures_and_the_final_price(put_run):
+    out, result = put_run
+    events = EventAccumulator(str(out)).Reload()
+    curves = {
+        "train/objective",
+        "train/learning_rate",
+        "train/paths_per_second",
+        "validation/price",
+    }
+    assert curves <= set(events.Tags()["scalars"])
+    assert events.Scalars("price")[0].value == pytest.approx(result.price)
+    assert events.PluginTagToContent("hparams")
+    assert "Exercise boundary" in events.Tags()["images"]
+
+
+def test_the_papers_schedule():
+    settings = Optimiser(learning_rate=0.05, milestones=[0.2, 0.6])
+    rates = [learning_rate(settings, step, 500) for step in (99, 100, 299, 300)]
+    assert rates == pytest.approx([0.05, 0.005, 0.005, 0.0005])
+
+
+@pytest.mark.parametrize("early", [False, True])
+def test_adams_epsilon_goes_where_it_is_asked(early):
+    """One step moves a weight by rate * g / (|g| + e), where e depends on the convention."""
+    model = {"optimiser": {"epsilon": 0.1, "early_epsilon": early, "milestones": []}}
+    before, after = untrained(put(), 1), quick(put(), 1, 4, model=model).policy
+    joint_loss(before, PathData(before, 512, True, Team()).batch(0).paths, True).loss.backward()
+    old, new = (policy.networks.layers[0].weight for policy in (before, after))
+    expected = 0.03 * old.grad / (old.grad.abs() + (0.1 / 0.001**0.5 if early else 0.1))
+    torch.testing.assert_close(old - new, expected, atol=1e-6, rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("config", "flags"),
+    [
+        ("brownian_bermudan_put", {}),
+        (
+            "brownian_bermudan_put",
+            {"model.inputs.kind": "payoff", "model.network": {"hidden_layers": 0, "width": None}},
+        ),
+        ("brownian_bermudan_put", {"model.objective.backward": True}),
+        ("special_case", {"trainer.max_steps": 600}),
+    ],
+)
+def test_the_papers_variants_learn_the_exercise_premium(config, flags):
+    small = {"trainer.max_steps": 200, "data.batch_size": 2048, "evaluation.paths": 2**20}
+    result = common.fit(ROOT / f"configs/paper/{config}.yaml", small | flags)
+    assert_near((result.price, result.std_error), 7.8942)
+    assert result.price - result.european.value > 0.02
+
+
+def test_backward_training_leaves_finished_networks_alone():
+    seen = []
+    keep = At(100, lambda module: seen.append(module.policy.networks.layers[0].weight[-1].clone()))
+    result = quick(put(), 400, 2**18, model=BACKWARD, trainer={"callbacks": [keep]})
+    assert torch.equal(seen[0], result.policy.networks.layers[0].weight[-1])
+    assert_near((result.price, result.std_error), s.lattice(put()), 2e-3)
