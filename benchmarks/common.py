@@ -1,9 +1,11 @@
 """What the benchmark scripts share."""
 
+import argparse
 import os
 import platform
 import re
 import time
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,8 @@ from stopping.commands.config import read_config
 from stopping.commands.main import keep_freed_memory
 from stopping.quiet import quiet_lightning
 from stopping.runs.schema import build_problem, build_settings
+
+QUIET = {"enable_progress_bar": False}
 
 
 def load(config: Path, flags: dict[str, Any]) -> tuple[Problem, jobs.Settings]:
@@ -35,3 +39,22 @@ def hardware() -> str:
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     return f"{os.cpu_count()} virtual cores of {model[1] if model else platform.processor()}"
+
+
+def show(header: list[str], rows: Iterable[list[Any]]) -> None:
+    """Print a table's rows as they come."""
+    print("\n" + table(header, []), end="", flush=True)
+    for row in rows:
+        print(table(header, [row]).splitlines()[-1], flush=True)
+
+
+def run_parts(description: str | None, parts: dict[str, Callable[[], None]]) -> None:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; by default all")
+    chosen = parser.parse_args().parts or parts
+    for name in set(chosen) - set(parts):
+        parser.error(f"no part named {name}")
+    keep_freed_memory()
+    print(hardware())
+    for name in chosen:
+        parts[name]()

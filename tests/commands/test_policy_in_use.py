@@ -68,7 +68,7 @@ assert "stopping" not in sys.modules
 
 def test_an_exported_policy_runs_without_stopping(tmp_path):
     lookback = s.Problem(
-        s.Heston(100, 0.04, 1, 0.04, 0.3, 0), s.Lookback(s.Put(100)), s.Exercise(1, 3)
+        s.Heston(100, 0.04, 1, 0.04, 0.3, 0, rate=0.2), s.Lookback(s.Put(100)), s.Exercise(1, 3)
     )
     for name, problem in (
         ("ranked", max_call(4, 3, volatility=[0.1, 0.2, 0.3, 0.4])),

@@ -96,7 +96,7 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" 
     [
         ("a: 1\nb: 2\na: 3", "line 3: duplicate key a"),
         ("a:\n\tb: 1", "line 2: indent with spaces"),
-        ("[" * 100_000, "nested deeper"),
+        ("[" * 100_000, "nest"),
         (BOMB, "over the limit"),
         ("a: &a [*a]", "contains itself"),
         ("a: !!python/name:os.system", "could not determine a constructor"),

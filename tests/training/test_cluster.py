@@ -84,7 +84,8 @@ def test_signalled_ranks_resume_bit_identically(tmp_path):
     torch.testing.assert_close(interruptions.finish(out), expected, rtol=0, atol=0)
 
 
-JOB = {"SLURM_JOB_NAME": "fit", "SLURM_NNODES": "1", "SLURM_PROCID": "0", "SLURM_LOCALID": "0"}
+JOB = {"SLURM_JOB_NAME": "fit", "SLURM_NNODES": "1"}
+JOB |= dict.fromkeys(("SLURM_NODEID", "SLURM_PROCID", "SLURM_LOCALID"), "0")
 TWO = JOB | {"SLURM_NTASKS": "2", "SLURM_NTASKS_PER_NODE": "2"}
 
 

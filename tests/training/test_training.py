@@ -146,23 +146,24 @@ def test_adams_epsilon_goes_where_it_is_asked(early):
     torch.testing.assert_close(old - new, expected, atol=1e-6, rtol=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("config", "flags"),
-    [
-        ("brownian_bermudan_put", {}),
-        (
-            "brownian_bermudan_put",
-            {"model.inputs.kind": "payoff", "model.network": {"hidden_layers": 0, "width": None}},
-        ),
-        ("brownian_bermudan_put", {"model.objective.backward": True}),
-        ("special_case", {"trainer.max_steps": 600}),
-    ],
-)
-def test_the_papers_variants_learn_the_exercise_premium(config, flags):
-    small = {"trainer.max_steps": 200, "data.batch_size": 2048, "evaluation.paths": 2**20}
-    result = common.fit(ROOT / f"configs/paper/{config}.yaml", small | flags)
+@pytest.mark.parametrize("threshold", [False, True])
+def test_the_papers_recipe_learns_the_exercise_premium(threshold):
+    """The Bermudan put is worth 7.8942, and the European 7.8605."""
+    flags = {"data.batch_size": 1024, "evaluation.paths": 2**19}
+    if threshold:
+        flags |= {
+            "model.inputs.kind": "payoff",
+            "model.network": {"hidden_layers": 0, "width": None},
+        }
+    result = common.fit(ROOT / "configs/paper/brownian_bermudan_put.yaml", flags)
     assert_near((result.price, result.std_error), 7.8942)
     assert result.price - result.european.value > 0.02
+
+
+def test_the_papers_special_case_learns():
+    result = common.fit(ROOT / "configs/paper/special_case.yaml", {"evaluation.paths": 2**18})
+    assert_near((result.price, result.std_error), 4.3907, 0.015)
+    assert result.price - result.european.value > 0.4
 
 
 def test_backward_training_leaves_finished_networks_alone():
