@@ -44,7 +44,7 @@ def measure(d: int, options: argparse.Namespace) -> list[object]:
         f"{paper[0]:.3f}" if paper and not options.unequal else "",
         f"[{low:.3f}, {high:.3f}], {high - low:.3f}",
         *published("unequal" if options.unequal else "equal", d),
-        f"{(bounded.seconds - repriced.seconds) / statistics.mean(fit.seconds for fit in fits):.1f}",
+        f"{(bounded.seconds - repriced.seconds) / fits[-1].seconds:.1f}",
     ]
 
 

@@ -114,7 +114,7 @@ def variant_flags(row: Row) -> Flags:
     if "hidden_layers" in given:
         flags["model.network.hidden_layers"] = int(given["hidden_layers"])
     if given.get("hidden_layers") == "0":
-        flags["model.network.width"] = None
+        flags |= {"model.network.width": None, "model.network.activation": None}
     if "method" in given:
         flags["model.objective"] = {"backward": True, "value_network": False}
     if "steps" in given:

@@ -15,7 +15,7 @@ from stopping import checks, signals
 from stopping.errors import InputError, Interrupted, LeaderFailed, under
 from stopping.files.atomic import save_tensors
 from stopping.policy.fused import simulator
-from stopping.policy.networks import WIDTH
+from stopping.policy.networks import ACTIVATION, WIDTH
 from stopping.policy.policy import Policy
 from stopping.policy.settings import Model
 from stopping.policy.view import View
@@ -60,7 +60,8 @@ class Settings:
         view, model = View(problem, self.model.inputs), self.model
         network, replace = model.network, dataclasses.replace
         if network.hidden_layers:
-            network = replace(network, width=network.width or WIDTH)
+            width, activation = network.width or WIDTH, network.activation or ACTIVATION
+            network = replace(network, width=width, activation=activation)
         model = replace(
             model, inputs=replace(model.inputs, largest=view.k or None), network=network
         )

@@ -2,10 +2,10 @@
 
 import math
 from pathlib import Path
+from statistics import NormalDist
 
 import numpy as np
 import torch
-from scipy import integrate, stats
 
 from stopping import BlackScholes, Call, Exercise, Policy, Problem, Put, solve
 from stopping.kernels.streams import Stream
@@ -66,6 +66,7 @@ def assert_near(estimate, exact, slack=0.0):
 
 def european_max_call(assets):
     """The max-call's European price, from the distribution of the largest of independent prices."""
-    law = stats.lognorm(0.2 * math.sqrt(3), scale=100 * math.exp((0.05 - 0.1 - 0.02) * 3))
-    tail = integrate.quad(lambda x: -np.expm1(assets * law.logcdf(x)), 100, 3000, limit=200)[0]
-    return math.exp(-0.15) * tail
+    levels = np.linspace(100, 3000, 29_001)
+    z = (np.log(levels / 100) - (0.05 - 0.1 - 0.02) * 3) / (0.2 * math.sqrt(3))
+    below = np.array([NormalDist().cdf(each) for each in z])
+    return math.exp(-0.15) * np.trapezoid(1 - below**assets, levels)

@@ -15,7 +15,7 @@ problem:
   exercise: {maturity: 1, dates: 50}
 model:
   inputs: {kind: state, standardise: false}
-  network: {hidden_layers: 2, width: 60, batch_norm: true}
+  network: {hidden_layers: 2, width: 60, activation: relu, batch_norm: true}
   objective: {warm_start: 0, value_network: false, skip_worthless: false}
   optimiser:
     learning_rate: 0.05

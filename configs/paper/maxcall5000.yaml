@@ -16,7 +16,7 @@ problem:
   exercise: {maturity: 3, dates: 9}
 model:
   inputs: {kind: state, standardise: false}
-  network: {hidden_layers: 2, width: 5050, batch_norm: true}
+  network: {hidden_layers: 2, width: 5050, activation: relu, batch_norm: true}
   objective: {warm_start: 0, value_network: false, skip_worthless: false}
   optimiser:
     learning_rate: 0.01

@@ -1,7 +1,6 @@
 """`stopping decide`."""
 
 import csv
-import io
 import itertools
 import sys
 from argparse import Namespace
@@ -31,8 +30,6 @@ def run(options: Namespace) -> None:
     if not rows:
         raise table.error("holds no states")
     answers = _answers(policy, table, header, rows)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")
     writer = csv.writer(sys.stdout, delimiter=table.delimiter, lineterminator="\n")
     for row, added in zip([header, *rows], [ADDED, *answers], strict=True):
         writer.writerow([*map(_as_text, row.cells), *added])

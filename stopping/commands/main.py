@@ -3,6 +3,7 @@
 import ctypes
 import gc
 import importlib
+import io
 import os
 import re
 import signal
@@ -25,6 +26,8 @@ def main(argv: list[str] | None = None) -> int:
             options, keys = parse(argv)
             options.keys, options.started = keys, started
             _show_warnings_briefly()
+            if isinstance(sys.stdout, io.TextIOWrapper):
+                sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
             keep_freed_memory()
             _load(options.command).run(options)
     except InputError as error:

@@ -71,6 +71,8 @@ def _csv(table: Table) -> PathFile:
         if row.cells == header.cells:
             raise table.error("repeats the header", row.line)
         values.fromlist(table.numbers(row, numeric, width))
+    if values and values[0] == np.float32(times[0]) != 0:
+        raise table.error("looks like a path, but the first row must hold the times", header.line)
     return PathFile(np.frombuffer(values, np.float32).reshape(-1, len(times), 1), times)
 
 

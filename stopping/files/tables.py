@@ -41,7 +41,7 @@ class Table:
         self.path = path
         with open_text(path, MAX_BYTES) as file:
             self._encoding = file.encoding
-            lines = list(itertools.islice(filter(_has_content, file), _SAMPLE))
+            lines = list(itertools.islice(filter(_has_content, map(_uncommented, file)), _SAMPLE))
         self.delimiter = _delimiter(lines)
         sample = list(itertools.islice(self._read(), _SAMPLE))
         if not sample:
@@ -59,7 +59,7 @@ class Table:
 
     def _read(self) -> Iterator[Row]:
         with self.path.open(encoding=self._encoding, errors="replace", newline="") as file:
-            lines = (line if _has_content(line) else "\n" for line in file)
+            lines = (line if _has_content(line) else "\n" for line in map(_uncommented, file))
             if self.delimiter == " ":
                 lines = (line.strip() for line in lines)
             reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
@@ -133,7 +133,13 @@ class Table:
 
 def _has_content(line: str) -> bool:
     text = line.strip().strip("\x1a")
-    return bool(text) and not text.startswith("#") and not re.fullmatch('"?sep=."?', text)
+    # A spreadsheet's #N/A is a cell that must be refused, not a comment.
+    return bool(text) and not re.fullmatch('"?sep=."?|#( .*|[^,;\t/!?]*)', text)
+
+
+def _uncommented(line: str) -> str:
+    """NumPy writes a header behind "# "."""
+    return line[2:] if re.fullmatch(r"# [^ ]+[,;\t][^ ]+\s*", line) else line
 
 
 def _is_title(row: Row) -> bool:
@@ -170,16 +176,16 @@ def read_matrix(path: Path) -> tuple[np.ndarray, tuple[str, ...]]:
             raise InputError("", f"{path.name} must hold a matrix of finite numbers")
         return stored, ()
     table = Table(path)
-    rows = table.rows()
-    top = next(rows)
-    # An empty corner marks labels even when they are numbers, as pandas writes them.
-    headed = not top.cells[0].strip() or not any(map(is_number, top.cells[1:] or top.cells))
-    first = next(rows, None) if headed else top
-    if first is None:
+    top, *next_rows = itertools.islice(table.rows(), 3)
+    # pandas labels rows and columns 0, 1, 2, ..., and leaves the corner empty.
+    numbered = not top.cells[0].strip() and top.cells[1:3] == [row.cells[0] for row in next_rows]
+    headed = numbered or not any(map(is_number, top.cells[1:] or top.cells))
+    body = next_rows if headed else [top, *next_rows]
+    if not body:
         raise table.error("holds no numbers")
-    labelled = not top.cells[0].strip() or not is_number(first.cells[0])
-    width, labels, matrix = len(first.cells), [], []
-    for row in itertools.chain([first], rows):
+    labelled = numbered or not any(is_number(row.cells[0]) for row in body)
+    width, labels, matrix = len(body[0].cells), [], []
+    for row in itertools.islice(table.rows(), headed, None):
         labels.append(row.cells[0].strip())
         matrix.append(np.array(table.numbers(row, range(labelled, width), width)))
     if width == labelled:

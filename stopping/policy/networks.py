@@ -11,8 +11,11 @@ from torch.nn import functional
 from stopping.policy.settings import Network
 
 WIDTH = 32
+# With relu, the network of a date on which few paths should stop can die, and never stop any.
+ACTIVATION = "leaky_relu"
 EVERY = slice(None)
 _ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
+    "leaky_relu": lambda x: functional.leaky_relu_(x, 0.1),
     "relu": torch.relu,
     "logistic": torch.sigmoid,
     "silu": functional.silu,
@@ -79,7 +82,7 @@ class StackedNetworks(nn.Module):
             _Layer(dates, size, shape.batch_norm, generator)
             for size in layer_sizes(inputs, outputs, shape)
         )
-        self.activation = shape.activation or "relu"
+        self.activation = shape.activation or ACTIVATION
 
     def forward(self, x: Tensor, dates: slice = EVERY, outputs: int | None = None) -> Tensor:
         """The leading outputs of the networks of `dates`. Batch statistics are used, and learned,

@@ -35,7 +35,7 @@ class Network:
     Args:
         hidden_layers: From 0, a logistic regression, up.
         width: Of each hidden layer. By default 32.
-        activation: relu (the default), logistic or silu.
+        activation: leaky_relu (the default), relu, logistic or silu.
         batch_norm: Normalise the inputs and every layer's output, as the paper does.
     """
 
@@ -50,7 +50,7 @@ class Network:
         if self.width is not None:
             checks.count("width", self.width)
         if self.activation is not None:
-            checks.choice("activation", self.activation, ("relu", "logistic", "silu"))
+            checks.choice("activation", self.activation, ("leaky_relu", "relu", "logistic", "silu"))
         for key in ("width", "activation"):
             if not self.hidden_layers and getattr(self, key) is not None:
                 raise InputError(key, "has no effect with 0 hidden layers; set it to null")

@@ -89,6 +89,10 @@ def exercise_boundary(result: Result, sampled: Sampled) -> Figure:
         at = np.concatenate([times[dates][inside] for inside in cut])
         edges = np.concatenate((starts[cut[0]], ends[cut[1]]))
         axes.plot(at, edges, "o", color=EXERCISE, ms=4, label="Boundary")
+        # Far from the start and from the exercise region, there is nothing to see.
+        shown = np.concatenate((starts, ends, [low[0], high[0]]))
+        margin = np.ptp(shown) / 5 or 1
+        axes.set_ylim(shown.min() - margin, shown.max() + margin)
     else:
         _say(axes, EMPTY)
     figure.legend(loc="outside upper center", ncols=3, frameon=False)

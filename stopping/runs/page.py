@@ -73,7 +73,7 @@ def _greeks(result: Result) -> str:
     html = "<h2>Greeks</h2>" + _table(header, rows[:_ROWS])
     if rest := rows[_ROWS:]:
         html += f"<details><summary>{len(rest):,} more</summary>{_table(header, rest)}</details>"
-    return html + (_table([], [("Rho", show(rho))]) if rho else "")
+    return html + (f"<p><b>Rho</b> {show(rho).replace('+/-', '&plusmn;')}</p>" if rho else "")
 
 
 def _image(figure: Figure, name: str) -> str:

@@ -1,5 +1,6 @@
 """A problem in plain words, from its parts' own arguments."""
 
+import inspect
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -33,7 +34,12 @@ def problem_in_words(problem: Problem) -> str:
 
 
 def _part(part: Part) -> str:
-    given = {k: v for k, v in part.arguments().items() if v is not None and k != "assets"}
+    usual = {k: p.default for k, p in inspect.signature(type(part).__init__).parameters.items()}
+    given = {
+        key: value
+        for key, value in part.arguments().items()
+        if key != "assets" and (checks.is_list(value) or value != usual.get(key))
+    }
     name = re.sub("(?<=[a-z])(?=[A-Z])", " ", type(part).__name__).replace("Black ", "Black-")
     if given.get("basket") in _BASKETS:
         name += f" on {_BASKETS[given.pop('basket')]}"

@@ -48,7 +48,8 @@ def test_every_layout_gives_the_same_paths(tmp_path_factory, seed, assets, suffi
     ("text", "message"),
     [
         ("0,1\n1,2\n1,\n", "line 3: has 1 cells"),
-        ("100,101,99\n100,98,97\n", "must increase"),
+        ("100,101,102\n100,98,97\n", "first row must hold the times"),
+        ("0,2,1\n100,98,97\n", "must increase"),
         ("a,b\n1,2\n", "header must hold the times"),
         ("path,time,x\n1,0,5\n1,1,6\n2,0,5\n", "path 2 has 0 rows for time 1"),
         ("path,time,x\n1,0,5\n1,0,6\n", "path 1 has 2 rows"),

@@ -43,6 +43,7 @@ def test_a_matrix_reads_the_same_however_it_was_saved(
     "text",
     [
         ",0,1\n0,1,0.5\n1,0.5,1",
+        "# made by hand, in May\n# A,B\n1,0.5\n0.5,1",
         "100%,50%\n50%,100%",
         '1,"0,5"\n"0,5",1',
         "sep=;\n1;0,5;\n;;\n0,5;1;",
@@ -58,6 +59,8 @@ def test_other_spellings_of_one_matrix(tmp_path, text):
     ("content", "message"),
     [
         (b"1,0.5\n0.5,n/a", "line 2, column 2: 'n/a' is not a number"),
+        (b"1,0.5\n#N/A,1", "line 2, column 1: '#N/A' is not a number"),
+        (b",0.5\n0.4,1", "line 1, column 1: the cell is empty"),
         (b"1,0.5\n0.5,nan", "line 2, column 2"),
         (b"1,0.5\n0.5", "line 2: has 1 cells, not 2"),
         (b"1;1,234\n1,234;1", "decimal or a thousands mark"),

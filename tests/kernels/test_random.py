@@ -4,7 +4,6 @@ import numba
 import numpy as np
 import pytest
 import torch
-from scipy import stats
 
 from stopping.kernels import elementary
 from stopping.kernels.philox import philox
@@ -74,12 +73,15 @@ def test_moments(draws, power, mean, variance):
 
 @pytest.mark.parametrize("level", [-4.5, -4, -3, 2, 3, 4, 4.5])
 def test_tails(draws, level):
-    expected = stats.norm.sf(abs(level)) * draws.numel()
+    expected = math.erfc(abs(level) / math.sqrt(2)) / 2 * draws.numel()
     assert abs((draws / level > 1).sum() - expected) < 4 * math.sqrt(expected)
 
 
 def test_distribution(draws):
-    assert stats.kstest(draws[:, 3].numpy(), "norm").pvalue > 1e-3
+    """Kolmogorov and Smirnov's test, whose statistic passes 1.95 once in a thousand."""
+    uniform = torch.special.ndtr(draws[:, 3].sort().values)
+    distance = (uniform - torch.linspace(0, 1, len(uniform))).abs().max()
+    assert distance * math.sqrt(len(uniform)) < 1.95
 
 
 def test_draws_are_independent_across_assets_paths_steps_and_keys(draws):

@@ -119,7 +119,7 @@ def test_stacked_networks_match_separate_ones(depth):
     for date in range(3):
         out = x[date]
         for i, layer in enumerate(stack.layers):
-            out = (out.relu() if i else out) @ layer.weight[date].T + layer.bias[date].T
+            out = (out.maximum(out / 10) if i else out) @ layer.weight[date].T + layer.bias[date].T
         torch.testing.assert_close(stack(x)[date], out)
 
 

@@ -3,7 +3,6 @@ from statistics import NormalDist
 import pytest
 import torch
 from helpers import assert_near, put, quick, untrained
-from scipy import stats
 
 import stopping as s
 from configs.house_sale import Offers, Sale
@@ -45,7 +44,7 @@ def test_the_intervals_cover_at_their_stated_rate(monkeypatch):
         low, high = found.waiting.interval
         covered[0] += low < exact < high
         covered[1] += low < exact < high + duality_gap(policy, found, seed, Loop(), 16).value
-    assert stats.binom.ppf(0.001, seeds, 0.95) <= covered[0] <= covered[1]
+    assert 0.95 * seeds - 3 * (0.95 * 0.05 * seeds) ** 0.5 <= covered[0] <= covered[1]
     assert covered[0] < seeds
 
 

@@ -1,10 +1,10 @@
 import math
+from statistics import NormalDist
 
 import numpy as np
 import pytest
 import torch
 from helpers import assert_near, put, quick
-from scipy import stats
 
 import stopping as s
 from configs.house_sale import Offers, Sale
@@ -59,7 +59,7 @@ class Digital(s.Payoff):
 def test_a_jump_in_the_payoff_is_not_differentiated_along_the_path():
     problem = s.Problem(put().process, Digital(), s.Exercise(1, 1, at_start=False))
     (delta,) = quick(problem, steps=0, greeks=True).greeks["delta"]
-    assert_near(delta, math.exp(-0.06) * stats.norm.pdf(0.2) / (36 * 0.2))
+    assert_near(delta, math.exp(-0.06) * NormalDist().pdf(0.2) / (36 * 0.2))
     assert delta.std_error < delta.value / 50
 
 

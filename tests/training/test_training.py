@@ -153,7 +153,7 @@ def test_the_papers_recipe_learns_the_exercise_premium(threshold):
     if threshold:
         flags |= {
             "model.inputs.kind": "payoff",
-            "model.network": {"hidden_layers": 0, "width": None},
+            "model.network": {"hidden_layers": 0, "width": None, "activation": None},
         }
     result = common.fit(ROOT / "configs/paper/brownian_bermudan_put.yaml", flags)
     assert_near((result.price, result.std_error), 7.8942)
