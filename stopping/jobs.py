@@ -54,6 +54,9 @@ class Settings:
         checks.count("checkpoint_every", self.checkpoint_every)
         with under("trainer"):
             check_options(self.trainer)
+        saving = self.trainer.get("enable_checkpointing", True)
+        if not saving and self.checkpoint_every != Settings.checkpoint_every:
+            raise InputError("checkpoint_every", "has no effect with checkpointing switched off")
 
     def resolved(self, problem: Problem) -> "Settings":
         """With every default that depends on the problem, or might change, written out."""

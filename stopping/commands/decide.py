@@ -59,7 +59,9 @@ def _answers(policy: Policy, table: Table, header: Row, rows: list[Row]) -> list
     for cell, group in by_time.items():
         line = group[0].line
         when: Any = table.number(cell, line, time) if is_number(cell) or not cell else cell
-        states = torch.tensor([table.numbers(row, places, len(header.cells)) for row in group])
+        states = torch.tensor(
+            [table.numbers(row, places, len(header.cells)) for row in group]
+        ).float()
         try:
             payoffs, exercise, strange = rule.judge(date_of(policy, when), states)
         except InputError as error:

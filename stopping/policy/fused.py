@@ -67,7 +67,7 @@ class FusedSimulator(Simulator):
         self.exponentiate = process.logarithmic if view.k else basket.multiplicative
         self.weights = _floats(basket.weights(process.assets).array)
         self.direction = _floats(view.direction.array)
-        self.discounts = torch.tensor([process.discount(float(time)) for time in times])
+        self.discounts = torch.tensor([process.discount(float(time)) for time in times]).float()
 
     @property
     def held(self) -> int:
@@ -101,9 +101,9 @@ class FusedSimulator(Simulator):
             weights=self.weights,
             direction=self.direction,
         )
-        summary = torch.empty(len(dates), count, k)
+        summary = start.new_empty(len(dates), count, k)
         leaders = torch.empty(len(dates), count, k if view.traits else 0, dtype=torch.int32)
-        shocks = torch.empty(len(dates) - 1, count, 1 + view.picks)
+        shocks = start.new_empty(len(dates) - 1, count, 1 + view.picks)
         record = walks.Record(summary.numpy(), leaders.numpy(), shocks.numpy())
         walks.run_walks(walk, record, stream.key, dates[0] + 1, first, stream.copies, threads())
         features, payoff = self._features(summary, leaders)

@@ -56,8 +56,8 @@ class _Layer(nn.Module):
         super().__init__()
         inputs, outputs = size
         bound = math.sqrt(6 / (inputs + outputs))  # Xavier, for each date alone
-        weight = torch.empty(dates, outputs, inputs).uniform_(-bound, bound, generator=generator)
-        self.weight = nn.Parameter(weight)
+        weight = torch.empty(dates, outputs, inputs, dtype=torch.float32)
+        self.weight = nn.Parameter(weight.uniform_(-bound, bound, generator=generator))
         self.norm = _Norm(dates, outputs) if norm else None
         self.bias = None if norm else nn.Parameter(torch.zeros(dates, outputs, 1))
 

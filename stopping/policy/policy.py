@@ -48,6 +48,7 @@ class Policy(nn.Module):
         self.register_buffer("unit", torch.ones(()))
         self.register_buffer("seen", torch.zeros(2, dates, inputs))
         self.register_buffer("stop_at_start", torch.tensor(False))
+        self.float()  # whatever torch's default is
 
     @property
     def worthless_is_useless(self) -> bool:

@@ -10,7 +10,6 @@ from stopping.kernels.streams import Stream
 from stopping.policy.decisions import Rule, columns
 from stopping.policy.fused import simulator
 from stopping.policy.policy import Policy
-from stopping.policy.simulation import Simulator
 
 
 class Sampled(NamedTuple):
@@ -18,16 +17,22 @@ class Sampled(NamedTuple):
     stops: Tensor  # [date, path], as if no path had stopped before; maturity is left out
     dates: range  # those that have a network
     names: list[str]  # of the features
-    one_price: bool  # whether the state is a single number, and the first feature
+    states: dict[str, Tensor]  # [date, path] by name, if there are at most two columns
 
 
 @torch.no_grad()
 def sample_decisions(policy: Policy) -> Sampled:
     source, problem = simulator(policy.view), policy.problem
-    features = source.sample(Stream(policy.seed, "figures")).features
-    names, state = policy.view.names(source.probe), columns(policy)
-    dates = range(policy.first, problem.last)
-    return Sampled(features, policy(features[:-1]) >= 0, dates, names, names[:1] == state)
+    stream = Stream(policy.seed, "figures")
+    features = source.sample(stream).features
+    states = {}
+    if len(names := columns(policy)) <= 2:
+        start = source.start(stream, 0, features.shape[1])
+        walk = source.walk(start, range(problem.last + 1), stream, 0)
+        raw = torch.stack([torch.cat(state[:2], dim=1) for state, _, _ in walk])
+        states = dict(zip(names, raw.unbind(2), strict=True))
+    stops, dates = policy(features[:-1]) >= 0, range(policy.first, problem.last)
+    return Sampled(features, stops, dates, policy.view.names(source.probe), states)
 
 
 def boundary(policy: Policy, sampled: Sampled, date: int) -> list[tuple[float, float, bool, bool]]:
@@ -35,8 +40,9 @@ def boundary(policy: Policy, sampled: Sampled, date: int) -> list[tuple[float, f
 
     Each has its two ends, and whether each of them is a true edge rather than the reach's.
     """
-    low, high = sampled.features[date, :, 0].aminmax()
-    prices = torch.linspace(low, high, 2001)
+    (reached,) = sampled.states.values()
+    low, high = reached[date].aminmax()
+    prices = torch.linspace(low, high, 2001, dtype=torch.float32)
     stops = Rule(policy).judge(date, prices[:, None])[1].numpy()
     edges = np.flatnonzero(np.diff(stops, prepend=False, append=False)).reshape(-1, 2)
     return [(float(prices[a]), float(prices[b - 1]), a > 0, b < len(prices)) for a, b in edges]
@@ -46,12 +52,9 @@ def boundary(policy: Policy, sampled: Sampled, date: int) -> list[tuple[float, f
 def telling_inputs(policy: Policy, sampled: Sampled) -> list[tuple[str, Tensor]]:
     """Two names and their values [date, path]: the whole state if it has two columns, and else
     the features that the decisions depend on most."""
-    problem, features = policy.problem, sampled.features
-    if len(names := columns(policy)) == 2:
-        plain, stream = Simulator(policy.view), Stream(policy.seed, "figures")
-        walk = plain.walk(plain.start(stream, 0, features.shape[1]), range(problem.last), stream, 0)
-        states = torch.stack([torch.cat(state[:2], dim=1) for state, _, _ in walk])
-        return list(zip(names, states.unbind(2), strict=True))
+    features = sampled.features
+    if sampled.states:
+        return list(sampled.states.items())
     if features.shape[2] <= 2:
         return [(sampled.names[i], features[..., i]) for i in (0, -1)]
     with torch.enable_grad():

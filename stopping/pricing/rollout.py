@@ -25,7 +25,8 @@ def roll_out(policy: Policy, paths: Paths, hedged: bool) -> Outcome:
         return roll_out_whole(policy, paths, hedged)
     features, last = paths.features, policy.problem.last
     count, value = features.shape[1], policy.value if hedged else None
-    stopped, control, alive = torch.full((count,), last), torch.zeros(count), torch.arange(count)
+    stopped, alive = torch.full((count,), last), torch.arange(count)
+    control = features.new_zeros(count)
     for date in range(last):
         now, thinned = slice(date, date + 1), len(alive) < count
         seen = features[date].index_select(0, alive) if thinned else features[date]

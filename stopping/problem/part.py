@@ -30,7 +30,8 @@ class Part:
 
     def _store_as(self, **values: Any) -> None:
         """Store these in place of the arguments given, such as a matrix for its file's name."""
-        self._given = (), self.arguments() | values
+        own = inspect.signature(type(self).__init__).parameters
+        self._given = (), self.arguments() | {k: v for k, v in values.items() if k in own}
 
     def _with(self, **attributes: Any) -> Self:
         twin = copy.copy(self)

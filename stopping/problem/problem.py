@@ -125,7 +125,10 @@ class Problem(Part):
 def checked(part: Part, method: str, shape: tuple[int | None, ...], *args: Any) -> Any:
     """Call a method that a user may have written, and blame it for a wrong shape or a NaN."""
     culprit = f"{type(part).__name__}.{method}"
+    versions = [(arg, arg._version) for arg in args if isinstance(arg, Tensor)]
     out = getattr(part, method)(*args)
+    if any(arg._version != version for arg, version in versions):
+        raise InputError(culprit, "changed an argument in place; return a new tensor instead")
     if out is None and method in ("cash_flow", "features"):
         return None
     if not isinstance(out, Tensor):

@@ -1,7 +1,6 @@
 """The figures of a run, for the report and for TensorBoard."""
 
 import numpy as np
-import torch
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -20,7 +19,7 @@ def figures(result: Result, history: list[list[float]]) -> dict[str, Figure]:
     drawn["Exercise dates"] = exercise_dates(result)
     if result.policy.problem.last > 1:
         sampled = sample_decisions(result.policy)
-        if sampled.one_price:
+        if len(sampled.states) == 1:
             drawn["Exercise boundary"] = exercise_boundary(result, sampled)
         else:
             drawn["Exercise region"] = exercise_region(result, sampled)
@@ -75,13 +74,13 @@ def exercise_dates(result: Result) -> Figure:
 
 
 def exercise_boundary(result: Result, sampled: Sampled) -> Figure:
-    figure, (axes,) = _canvas(1, "Time", sampled.names[0])
+    ((name, prices),) = sampled.states.items()
+    figure, (axes,) = _canvas(1, "Time", name)
     times = result.policy.problem.times
     spans = [
         (date, *span) for date in sampled.dates for span in boundary(result.policy, sampled, date)
     ]
-    prices = sampled.features[:, :, 0]
-    low, high = torch.quantile(prices, torch.tensor([0.001, 0.999]), dim=1).numpy()
+    low, high = np.quantile(prices.numpy(), [0.001, 0.999], axis=1)
     axes.fill_between(times, low, high, color=HOLD, alpha=0.12, lw=0, label="99.8% of paths")
     if spans:
         dates, starts, ends, *cut = (np.array(column) for column in zip(*spans, strict=True))

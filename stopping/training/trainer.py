@@ -17,7 +17,7 @@ from stopping.training.module import StoppingModule
 from stopping.training.monitor import Monitor
 
 HARDWARE = ("accelerator", "devices", "num_nodes", "strategy", "enable_progress_bar")
-LEARNING = ("max_steps", "gradient_clip_val", "gradient_clip_algorithm", "sync_batchnorm")
+LEARNING = ("max_steps", "gradient_clip_val", "gradient_clip_algorithm")
 RECORDS = ("logger", "enable_checkpointing", "log_every_n_steps", "default_root_dir")
 # Lightning's other options concern epochs and data sets, which an endless stream does not have.
 OPTIONS = (
@@ -32,7 +32,7 @@ OPTIONS = (
 def check_options(options: Mapping[str, Any]) -> None:
     for key in options:
         if key not in OPTIONS and key in Trainer.__init__.__wrapped__.__code__.co_varnames:  # type: ignore[attr-defined]
-            raise InputError(key, "does not apply: training is max_steps steps on fresh paths")
+            raise InputError(key, "does not apply here; training is max_steps steps on fresh paths")
     checks.known_keys(options, OPTIONS)
     for key, low in ("max_steps", 0), ("val_check_interval", 1), ("log_every_n_steps", 1):
         checks.count(key, options.get(key, low), low, 10**9 - 1)

@@ -127,3 +127,12 @@ def test_dividends_of_zero_change_nothing(time):
     result = quick(put(**nothing), 100)
     assert s.lattice(put(**nothing)) == pytest.approx(s.lattice(put()), rel=1e-5)
     assert_near((result.price, result.std_error), s.lattice(put()), 1e-3)
+
+
+def test_torchs_default_dtype_does_not_matter():
+    usual = quick(max_call(3, 2), 10, 1000)
+    torch.set_default_dtype(torch.float64)
+    try:
+        assert quick(max_call(3, 2), 10, 1000).price == pytest.approx(usual.price, rel=1e-6)
+    finally:
+        torch.set_default_dtype(torch.float32)

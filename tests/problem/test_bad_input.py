@@ -55,12 +55,19 @@ class Flat(s.BlackScholes):
         return state[:, 0]
 
 
+class InPlace(s.BlackScholes):
+    def step(self, state, start, end, noise):
+        return noise.mul_(0.1).add_(state)
+
+
 class LateNaN(s.Payoff):
     def value(self, time, prices, memory):
         return torch.sqrt(prices[:, 0] * (0.5 - time))
 
 
 def test_a_users_class_is_blamed_for_its_shape_and_its_nan():
+    with pytest.raises(s.InputError, match=r"InPlace\.step: changed an argument in place"):
+        quick(s.Problem(InPlace(spot=1, volatility=0.1), s.Put(1), s.Exercise(1, 5)))
     with pytest.raises(s.InputError, match=r"Flat\.step: returned shape \[4096\], not \[4096, 1\]"):
         quick(s.Problem(Flat(spot=1, volatility=0.1), s.Put(1), s.Exercise(1, 5)))
     with pytest.raises(
