@@ -93,7 +93,7 @@ def _read(count: int, long: bool) -> list[object]:
         before, started = _peak(reset=True), time.process_time()
         s.Scenarios(file)
         seconds, peak = time.process_time() - started, _peak() - before
-    return ["long" if long else "wide", count, f"{seconds:.1f}", f"{peak / (80 * count):.1f}"]
+    return ["long" if long else "wide", count, f"{seconds:.1f}", f"{peak / (8 * values.size):.1f}"]
 
 
 def _peak(reset: bool = False) -> int:
@@ -105,7 +105,7 @@ def _peak(reset: bool = False) -> int:
 
 
 def scenarios() -> None:
-    header = ["Layout", "Paths", "CPU seconds", "Peak memory / 8 bytes a number"]
+    header = ["Layout", "Paths", "CPU seconds", "Peak memory / the file's numbers as float64"]
     common.show(header, (_read(count, long) for long in (False, True) for count in (10**5, 10**6)))
 
 

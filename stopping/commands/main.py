@@ -67,8 +67,9 @@ def _load(command: str) -> Any:
 def keep_freed_memory() -> None:
     """Have glibc reuse large blocks, rather than fault in fresh pages for every tensor."""
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
-        for trim_or_mmap_threshold in (-1, -3):
-            libc.mallopt(trim_or_mmap_threshold, 2**30)
+        trim_threshold, mmap_threshold, never = -1, -3, -1
+        libc.mallopt(trim_threshold, never)
+        libc.mallopt(mmap_threshold, 2**29)
 
 
 def is_leader() -> bool:
