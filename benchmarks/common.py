@@ -14,13 +14,14 @@ from stopping.commands.config import read_config
 from stopping.commands.main import keep_freed_memory
 from stopping.quiet import quiet_lightning
 from stopping.runs.schema import build_problem, build_settings
+from stopping.settings import Settings
 
 QUIET = {"enable_progress_bar": False}
 
 
-def load(config: Path, flags: dict[str, Any]) -> tuple[Problem, jobs.Settings]:
+def load(config: Path, flags: dict[str, Any]) -> tuple[Problem, Settings]:
     document = read_config([config], flags | {"trainer.enable_progress_bar": False})
-    return build_problem(document.pop("problem"), True), build_settings(jobs.Settings, document)
+    return build_problem(document.pop("problem"), True), build_settings(Settings, document)
 
 
 def fit(config: Path, flags: dict[str, Any], out: Path | None = None) -> Result:

@@ -14,6 +14,7 @@ from stopping.problem.problem import Problem
 from stopping.quiet import quiet_lightning
 from stopping.runs.directory import RunDirectory
 from stopping.runs.schema import build_settings, section
+from stopping.settings import Settings
 from stopping.training.trainer import RECORDS
 
 Section = Mapping[str, Any] | None
@@ -46,7 +47,7 @@ def solve(
                 raise InputError(key, "has no effect here: pass out to store the run")
     extras = {key: on for key, on in (("upper_bound", upper_bound), ("greeks", greeks)) if on}
     given = {"model": model, "data": data, "evaluation": {**section(evaluation), **extras}}
-    settings = build_settings(jobs.Settings, {"seed_everything": seed, "trainer": options, **given})
+    settings = build_settings(Settings, {"seed_everything": seed, "trainer": options, **given})
     with quiet_lightning():
         return jobs.fit(problem, settings, None if out is None else jobs.Output(Path(out)), started)
 

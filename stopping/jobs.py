@@ -1,6 +1,5 @@
 """Fitting and evaluating from start to end: what the commands and `solve` share."""
 
-import dataclasses
 import hashlib
 import sys
 from collections.abc import Iterator, Mapping
@@ -9,15 +8,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from lightning.pytorch import Trainer
 from lightning.pytorch.loggers import TensorBoardLogger
 
 from stopping import checks, signals
 from stopping.errors import InputError, Interrupted, LeaderFailed, under
 from stopping.files.atomic import save_tensors
 from stopping.policy.fused import simulator
-from stopping.policy.networks import ACTIVATION, WIDTH
 from stopping.policy.policy import Policy
-from stopping.policy.settings import Model
 from stopping.policy.view import View
 from stopping.pricing.loop import Loop
 from stopping.pricing.result import Result
@@ -26,60 +24,18 @@ from stopping.pricing.team import Team
 from stopping.pricing.valuation import check_request, value
 from stopping.problem.problem import Problem
 from stopping.runs.directory import RunDirectory
-from stopping.runs.schema import describe, flatten
+from stopping.runs.figures import figures, pixels
+from stopping.runs.schema import flatten
+from stopping.settings import Settings
 from stopping.training import cluster
 from stopping.training.checkpoints import Guard
 from stopping.training.data import PathData
 from stopping.training.monitor import Monitor
-from stopping.training.plan import Data, check_memory, default_batch, default_steps
+from stopping.training.plan import check_memory
 from stopping.training.trainer import HARDWARE, LEARNING, check_options, make_trainer, train
 
 # A run continues only if these are unchanged. Hardware and evaluation may differ.
 _FIXED = ("seed_everything", "problem", "model", "data", *(f"trainer.{key}" for key in LEARNING))
-
-
-@dataclass(frozen=True)
-class Settings:
-    """A config without its problem."""
-
-    seed_everything: int = 0
-    model: Model = field(default_factory=Model)
-    data: Data = field(default_factory=Data)
-    trainer: Mapping[str, Any] = field(default_factory=dict)
-    evaluation: Evaluation = field(default_factory=Evaluation)
-    checkpoint_every: int = 100
-
-    def __post_init__(self) -> None:
-        checks.count("seed_everything", self.seed_everything, 0, 2**32 - 1)
-        checks.count("checkpoint_every", self.checkpoint_every)
-        with under("trainer"):
-            check_options(self.trainer)
-        saving = self.trainer.get("enable_checkpointing", True)
-        if not saving and self.checkpoint_every != Settings.checkpoint_every:
-            raise InputError("checkpoint_every", "has no effect with checkpointing switched off")
-
-    def resolved(self, problem: Problem) -> "Settings":
-        """With every default that depends on the problem, or might change, written out."""
-        view, model = View(problem, self.model.inputs), self.model
-        network, replace = model.network, dataclasses.replace
-        if network.hidden_layers:
-            width, activation = network.width or WIDTH, network.activation or ACTIVATION
-            network = replace(network, width=width, activation=activation)
-        model = replace(
-            model, inputs=replace(model.inputs, largest=view.k or None), network=network
-        )
-        batch = self.data.batch_size or default_batch(simulator(view), model)
-        trainer = {"max_steps": default_steps(problem.last), **self.trainer}
-        return replace(
-            self, model=model, data=replace(self.data, batch_size=batch), trainer=trainer
-        )
-
-    def config(self, problem: Problem, files: dict[str, Any]) -> dict[str, Any]:
-        """The whole config as plain data. Callbacks and profilers are objects, and are left out."""
-        trainer = {k: v for k, v in self.trainer.items() if k not in ("callbacks", "profiler")}
-        plain = dataclasses.asdict(dataclasses.replace(self, trainer=trainer))
-        first = {"seed_everything": self.seed_everything, "problem": problem}
-        return dict(describe(first | plain, files))
 
 
 @dataclass(frozen=True)
@@ -104,49 +60,66 @@ def fit(problem: Problem, settings: Settings, output: Output | None, started: fl
     """Train and price. Without an output, nothing is written."""
     check_request(problem, settings.evaluation)
     settings = settings.resolved(problem)
-    options, batch = settings.trainer, settings.data.batch_size or 0
-    trainer, source = make_trainer(options), simulator(View(problem, settings.model.inputs))
-    ranks = trainer.num_devices * trainer.num_nodes
-    if batch < 2 * ranks:
-        raise InputError("data.batch_size", f"must be at least 2 for each of the {ranks} ranks")
-    check_memory(source, settings.model, batch // ranks, trainer.strategy.root_device)
-    policy = Policy(problem, settings.model, settings.seed_everything)
-    if settings.model.objective.backward and options["max_steps"] < problem.last - policy.first:
-        raise InputError("trainer.max_steps", "must allow each date a step when training backward")
-    policy.calibrate()
-    files: dict[str, Any] = dict(output.sources) if output else {}
-    config = settings.config(problem, files) if output else {}
-    shown = options.get("enable_progress_bar", True)
+    trainer, seed = make_trainer(settings.trainer), settings.seed_everything
+    policy = _new_policy(problem, settings, trainer)
+    if output is None:
+        with _working(trainer) as team:
+            _train(trainer, policy, settings, team, None)
+            return value(policy, settings.evaluation, seed, Loop(team, settings.shown), started)
+    files: dict[str, Any] = dict(output.sources)
+    config = settings.config(problem, files)
     with _working(trainer) as team:
-        run = RunDirectory(team.lead(lambda: output.choose(config))) if output else None
-        with _holding(run, team):
-            if run is not None:
-                team.lead(lambda: run.begin(config, _FIXED, files))
-                _tell(team, shown, f"Run directory: {run.path}")
-                if options.get("logger", True):
-                    trainer.logger = TensorBoardLogger(run.path, "", "", default_hp_metric=False)
-            if run is not None and team.lead(run.policy_file.exists):
-                _tell(team, shown, "This run is trained already; pricing its policy.")
+        run = RunDirectory(team.lead(lambda: output.choose(config)))
+        with _holding(run, team, f"give the same command with --out {run.path}"):
+            team.lead(lambda: run.begin(config, _FIXED, files))
+            trained = team.lead(run.policy_file.exists)
+            if settings.shown and team.rank == 0:
+                print(f"Run directory: {run.path}{' (trained already)' * trained}", file=sys.stderr)
+            if settings.trainer.get("logger", True):
+                trainer.logger = TensorBoardLogger(run.path, "", "", default_hp_metric=False)
+            if trained:
                 history = run.restore(policy)
             else:
-                saving = run is not None and options.get("enable_checkpointing", True)
-                guard = Guard(
-                    team, run.checkpoints if run and saving else None, settings.checkpoint_every
-                )
-                every = 25 if problem.process.supply("validation") else 10
-                every = options.get("val_check_interval", max(1, options["max_steps"] // every))
-                data = PathData(policy, batch, settings.data.antithetic, team)
-                history = train(trainer, policy, data, Monitor(team, batch, every, shown), guard)
-                if run is not None:
-                    team.lead(lambda: run.save_policy(policy, history))
-            result = _value(
-                policy, settings.evaluation, policy.seed, run, Loop(team, shown), started
-            )
-            if run is not None:
+                history = _train(trainer, policy, settings, team, run.checkpoints)
                 team.lead(lambda: run.save_policy(policy, history))
+            loop = Loop(team, settings.shown)
+            result = _value_in(run, policy, settings.evaluation, seed, loop, started)
+            # Again, because pricing has settled the decision at time 0.
+            team.lead(lambda: run.save_policy(policy, history))
             if isinstance(trainer.logger, TensorBoardLogger) and team.rank == 0:
-                _log_outcome(trainer.logger, config, result, history)
+                _log_outcome(trainer.logger, config, result)
             return result
+
+
+def _new_policy(problem: Problem, settings: Settings, trainer: Trainer) -> Policy:
+    """A calibrated policy, unless it could not be trained with these settings."""
+    model, ranks = settings.model, trainer.num_devices * trainer.num_nodes
+    if settings.batch_size < 2 * ranks:
+        raise InputError("data.batch_size", f"must be at least 2 for each of the {ranks} ranks")
+    source = simulator(View(problem, model.inputs))
+    check_memory(source, model, settings.batch_size // ranks, trainer.strategy.root_device)
+    policy = Policy(problem, model, settings.seed_everything)
+    if model.objective.backward and trainer.max_steps < problem.last - policy.first:
+        raise InputError("trainer.max_steps", "must allow each date a step when training backward")
+    policy.calibrate()
+    return policy
+
+
+def _train(
+    trainer: Trainer, policy: Policy, settings: Settings, team: Team, checkpoints: Path | None
+) -> list[list[float]]:
+    options, batch = settings.trainer, settings.batch_size
+    # With a limited supply of paths the validation chooses the policy, so it looks more often.
+    looks = 25 if policy.problem.process.supply("validation") else 10
+    every = options.get("val_check_interval", max(1, trainer.max_steps // looks))
+    folder = checkpoints if options.get("enable_checkpointing", True) else None
+    return train(
+        trainer,
+        policy,
+        PathData(policy, batch, settings.data.antithetic, team),
+        Monitor(team, batch, every, settings.shown),
+        Guard(team, folder, settings.checkpoint_every),
+    )
 
 
 def evaluate(
@@ -163,21 +136,18 @@ def evaluate(
     with under("trainer"):
         checks.known_keys(hardware, HARDWARE)
         check_options(hardware)
-    with _working(make_trainer(hardware)) as team, _holding(run, team):
+    with _working(make_trainer(hardware)) as team:
         loop = Loop(team, hardware.get("enable_progress_bar", True))
-        return _value(policy, settings, seed, run, loop, started)
+        if run is None:
+            return value(policy, settings, seed, loop, started)
+        with _holding(run, team, "give the same command again"):
+            return _value_in(run, policy, settings, seed, loop, started)
 
 
-def _value(
-    policy: Policy,
-    settings: Evaluation,
-    seed: int,
-    run: RunDirectory | None,
-    loop: Loop,
-    started: float,
+def _value_in(
+    run: RunDirectory, policy: Policy, settings: Evaluation, seed: int, loop: Loop, started: float
 ) -> Result:
-    if run is None:
-        return value(policy, settings, seed, loop, started)
+    """Price a policy, keeping the progress and then the result in its run."""
     file = run.path / f"evaluation-{_digest(settings, seed, loop.team.device.type)}.pt"
     loop.progress = loop.team.lead(lambda: run.load_progress(file))
     loop.save = lambda progress: save_tensors(file, progress)
@@ -187,24 +157,17 @@ def _value(
     return result
 
 
-def _log_outcome(
-    logger: TensorBoardLogger, config: dict[str, Any], result: Result, history: list[list[float]]
-) -> None:
-    from stopping.runs.figures import (
-        figures,
-        pixels,
-    )  # matplotlib is slow to load, so only if needed
-
-    brief = {key: value for key, value in flatten(config).items() if len(repr(value)) < 200}
+def _log_outcome(logger: TensorBoardLogger, config: dict[str, Any], result: Result) -> None:
+    brief = {k: v for k, v in flatten(config).items() if v is not None and len(repr(v)) < 200}
     final = {"price": result.price, "std_error": result.std_error}
     logger.log_hyperparams(brief, final, config["trainer"]["max_steps"])
-    for title, figure in figures(result, history).items():
+    for title, figure in figures(result, history=[]).items():
         logger.experiment.add_image(title, pixels(figure), dataformats="HWC")
     logger.finalize("success")
 
 
 @contextmanager
-def _working(trainer: Any) -> Iterator[Team]:
+def _working(trainer: Trainer) -> Iterator[Team]:
     with signals.deferred():
         team = cluster.join(trainer)
         try:
@@ -218,23 +181,15 @@ def _working(trainer: Any) -> Iterator[Team]:
 
 
 @contextmanager
-def _holding(run: RunDirectory | None, team: Team) -> Iterator[None]:
-    if run is not None:
-        team.lead(run.claim)
+def _holding(run: RunDirectory, team: Team, remedy: str) -> Iterator[None]:
+    team.lead(run.claim)
     try:
         yield
     except Interrupted as stop:
-        if run is not None:
-            stop.advice = f" Give the same command, for {run.path}, to continue."
+        stop.advice = f" To continue, {remedy}"
         raise
     finally:
-        if run is not None:
-            run.release()
-
-
-def _tell(team: Team, shown: bool, message: str) -> None:
-    if shown and team.rank == 0:
-        print(message, file=sys.stderr)
+        run.release()
 
 
 def _digest(*parts: object) -> str:

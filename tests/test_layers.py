@@ -12,6 +12,7 @@ LAYERS = [
     {"commands"},
     {"api"},
     {"jobs"},
+    {"settings"},
     {"runs"},
     {"training"},
     {"pricing"},

@@ -12,8 +12,8 @@ from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
 from stopping import checks
 from stopping.errors import InputError, under
 from stopping.files.documents import parse_yaml, read_yaml
-from stopping.jobs import Settings
 from stopping.runs.schema import anchor_files, build_settings, flatten, section
+from stopping.settings import Settings
 from stopping.training.trainer import check_options
 
 
@@ -92,6 +92,8 @@ def build_all_settings(config: dict[str, Any]) -> Settings:
         check_options(options)
     given = {key: value for key, value in config.items() if key != "problem"}
     settings = build_settings(Settings, given | {"trainer": options})
+    if not options:
+        return settings
     try:
         cli = _TrainerCli(
             args={"seed_everything": settings.seed_everything, "trainer": options},

@@ -57,6 +57,8 @@ class RunDirectory:
 
     def claim(self) -> None:
         """Hold the directory until `release`, or until this process dies."""
+        if any(self.path.glob("[!.]*")) and not (self.path / "run.json").exists():
+            raise InputError("out", f"{self.path} is not empty, and holds no run")
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             self._lock.acquire(timeout=0)
@@ -75,8 +77,6 @@ class RunDirectory:
         """
         if (self.path / "run.json").exists():
             self.read_json("run.json")
-        elif any(not path.name.startswith(".") for path in self.path.iterdir()):
-            raise InputError("out", f"{self.path} is not empty, and holds no run")
         else:
             write_text(self.path / "run.json", json.dumps({"format": FORMAT}) + "\n")
         if self.config_file.exists():

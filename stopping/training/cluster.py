@@ -1,5 +1,6 @@
 """Starting the ranks, however they were launched, and requeueing under SLURM."""
 
+import atexit
 import os
 import socket
 import subprocess
@@ -116,6 +117,7 @@ def _connect(cluster: Any, backend: str) -> None:
                 address, port, size, rank == 0, wait, master_listen_fd=listener
             )
     distributed.init_process_group(backend, store=store, rank=rank, world_size=size)
+    atexit.register(distributed.destroy_process_group)
 
 
 def _follow_parent() -> None:
@@ -123,11 +125,6 @@ def _follow_parent() -> None:
     while os.getppid() == _number(_PARENT):
         time.sleep(0.5)
     os._exit(1)
-
-
-def leave() -> None:
-    if distributed.is_initialized():
-        distributed.destroy_process_group()
 
 
 def slurm_job() -> str | None:
