@@ -19,7 +19,7 @@ MAX_MAGNITUDE = 1e15
 def number(key: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise InputError(key, f"must be a number, not {reprlib.repr(value)}")
-    if not abs(value) <= MAX_MAGNITUDE:
+    if not -MAX_MAGNITUDE <= value <= MAX_MAGNITUDE:
         raise InputError(key, f"must be a finite number within {MAX_MAGNITUDE:g}, not {value}")
     if float(value) < low:
         raise InputError(key, f"must be at least {low:g}, not {value}")

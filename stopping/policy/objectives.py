@@ -42,6 +42,12 @@ def warm_start_loss(logits: Tensor, advantage: Tensor) -> Tensor:
     return (advantage.abs() * functional.softplus(-advantage.sign() * logits)).sum(0).mean()
 
 
+def survivors(logits: Tensor) -> Tensor:
+    """Weights that favour the paths which reach a date, yet let the others teach a little."""
+    stopped = functional.pad((logits >= 0).cumsum(0), (0, 0, 1, 0))[:-1] > 0
+    return 1.02 - stopped.to(logits.dtype)
+
+
 def joint_loss(policy: Policy, paths: Paths, warm: bool) -> Loss:
     """The loss of every date's networks at once."""
     features, rewards = paths.features[:-1], paths.rewards / policy.unit
@@ -58,7 +64,9 @@ def joint_loss(policy: Policy, paths: Paths, warm: bool) -> Loss:
     if warm or policy.value is not None:
         advantage = rewards[:-1] - later_rewards(logits, rewards)
     if warm:
-        loss = warm_start_loss(logits, advantage)
+        # With part of the state hidden, not having stopped yet says something about that part.
+        hidden = policy.problem.process.hidden
+        loss = warm_start_loss(logits, advantage * survivors(logits) if hidden else advantage)
     if policy.value is not None:
         residual = advantage + premium + (gains - gains.detach())
         loss = loss + residual.square().sum(0).mean()

@@ -69,7 +69,8 @@ class View:
             top, leaders = ranked(prices, self.k, self.sign)
             parts = self.ranked_features(top, leaders)
         if self.kind == "state":
-            parts = [state.market, state.memory]
+            shown = state.market.shape[1] - problem.process.hidden
+            parts = [state.market[:, :shown], state.memory]
         elif self.kind != "payoff":
             own = checked(problem.payoff, "features", shape, time, prices, state.memory)
             if own is not None:
@@ -111,7 +112,7 @@ class View:
         traits = self.traits.array.shape[1] if self.traits else 0
         names += [f"trait {j + 1} of rank {i + 1}" for i in range(self.k) for j in range(traits)]
         if self.kind == "state":
-            names = columns
+            names = columns[: split - problem.process.hidden] + columns[split:]
         elif (
             self.kind != "payoff"
             and problem.payoff.features(0, problem.prices(state), state.memory) is None

@@ -91,6 +91,8 @@ class LocalVolatility(Process):
         self.assets = checks.asset_count(assets, spot=self.origin.array.shape)
         self.max_step = checks.positive("max_step", max_step)
         self.interpolate = checks.flag("interpolate", interpolate)
+        # An interpolated path carries its slope, which would give its future away.
+        self.hidden = self.assets if interpolate else 0
         self._shift = Constant(0.0)
 
     def volatility(self, time: float, prices: Tensor) -> Tensor:
@@ -112,10 +114,6 @@ class LocalVolatility(Process):
             slope = sigma * (noise / math.sqrt(span) - sigma / 2)
         prices = prices * (slope * (end - start) + self.carry.growth(start, end).item()).exp()
         return torch.cat((prices, slope), 1) if self.interpolate else prices
-
-    def features(self, time: float, state: Tensor) -> Tensor:
-        """Nothing: an interpolated path's slope would give its future away."""
-        return state[:, :0]
 
     def event_times(self, times: np.ndarray) -> np.ndarray:
         steps = subdivide(times, self.max_step)

@@ -23,6 +23,8 @@ class Process(Timed, ABC):
     """How many leading columns of the state are prices that a payoff reads."""
     start_factors: int = 0
     """Normals that `initial` needs. With none, the start is the same on every path."""
+    hidden: int = 0
+    """How many trailing columns of the state no policy may see."""
     rate: float = 0.0
     """The continuously compounded rate that `discount` uses."""
     names: tuple[str, ...] = ()
@@ -50,7 +52,7 @@ class Process(Timed, ABC):
 
     def features(self, time: float, state: Tensor) -> Tensor:
         """What a policy should see [path, feature] besides the prices."""
-        return state[:, self.assets :]
+        return state[:, self.assets : state.shape[1] - self.hidden]
 
     def traits(self) -> np.ndarray | None:
         """Numbers [asset, trait] that tell the assets' laws apart: none if all are alike, and

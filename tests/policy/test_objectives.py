@@ -2,14 +2,15 @@ import pytest
 import torch
 from helpers import assert_near, max_call, mean_and_error, untrained
 
-from stopping import Exercise, Forward, Heston, Problem, Put, RollingWindow
+from stopping import Exercise, Forward, Heston, LocalVolatility, Problem, Put, RollingWindow
 from stopping.kernels.streams import Stream
 from stopping.policy import objectives
 from stopping.policy.fused import simulator
 from stopping.policy.networks import StackedNetworks
-from stopping.policy.settings import Network, Objective
+from stopping.policy.settings import Inputs, Network, Objective
 from stopping.policy.simulation import Paths
 from stopping.policy.value import basis
+from stopping.policy.view import View
 from stopping.pricing.rollout import roll_out
 
 PAPER = Objective(warm_start=0, value_network=False, skip_worthless=False)
@@ -129,3 +130,16 @@ def test_every_hedge_is_a_fair_bet_given_the_past(problem):
     stake = paths.features[5, :, 0] / paths.features[5, :, 0].mean()
     for term in basis(paths.shocks)[5]:
         assert_near(mean_and_error(stake**2 * term), 0)
+
+
+@pytest.mark.parametrize("kind", ["auto", "state"])
+def test_hidden_state_reaches_no_network(kind):
+    process = LocalVolatility(assets=2, spot=100, max_step=0.5, interpolate=True)
+    view = View(Problem(process, Put(100, "mean"), Exercise(1, 4)), Inputs(kind))
+    rising, falling = (view.problem.start_at(torch.tensor([[90.0, 95, s, s]])) for s in (1, -1))
+    assert torch.equal(view.see(1, rising).features, view.see(1, falling).features)
+
+
+def test_survivors_are_the_paths_that_have_not_stopped_before():
+    weights = objectives.survivors(torch.tensor([[-1.0], [1], [-1], [1]]))
+    assert weights[:, 0].round().tolist() == [1, 1, 0, 0]
