@@ -4,7 +4,10 @@ import argparse
 import csv
 import math
 import statistics
+import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import stopping
 from benchmarks import common
@@ -25,15 +28,24 @@ def published(kind: str, d: int) -> list[str]:
     return ["", ""]
 
 
+def cpu(
+    task: Callable[..., stopping.Result], *args: Any, **kwargs: Any
+) -> tuple[stopping.Result, float]:
+    started = time.process_time()
+    return task(*args, **kwargs), time.process_time() - started
+
+
 def measure(d: int, options: argparse.Namespace) -> list[object]:
     flags = {"problem.process.assets": d, "problem.process.volatility": 0.2}
     if options.unequal:
         flags["problem.process.volatility"] = volatilities(d)
     seeds = range(1, options.seeds + 1)
-    fits = [common.fit(CONFIGS / "maxcall5.yaml", flags | {"seed_everything": s}) for s in seeds]
+    runs = [
+        cpu(common.fit, CONFIGS / "maxcall5.yaml", flags | {"seed_everything": s}) for s in seeds
+    ]
+    fits, fitting = [result for result, _ in runs], statistics.median(cost for _, cost in runs)
     error = math.hypot(*(fit.std_error for fit in fits)) / len(fits)
-    bounded = stopping.price(fits[0].policy, upper_bound=True, trainer=common.QUIET)
-    repriced = stopping.price(fits[0].policy, trainer=common.QUIET)
+    bounded, bounding = cpu(stopping.price, fits[0].policy, upper_bound=True, trainer=common.QUIET)
     low, high = bounded.bounds
     paper = [
         row.mean for row in rows() if row.case in (f"d={d} spot=100", f"d={d} spot=100 steps=6000")
@@ -44,7 +56,7 @@ def measure(d: int, options: argparse.Namespace) -> list[object]:
         f"{paper[0]:.3f}" if paper and not options.unequal else "",
         f"[{low:.3f}, {high:.3f}], {high - low:.3f}",
         *published("unequal" if options.unequal else "equal", d),
-        f"{(bounded.seconds - repriced.seconds) / fits[-1].seconds:.1f}",
+        f"{bounding / fitting:.1f}",
     ]
 
 
@@ -55,7 +67,10 @@ def main() -> None:
     parser.add_argument("--unequal", action="store_true", help="give each asset its own volatility")
     options = parser.parse_args()
     header = ["Assets", "Price", "Paper", "Interval, width", "2019 price", "2019 interval, width"]
-    common.show([*header, "Bound's time / fit's"], (measure(d, options) for d in options.assets))
+    common.show(
+        [*header, "CPU time to price and bound, over fit's"],
+        (measure(d, options) for d in options.assets),
+    )
 
 
 if __name__ == "__main__":
