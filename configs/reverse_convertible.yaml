@@ -1,5 +1,5 @@
 # A barrier reverse convertible on 5 assets, which its issuer may redeem monthly.
-# Becker, Cheridito and Jentzen (2019): within [94.837, 94.894], and 105.530 if not callable.
+# Becker, Cheridito and Jentzen (2019): within [94.837, 94.894]. See docs/results.md.
 seed_everything: 1
 problem:
   process:
