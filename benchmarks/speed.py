@@ -2,7 +2,6 @@
 
 import functools
 import json
-import os
 import statistics
 import subprocess
 import sys
@@ -166,13 +165,14 @@ def recipe() -> None:
 
 
 def peers() -> None:
-    limit = float(os.environ.get("PEER_SECONDS", 180))
+    """QuantLib aims at a standard error of 0.01, and has longest where it is known to get there."""
 
     def rows() -> Iterator[list[object]]:
         sizes = [f"maxcall{assets}" for assets in (5, 100, 500, 5000)]
         hopeless = False
         for name in (*sizes, "max_call_correlated", "put", "heston", "rolling_ratio"):
             config, theirs = CONFIGS / f"{name}.yaml", "no such model"
+            limit = 300 if name == "maxcall5" else 40
             if name in sizes and hopeless:
                 theirs = "not tried"
             elif name not in ("heston", "rolling_ratio"):
