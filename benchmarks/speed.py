@@ -12,11 +12,14 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numba
 import torch
 
 import stopping
 from benchmarks import common, paper_rows
 from benchmarks.paper_rows import CONFIGS
+from stopping.kernels.jit import aligned, threads
+from stopping.kernels.philox import SLACK, draw
 from stopping.kernels.streams import Stream
 from stopping.policy.fused import simulator
 from stopping.policy.objectives import joint_loss
@@ -89,12 +92,21 @@ def plain_seconds(assets: int, paths: int) -> float:
     return seconds(plain_torch(assets))[0] * paths * assets / 2_560_000
 
 
+@numba.njit(parallel=True)
+def normals_alone(rows: int, width: int, workers: int) -> None:
+    """Draws that never leave the cache, which is as fast as the generator goes."""
+    for worker in numba.prange(workers):
+        scratch = aligned(width + SLACK)
+        for row in range(worker, rows, workers):
+            draw(scratch, numba.uint64(1), 1, row * width, width)
+
+
 def kernel() -> None:
     source = simulator(View(common.load(CONFIGS / "maxcall5000.yaml", {})[0], Inputs()))
     alone, paired = Stream(0, "benchmark"), Stream(0, "benchmark", antithetic=True)
     tasks = {
         "Plain torch: `randn`, `cumsum`, `topk`": plain_torch(5000),
-        "The kernel's normals alone": lambda: [alone.normals(n, 0, 512, 5000) for n in range(9)],
+        "The kernel's normals alone": lambda: normals_alone(9 * 512, 5000, threads()),
         "The kernel": lambda: source.paths(alone, 0, 512),
         "The kernel, in antithetic pairs": lambda: source.paths(paired, 0, 512),
     }
