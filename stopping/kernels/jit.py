@@ -17,6 +17,7 @@ _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 # Reordered sums let loops vectorise; infinities and NaN keep their meaning.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
 inline: Any = numba.njit(inline="always", **_OPTIONS)
+helper: Any = numba.njit(cache=True, **_OPTIONS)
 # Without reference counts, which would cost more than a short row's arithmetic. So a compiled
 # function cannot allocate: its threaded caller hands it scratch space.
 compiled: Any = numba.njit(cache=True, _nrt=False, **_OPTIONS)
@@ -42,6 +43,13 @@ def aligned(size: int) -> Any:
     space = np.empty(size + 16, np.float32)
     skip = -np.int64(space.ctypes.data) % 64 // 4
     return space[skip : skip + size]
+
+
+def splat(builder: Any, value: Any, lanes: int) -> Any:
+    """A vector with one float32 value in every lane."""
+    vector, index = ir.VectorType(ir.FloatType(), lanes), ir.IntType(32)
+    first = builder.insert_element(vector(ir.Undefined), value, index(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(index, lanes)([0] * lanes))
 
 
 def _lanes(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
@@ -73,10 +81,7 @@ def _comparison(operator: str) -> Any:
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             address = _lanes(context, builder, signature.args[0], args[0], args[1])
-            first = builder.insert_element(_VECTOR(ir.Undefined), args[2], ir.IntType(32)(0))
-            levels = builder.shuffle_vector(
-                first, first, ir.VectorType(ir.IntType(32), LANES)([0] * LANES)
-            )
+            levels = splat(builder, args[2], LANES)
             flags = builder.fcmp_ordered(operator, builder.load(address, align=4), levels)
             return builder.zext(builder.bitcast(flags, ir.IntType(LANES)), ir.IntType(64))
 

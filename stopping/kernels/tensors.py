@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping.kernels import ranking
+from stopping.kernels import dense, ranking
 from stopping.kernels.jit import threads
 
 
@@ -40,3 +40,24 @@ def ranked(rows: Tensor, k: int, sign: int) -> tuple[Tensor, Tensor]:
     source = rows.detach().contiguous().numpy()
     ranking.rank_rows(source, np.float32(sign), values.numpy(), columns.numpy(), threads())
     return values, columns
+
+
+class DenseStack(torch.autograd.Function):
+    """Maps [network, row, input] to [network, row, output]. Only the weights get a gradient."""
+
+    @staticmethod
+    def forward(context: Any, inputs: Tensor, weights: Tensor, stack: dense.Stack) -> Tensor:
+        context.stack, context.inputs = stack, inputs.contiguous().numpy()
+        out = inputs.new_empty(*inputs.shape[:2], int(stack.sizes[-1]))
+        if out.numel():
+            dense.outputs(stack, context.inputs, out.numpy(), threads())
+        return out
+
+    @staticmethod
+    def backward(context: Any, errors: Tensor) -> tuple[None, Tensor, None]:
+        # The parts do not depend on the threads, so neither does the rounding of their sum.
+        parts = min(max(errors.shape[1] // 256, 1), 16)
+        out = errors.new_empty(parts, len(context.stack.weights))
+        given = context.inputs, errors.contiguous().numpy()
+        dense.gradients(context.stack, *given, out.numpy(), threads())
+        return None, out.sum(0), None

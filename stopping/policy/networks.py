@@ -4,10 +4,13 @@ import itertools
 import math
 from collections.abc import Callable
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from stopping.kernels import dense
+from stopping.kernels.tensors import DenseStack, on_host
 from stopping.policy.settings import Network
 
 WIDTH = 32
@@ -15,7 +18,7 @@ WIDTH = 32
 ACTIVATION = "leaky_relu"
 EVERY = slice(None)
 _ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
-    "leaky_relu": lambda x: functional.leaky_relu_(x, 0.1),
+    "leaky_relu": lambda x: functional.leaky_relu_(x, dense.LEAK),
     "relu": torch.relu,
     "logistic": torch.sigmoid,
     "silu": functional.silu,
@@ -83,12 +86,17 @@ class StackedNetworks(nn.Module):
             for size in layer_sizes(inputs, outputs, shape)
         )
         self.activation = shape.activation or ACTIVATION
+        self.sizes = [inputs, *(size for _, size in layer_sizes(inputs, outputs, shape))]
+        self.compiled = not shape.batch_norm and max(self.sizes) <= dense.WIDEST
+        """Whether the compiled kernel serves these networks on the CPU."""
 
     def forward(self, x: Tensor, dates: slice = EVERY, outputs: int | None = None) -> Tensor:
         """The leading outputs of the networks of `dates`. Batch statistics are used, and learned,
         only while training with gradients."""
         if not len(x):
             return x.new_zeros(0, x.shape[1], self.outputs)
+        if self.compiled and on_host(x) and x.dtype == torch.float32 and not x.requires_grad:
+            return DenseStack.apply(x, *self.packed(dates, outputs))
         learning = self.training and torch.is_grad_enabled()
         # Paths run along the last axis inside: it is the long one, so it vectorises best.
         x = x.mT
@@ -99,6 +107,18 @@ class StackedNetworks(nn.Module):
             x = _ACTIVATIONS[self.activation](layer(x, dates, learning, None))
         x = final(x, dates, learning, outputs)
         return x.mT
+
+    def packed(self, dates: slice = EVERY, outputs: int | None = None) -> tuple[Tensor, dense.Stack]:
+        """The weights end to end, as a tensor for autograd and as the kernel reads them."""
+        parts: list[Tensor] = [part for layer in self.layers for part in layer.parameters()]
+        if dates != EVERY:
+            parts = [part[dates] for part in parts]
+        if outputs is not None:
+            parts[-2:] = [part[:, :outputs] for part in parts[-2:]]
+        weights = torch.cat([part.flatten() for part in parts])
+        sizes = np.array([*self.sizes[:-1], outputs or self.outputs])
+        activation = dense.ACTIVATIONS.index(self.activation)
+        return weights, dense.Stack(weights.detach().numpy(), sizes, len(parts[0]), activation)
 
     def silence(self) -> None:
         """Start with every output at zero."""

@@ -55,9 +55,8 @@ def joint_loss(policy: Policy, paths: Paths, warm: bool) -> Loss:
     logits = policy.logits(inputs, features[..., -1])
     if policy.value is not None:
         # Taking a martingale off the rewards changes no rule's mean, and removes most noise.
-        premium, hedge = policy.value(inputs)
-        gains = policy.value.gains(hedge, paths.shocks)
-        rewards = rewards - functional.pad(gains.detach().cumsum(0), (0, 0, 1, 0))
+        series, gains = policy.value(inputs, policy.value.terms(paths.shocks))
+        rewards = rewards - functional.pad(gains.cumsum(0), (0, 0, 1, 0))
     with torch.set_grad_enabled(not warm):
         objective = randomised_reward(logits, rewards)
     loss = -objective
@@ -68,7 +67,7 @@ def joint_loss(policy: Policy, paths: Paths, warm: bool) -> Loss:
         hidden = policy.problem.process.hidden
         loss = warm_start_loss(logits, advantage * survivors(logits) if hidden else advantage)
     if policy.value is not None:
-        residual = advantage + premium + (gains - gains.detach())
+        residual = advantage - gains + series
         loss = loss + residual.square().sum(0).mean()
     return Loss(loss, objective.detach() * policy.unit)
 

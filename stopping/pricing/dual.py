@@ -14,7 +14,6 @@ from stopping.kernels.streams import Stream
 from stopping.policy.fused import simulator
 from stopping.policy.policy import Policy
 from stopping.policy.simulation import Paths, Simulator
-from stopping.policy.value import basis
 from stopping.pricing.loop import Loop, block_size, power_of_two
 from stopping.pricing.moments import Estimate, Moments, Sample
 from stopping.pricing.price import Price
@@ -108,9 +107,10 @@ class _Gaps:
             )
             worth = self._worth(date + 1, paths.features[1], paths.rewards[1])
             means.append(worth.view(-1, inner).mean(1))
-            terms.append(basis(paths.shocks).unflatten(2, (-1, inner)).mean(3))
+            if policy.value is not None:
+                terms.append(policy.value.terms(paths.shocks).unflatten(1, (-1, inner)).mean(2))
         if policy.value is None:
             return torch.cat(means)
-        hedge = policy.value(policy.standardise(features[None], now), now)[1]
-        control = (hedge * torch.cat(terms, dim=2)).sum(1)[0] * policy.value.step_size
+        inputs = policy.standardise(features[None], now)
+        control = policy.value.gains(inputs, torch.cat(terms, dim=1), now)[0]
         return torch.cat(means) - policy.unit * control

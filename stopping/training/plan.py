@@ -53,7 +53,7 @@ def check_memory(source: Simulator, model: Model, share: int, device: torch.devi
     """Refuse a training step of `share` paths a device that clearly cannot fit."""
     layers = layer_sizes(source.features, 1, model.network)
     if model.objective.value_network:
-        layers += layer_sizes(source.features, 1 + basis_size(source.view.picks), SHAPE)
+        layers += layer_sizes(source.features, basis_size(source.view.picks), SHAPE)
     dates = source.problem.last
     # Float32 weights, their gradients and Adam's two moments; two copies of each activation.
     weights = 16 * dates * sum(inputs * outputs for inputs, outputs in layers)

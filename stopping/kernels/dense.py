@@ -1,0 +1,211 @@
+"""Stacks of small dense networks and their gradients, a tile of rows at a time in cache."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import prange
+from numpy import float32 as f32
+from numpy import uint64
+
+from stopping.kernels.elementary import exp
+from stopping.kernels.jit import aligned, compiled, helper, inline, threaded
+from stopping.kernels.product import COLUMNS, ROWS, multiply, whole
+
+ACTIVATIONS = ("leaky_relu", "relu", "logistic", "silu")
+LEAK = 0.1
+TILE = 64
+WIDEST = 128  # beyond this, a layer's weights leave the cache and torch is as fast
+
+
+class Stack(NamedTuple):
+    """Networks of one shape."""
+
+    weights: Any  # flat: each layer's [network, output, input], then its [network, output]
+    sizes: Any  # of the inputs, and of each layer's outputs
+    networks: int
+    activation: int  # its place in ACTIVATIONS
+
+
+class Bench(NamedTuple):
+    """One thread's room for one network. Rows are padded to whole COLUMNS."""
+
+    weights: Any  # [layer, (1 + input) * output]: the biases, then the transposed weights
+    values: Any  # [1 + layer, TILE * size]: the inputs, and each layer's outputs
+    slopes: Any  # of the activation at those values
+
+
+@helper
+def _room(count: int, size: int) -> Any:
+    room = aligned(count * size)
+    for i in range(room.size):
+        room[i] = 0
+    return room.reshape(count, size)
+
+
+@helper
+def bench(sizes: Any) -> Any:
+    widest = 0
+    for size in sizes:
+        widest = max(widest, whole(size, COLUMNS))
+    count, tile = len(sizes), max(TILE, widest) * widest
+    return Bench(_room(count, (ROWS + widest) * widest), _room(count, tile), _room(count, tile))
+
+
+@inline
+def stride(stack: Any, layer: int) -> int:
+    """The length of a row of Bench.values[layer]."""
+    return whole(stack.sizes[layer], COLUMNS)
+
+
+@compiled
+def _place(stack: Any, network: int, layer: int) -> tuple[int, int]:
+    """Where a layer's weights and its biases begin."""
+    sizes, start = stack.sizes, 0
+    for i in range(layer):
+        start += stack.networks * (sizes[i] + 1) * sizes[i + 1]
+    size = sizes[layer] * sizes[layer + 1]
+    return start + network * size, start + stack.networks * size + network * sizes[layer + 1]
+
+
+@compiled
+def mount(stack: Any, network: int, room: Any) -> None:
+    """Put one network's weights on the bench."""
+    flat, sizes = stack.weights, stack.sizes
+    for layer in range(len(sizes) - 1):
+        inputs, columns, target = sizes[layer], stride(stack, layer + 1), room.weights[layer]
+        weights, biases = _place(stack, network, layer)
+        for j in range(sizes[layer + 1]):
+            target[j] = flat[biases + j]
+            for i in range(inputs):
+                target[uint64((1 + i) * columns + j)] = flat[uint64(weights + j * inputs + i)]
+
+
+@compiled
+def _activate(kind: int, x: Any, slopes: Any, count: int) -> None:
+    if kind < 2:
+        leak = f32(0 if kind else LEAK)
+        for i in range(count):
+            slope = f32(1) if x[i] > 0 else leak
+            x[i], slopes[i] = x[i] * slope, slope
+    elif kind == 2:
+        for i in range(count):
+            gate = f32(1) / (f32(1) + exp(-x[i]))
+            x[i], slopes[i] = gate, gate - gate * gate
+    else:
+        for i in range(count):
+            gate = f32(1) / (f32(1) + exp(-x[i]))
+            value = x[i] * gate
+            x[i], slopes[i] = value, gate + value - gate * value
+
+
+@compiled
+def forward(stack: Any, room: Any, rows: int, layers: int) -> None:
+    """Carry the bench's first rows of inputs through the first layers."""
+    for layer in range(layers):
+        weights, out, columns = room.weights[layer], room.values[layer + 1], stride(stack, layer + 1)
+        inputs = room.values[layer], stride(stack, layer), 1
+        multiply(out, (weights, 0), inputs, weights[columns:], (rows, stack.sizes[layer], columns))
+        if layer + 2 < len(stack.sizes):
+            _activate(stack.activation, out, room.slopes[layer + 1], whole(rows, ROWS) * columns)
+
+
+@compiled
+def _spread(rows: Any, tile: Any, columns: int) -> None:
+    for row in range(rows.shape[0]):
+        for j in range(rows.shape[1]):
+            tile[uint64(row * columns + j)] = rows[row, j]
+
+
+@compiled
+def _outputs(stack: Any, network: int, inputs: Any, out: Any, room: Any) -> None:
+    last = len(stack.sizes) - 1
+    results, columns = room.values[last], stride(stack, last)
+    mount(stack, network, room)
+    for low in range(0, len(inputs), TILE):
+        tile, target = inputs[low : low + TILE], out[low : low + TILE]
+        _spread(tile, room.values[0], stride(stack, 0))
+        forward(stack, room, len(tile), last)
+        for row in range(len(tile)):
+            for j in range(target.shape[1]):
+                target[row, j] = results[uint64(row * columns + j)]
+
+
+@threaded
+def outputs(stack: Any, inputs: Any, out: Any, workers: int) -> None:
+    """Fill out [network, row, output] from inputs [network, row, input]."""
+    for worker in prange(workers):
+        room, rows = bench(stack.sizes), inputs.shape[1]
+        # Every network's rows end to end, in equal shares.
+        total = rows * stack.networks
+        low, high = worker * total // workers, (worker + 1) * total // workers
+        for network in range(low // rows, (high + rows - 1) // rows):
+            first, end = max(low - network * rows, 0), high - network * rows
+            _outputs(stack, network, inputs[network, first:end], out[network, first:end], room)
+
+
+@compiled
+def _backward(stack: Any, room: Any, sums: Any, rows: int) -> None:
+    """Add a tile's gradients to sums.weights, given that of its outputs in sums.values[-1].
+
+    sums.slopes holds each layer's weights untransposed, and a one and zeros in its last row.
+    """
+    sizes, constants = stack.sizes, sums.slopes[-1]
+    for layer in range(len(sizes) - 2, -1, -1):
+        width, columns = stride(stack, layer), stride(stack, layer + 1)
+        errors, biases = sums.values[layer + 1], sums.weights[layer]
+        weights, inputs = biases[ROWS * columns :], (room.values[layer], 1, width)
+        multiply(biases, (biases, columns), (constants, 0, 0), errors, (1, rows, columns))
+        multiply(weights, (weights, columns), inputs, errors, (sizes[layer], rows, columns))
+        if layer:
+            below, slopes = sums.values[layer], room.slopes[layer]
+            shape = rows, sizes[layer + 1], width
+            multiply(below, (constants[COLUMNS:], 0), (errors, columns, 1), sums.slopes[layer], shape)
+            for i in range(rows * width):
+                below[i] *= slopes[i]
+
+
+@compiled
+def _gradient(
+    stack: Any, network: int, inputs: Any, errors: Any, out: Any, room: Any, sums: Any
+) -> None:
+    sizes, last = stack.sizes, len(stack.sizes) - 1
+    mount(stack, network, room)
+    sums.slopes[last, 0] = 1
+    for layer in range(last):
+        weights, _ = _place(stack, network, layer)
+        width, plain, total = stride(stack, layer), sums.slopes[layer], sums.weights[layer]
+        for i in range((ROWS + width) * stride(stack, layer + 1)):
+            total[i] = 0
+        for j in range(sizes[layer + 1] if layer else 0):
+            for i in range(sizes[layer]):
+                plain[uint64(j * width + i)] = stack.weights[uint64(weights + j * sizes[layer] + i)]
+    for low in range(0, len(inputs), TILE):
+        tile = inputs[low : low + TILE]
+        _spread(tile, room.values[0], stride(stack, 0))
+        _spread(errors[low : low + TILE], sums.values[last], stride(stack, last))
+        forward(stack, room, len(tile), last - 1)
+        _backward(stack, room, sums, len(tile))
+    for layer in range(last):
+        weights, biases = _place(stack, network, layer)
+        total, columns = sums.weights[layer], stride(stack, layer + 1)
+        for j in range(sizes[layer + 1]):
+            out[biases + j] = total[j]
+            for i in range(sizes[layer]):
+                out[uint64(weights + j * sizes[layer] + i)] = total[uint64((ROWS + i) * columns + j)]
+
+
+@threaded
+def gradients(stack: Any, inputs: Any, errors: Any, out: Any, workers: int) -> None:
+    """Fill out [part, weight] with the gradient that each of so many parts of the rows gives.
+
+    errors [network, row, output] is the gradient of the outputs. The hidden layers are computed
+    again, which is quicker than fetching them from memory.
+    """
+    for worker in prange(workers):
+        room, sums = bench(stack.sizes), bench(stack.sizes)
+        parts, rows = len(out), inputs.shape[1]
+        for task in range(worker, stack.networks * parts, workers):
+            network, part = divmod(task, parts)
+            mine = slice(part * rows // parts, (part + 1) * rows // parts)
+            x, error = inputs[network, mine], errors[network, mine]
+            _gradient(stack, network, x, error, out[part], room, sums)
