@@ -8,8 +8,8 @@ from numpy import float32 as f32
 from numpy import uint64
 
 from stopping.kernels.elementary import exp
-from stopping.kernels.jit import aligned, compiled, helper, inline, threaded
-from stopping.kernels.product import COLUMNS, ROWS, multiply, whole
+from stopping.kernels.jit import aligned, compiled, helper, inline, threaded, whole
+from stopping.kernels.product import COLUMNS, ROWS, multiply
 
 ACTIVATIONS = ("leaky_relu", "relu", "logistic", "silu")
 LEAK = 0.1
@@ -36,10 +36,7 @@ class Bench(NamedTuple):
 
 @helper
 def _room(count: int, size: int) -> Any:
-    room = aligned(count * size)
-    for i in range(room.size):
-        room[i] = 0
-    return room.reshape(count, size)
+    return aligned(count * size).reshape(count, size)
 
 
 @helper

@@ -7,14 +7,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from stopping.kernels.jit import compiled, inline, splat
+from stopping.kernels.jit import compiled
+from stopping.kernels.lanes import splat
 
 ROWS, COLUMNS = 4, 16  # a product is computed in whole blocks of this size
-
-
-@inline
-def whole(size: int, block: int) -> int:
-    return (size + block - 1) // block * block
 
 
 def _block(lanes: int) -> Any:

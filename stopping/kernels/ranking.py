@@ -7,27 +7,18 @@ from numba import prange
 from numpy import float32 as f32
 from numpy import uint64
 
-from stopping.kernels.jit import (
-    LANES,
-    above,
-    aligned,
-    at_least,
-    compiled,
-    count_bits,
-    inline,
-    lane_maxima,
-    lowest_bit,
-    threaded,
-)
+from stopping.kernels.jit import aligned, compiled, count_bits, inline, lowest_bit, threaded, whole
+from stopping.kernels.lanes import LANES, above, at_least, filled, load, maximum, store
 
 MOST = 24  # the largest k served: the LANES candidates must leave room for newcomers
-_SECTION = 62 * LANES
-_NONE = f32(-np.inf)
+_PAIR = 2 * LANES  # rows are searched two vectors at a time
+_SECTION = 62 * _PAIR
+NONE = f32(-np.inf)
 
 
 @inline
 def padded(width: int) -> int:
-    return (width + LANES - 1) // LANES * LANES
+    return whole(width, _PAIR)
 
 
 @inline
@@ -37,22 +28,22 @@ def _sort(source: Any, start: int, count: int, values: Any, columns: Any) -> Non
     An entry's place is the number of entries that beat it. The entries' own columns wait in the
     back half of columns.
     """
-    present = (1 << count) - 1
+    present, entries = (1 << count) - 1, load(source, start)
     for j in range(count):
         value = source[uint64(start + j)]
-        ahead = above(source, start, value) | (at_least(source, start, value) & ((1 << j) - 1))
+        ahead = above(entries, value) | (at_least(entries, value) & ((1 << j) - 1))
         place = uint64(count_bits(ahead & present))
         values[place] = value
         columns[place] = columns[uint64(LANES + j)]
 
 
 @inline
-def _floor(data: Any, start: int, width: int, k: int, values: Any) -> Any:
-    """A level that at least k entries reach: the kth largest of LANES interleaved maxima."""
-    lane_maxima(values, data, start, start + width)
+def _floor(peaks: Any, k: int, values: Any) -> Any:
+    """A level that at least k entries reach: the kth largest of the lanes' maxima."""
+    store(values, 0, peaks)
     enough = 0
     for j in range(LANES):
-        place = count_bits(above(values, 0, values[j]))
+        place = count_bits(above(peaks, values[j]))
         values[uint64(LANES + place)] = values[j]
         enough |= 1 << place
     # Equal maxima share a place, so the kth place may be empty.
@@ -72,28 +63,39 @@ def _shorten(k: int, values: Any, columns: Any) -> int:
 
 
 @inline
-def select(data: Any, start: int, width: int, k: int, values: Any, columns: Any) -> None:
-    """Put the k largest of data[start : start + width] first in values, and where in columns.
+def lane_maxima(data: Any, start: int, width: int) -> Any:
+    peaks = filled(NONE)
+    for at in range(start, start + width, LANES):
+        peaks = maximum(load(data, at), peaks)
+    return peaks
 
-    The row is padded with -inf to a multiple of LANES. values and columns hold 2 * LANES.
-    Of equal entries the earlier wins.
+
+@inline
+def select(space: Any, start: int, width: int, k: int, peaks: Any) -> None:
+    """Rank the row of a `scratch` that begins at start, given its `lane_maxima`.
+
+    The k largest go first in values, and where they were in columns. Of equal entries the earlier
+    wins.
     """
+    data, values, columns = space
     if width <= LANES:
         for j in range(width):
             columns[LANES + j] = j
         _sort(data, start, width, values, columns)
         return
-    level = _floor(data, start, width, k, values)
+    level = _floor(peaks, k, values)
     count = 0
     for section in range(0, width, _SECTION):
-        # Mark the vectors that hold a candidate first: a branch on each would be mispredicted.
+        # Mark the pairs that hold a candidate first: a branch on each would be mispredicted.
         busy = 0
-        for j in range(padded(min(_SECTION, width - section)) // LANES):
-            busy |= (at_least(data, start + section + j * LANES, level) != 0) << j
+        for j in range(padded(min(_SECTION, width - section)) // _PAIR):
+            at = start + section + j * _PAIR
+            busy |= (at_least(maximum(load(data, at), load(data, at + LANES)), level) != 0) << j
         while busy:
-            offset = section + lowest_bit(busy) * LANES
+            offset = section + lowest_bit(busy) * _PAIR
             busy &= busy - 1
-            mask = at_least(data, start + offset, level)
+            mask = at_least(load(data, start + offset), level)
+            mask |= at_least(load(data, start + offset + LANES), level) << LANES
             while mask:
                 column = offset + lowest_bit(mask)
                 mask &= mask - 1
@@ -107,10 +109,10 @@ def select(data: Any, start: int, width: int, k: int, values: Any, columns: Any)
 
 @inline
 def scratch(rows: int, width: int) -> Any:
-    """Padded rows, and the values and columns that `select` works in."""
+    """Rows padded with -inf to whole pairs, and the values and columns that `select` works in."""
     data = aligned(rows * padded(width))
     for i in range(data.size):
-        data[i] = _NONE
+        data[i] = NONE
     return data, aligned(2 * LANES), np.zeros(2 * LANES, np.int32)
 
 
@@ -121,7 +123,7 @@ def _rank_rows(rows: Any, sign: Any, best: Any, where: Any, space: Any) -> None:
     for path in range(rows.shape[0]):
         for j in range(width):
             row[j] = sign * rows[path, j]
-        select(row, 0, width, k, values, columns)
+        select(space, 0, width, k, lane_maxima(row, 0, width))
         for j in range(k):
             best[path, j], where[path, j] = sign * values[j], min(columns[j], width - 1)
 

@@ -9,8 +9,9 @@ from numpy import uint64
 
 from stopping.kernels.elementary import exp
 from stopping.kernels.jit import aligned, compiled, inline, threaded
+from stopping.kernels.lanes import LANES, add, filled, load, maximum, multiply_add, store
 from stopping.kernels.philox import SLACK, TILE, draw
-from stopping.kernels.ranking import padded, scratch, select
+from stopping.kernels.ranking import NONE, lane_maxima, padded, scratch, select
 
 LARGEST, SUM, SUM_OF_EXP = range(3)
 
@@ -20,7 +21,7 @@ class Walk(NamedTuple):
 
     start: Any  # [origin, column]; each origin serves `repeats` consecutive paths
     repeats: int
-    drift: Any  # [step, column], or [step, 1] if drift and scale are the same in every column
+    drift: Any  # [step, column], padded to whole LANES; or [step, 1] if all columns are alike
     scale: Any
     own: Any
     shared: Any
@@ -52,16 +53,27 @@ def _project(walk: Any, z: Any, source: int) -> Any:
 @inline
 def _advance(
     walk: Any, step: int, x: Any, at: int, z: Any, source: int, own: Any, common: Any
-) -> None:
-    width, drift, scale = walk.start.shape[1], walk.drift, walk.scale
+) -> Any:
+    """Move a row one step, and return its lanes' maxima. The padding stays at -inf."""
+    width, drift, scale, peaks = walk.start.shape[1], walk.drift, walk.scale, filled(NONE)
     if drift.shape[1] == 1:
         shift, slope = drift[step, 0] + scale[step, 0] * common, scale[step, 0] * own
-        for i in range(width):
-            x[uint64(at + i)] += shift + slope * z[uint64(source + i)]
+        for i in range(0, width, LANES):
+            move = multiply_add(filled(slope), load(z, source + i), filled(shift))
+            peaks = maximum(_add_to(x, at + i, move), peaks)
     else:
-        for i in range(width):
-            noise = own * z[uint64(source + i)] + common
-            x[uint64(at + i)] += drift[step, i] + scale[step, i] * noise
+        for i in range(0, width, LANES):
+            noise = multiply_add(filled(own), load(z, source + i), filled(common))
+            move = multiply_add(load(scale[step], i), noise, load(drift[step], i))
+            peaks = maximum(_add_to(x, at + i, move), peaks)
+    return peaks
+
+
+@inline
+def _add_to(x: Any, at: int, move: Any) -> Any:
+    moved = add(load(x, at), move)
+    store(x, at, moved)
+    return moved
 
 
 @inline
@@ -102,13 +114,14 @@ def _walk(
                     source, sign = skip + (row >> (copies - 1)) * width, f32(1 - 2 * mirrored)
                     if not mirrored:
                         along, common = _project(walk, z, source)
-                    _advance(walk, step, x, at, z, source, sign * walk.own, sign * common)
+                    peaks = _advance(walk, step, x, at, z, source, sign * walk.own, sign * common)
                     shocks[step, path, 0] = sign * along
                     for j in range(shocks.shape[2] - 1):
                         shocks[step, path, 1 + j] = sign * z[uint64(source + leaders[row, j])]
                 else:
                     for i in range(width):
                         x[uint64(at + i)] = start[origin, i]
+                    peaks = lane_maxima(x, at, width)
                 if walk.summary != LARGEST:
                     summary[date, path, 0] = _total(walk, x, at)
                 elif not date and origin == known:
@@ -116,7 +129,7 @@ def _walk(
                         summary[0, path, j] = summary[0, base + row - 1, j]
                         leaders[row, j] = leaders[tile, j]
                 else:
-                    select(x, at, width, k, values, columns)
+                    select(space, at, width, k, peaks)
                     for j in range(k):
                         summary[date, path, j] = values[j]
                         leaders[row, j] = min(columns[j], width - 1)
@@ -138,7 +151,7 @@ def run_walks(
     tile = max(1, min(128, TILE // width))
     for worker in prange(workers):
         low, high = worker * rows // workers * copies, (worker + 1) * rows // workers * copies
-        z = aligned(tile * width + SLACK)
+        z = aligned(tile * width + SLACK + LANES)
         leaders = np.empty((tile * copies + 1, out.summary.shape[2]), np.int32)
         space = scratch(tile * copies, width)
         _walk(walk, out, (key, first_step, first, copies), low, high, z, leaders, space)

@@ -10,6 +10,7 @@ from torch import Tensor
 from stopping.errors import InputError
 from stopping.kernels import ranking, walks
 from stopping.kernels.jit import threads
+from stopping.kernels.lanes import LANES
 from stopping.kernels.streams import CPU, Stream
 from stopping.policy.simulation import Paths, Simulator
 from stopping.policy.view import View
@@ -58,6 +59,8 @@ class FusedSimulator(Simulator):
         moments = self.sign * np.stack(np.broadcast_arrays(*steps), axis=1)
         if not np.ptp(moments, axis=2).any():
             moments = moments[:, :, :1]
+        else:
+            moments = np.pad(moments, ((0, 0), (0, 0), (0, -process.assets % LANES)))
         self.drift, self.scale = (_floats(part) for part in moments)
         self.summary = walks.SUM
         if view.k:

@@ -8,7 +8,7 @@ from stopping.kernels.tensors import ranked
 
 @settings(max_examples=200)
 @given(
-    width=st.sampled_from([1, 2, 5, 31, 32, 33, 64, 100, 1984, 1985, 5000]),
+    width=st.sampled_from([1, 2, 5, 31, 32, 33, 64, 65, 100, 3968, 3969, 5000]),
     k=st.integers(1, 24),
     sign=st.sampled_from([1, -1]),
     grain=st.sampled_from([1e-9, 0.5, 100]),
