@@ -78,11 +78,18 @@ def float_of(_: Any, bits: Any) -> Any:
     return types.float32(types.int32), emit
 
 
-@intrinsic
-def larger(_: Any, a: Any, b: Any) -> Any:
-    """A float32 maximum in the form that compiles to one vector instruction."""
+def _extreme(operator: str) -> Any:
+    @intrinsic
+    def choose(_: Any, a: Any, b: Any) -> Any:
+        """Of two float32 values, in the form that compiles to one vector instruction."""
 
-    def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", *args), *args)
+        def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
+            return builder.select(builder.fcmp_ordered(operator, *args), *args)
 
-    return types.float32(types.float32, types.float32), emit
+        return types.float32(types.float32, types.float32), emit
+
+    return choose
+
+
+larger: Any = _extreme(">")
+smaller: Any = _extreme("<")

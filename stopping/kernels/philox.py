@@ -62,17 +62,28 @@ def draw(out: Any, key: Any, step: int, first: int, count: int) -> int:
 
 
 @compiled
-def _fill(out: Any, key: Any, step: int, first: int, scratch: Any) -> None:
-    for start in range(0, out.size, TILE):
-        count = min(TILE, out.size - start)
-        skip = draw(scratch, key, step, first + start, count)
-        for i in range(count):
-            out[uint64(start + i)] = scratch[uint64(skip + i)]
+def _fill(out: Any, key: Any, step: int, first: int, scratch: Any, tile: int) -> None:
+    rows, copies, width = out.shape
+    for low in range(0, rows, tile):
+        count = min(tile, rows - low)
+        skip = draw(scratch, key, step, (first + low) * width, count * width)
+        for copy in range(copies):
+            sign = f32(1 - 2 * copy)
+            # The longer loop goes inside.
+            for row in range(count if width >= _VECTOR else 0):
+                for i in range(width):
+                    out[uint64(low + row), copy, i] = sign * scratch[uint64(skip + row * width + i)]
+            for i in range(0 if width >= _VECTOR else width):
+                for row in range(count):
+                    out[uint64(low + row), copy, i] = sign * scratch[uint64(skip + row * width + i)]
 
 
 @threaded
 def fill_normals(out: Any, key: Any, step: int, first: int, workers: int) -> None:
-    """Fill the flat float32 array out with a step's normals, from number first on."""
+    """Fill out [row, copy, column] with a step's normals, from row number first on. A second copy
+    is the negative of the first."""
+    rows, _, width = out.shape
+    tile = max(1, TILE // width)
     for worker in prange(workers):
-        low, high = worker * out.size // workers, (worker + 1) * out.size // workers
-        _fill(out[low:high], key, step, first + low, aligned(TILE + SLACK))
+        low, high = worker * rows // workers, (worker + 1) * rows // workers
+        _fill(out[low:high], key, step, first + low, aligned(tile * width + SLACK), tile)

@@ -57,14 +57,13 @@ class Stream:
         first, count, wanted = self.cover(first, count)
         row, rows = first // self.copies, count // self.copies
         if device.type == "cpu":
-            out = torch.empty(rows, width, dtype=torch.float32)
+            out = torch.empty(rows, self.copies, width, dtype=torch.float32)
             if width:
-                fill_normals(out.numpy().reshape(-1), self.key, step, row * width, threads())
+                fill_normals(out.numpy(), self.key, step, row, threads())
         else:
             out = device_normals(_digest(int(self.key), step, row), rows, width, device)
-        if self.antithetic:
-            out = torch.stack((out, -out), dim=1).view(count, width)
-        return out[wanted]
+            out = torch.stack((out, -out), dim=1) if self.antithetic else out
+        return out.view(count, width)[wanted]
 
 
 def device_normals(seed: int, rows: int, width: int, device: torch.device) -> Tensor:

@@ -1,20 +1,21 @@
 """Tensor helpers that pick the fast way for the device."""
 
+import itertools
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from stopping.kernels import dense, ranking
+from stopping.kernels import dense, ranking, windows
 from stopping.kernels.jit import threads
 
 
 class Constant:
     """An array that is copied to each device once, as float32, however often it is used."""
 
-    def __init__(self, array: Any) -> None:
-        self.array = np.asarray(array)
+    def __init__(self, values: Any) -> None:
+        self.array = np.asarray(values)
         self._copies: dict[torch.device, Tensor] = {}
 
     def like(self, other: Tensor) -> Tensor:
@@ -29,6 +30,16 @@ def on_host(tensor: Tensor) -> bool:
     return tensor.is_cpu and not torch.compiler.is_exporting()
 
 
+def compilable(*tensors: Tensor) -> bool:
+    """Whether a kernel can stand in for torch on these tensors."""
+    return all(on_host(x) and x.dtype == torch.float32 and not x.requires_grad for x in tensors)
+
+
+def array(tensor: Tensor) -> np.ndarray:
+    """A tensor as a kernel takes it. Another layout would be compiled for again."""
+    return tensor.contiguous().numpy()
+
+
 def ranked(rows: Tensor, k: int, sign: int) -> tuple[Tensor, Tensor]:
     """The k largest entries [row, k] of rows [row, width] in order (smallest if sign is -1),
     and their columns."""
@@ -37,9 +48,30 @@ def ranked(rows: Tensor, k: int, sign: int) -> tuple[Tensor, Tensor]:
         return values, columns
     values = rows.new_empty(len(rows), k)
     columns = torch.empty(len(rows), k, dtype=torch.int64)
-    source = rows.detach().contiguous().numpy()
+    source = array(rows.detach())
     ranking.rank_rows(source, np.float32(sign), values.numpy(), columns.numpy(), threads())
     return values, columns
+
+
+def pushed(rows: Tensor, newest: Tensor, divisor: Tensor) -> Tensor:
+    """Rows [row, lag] one lag older, behind newest [row], all over divisor [row]."""
+    if not compilable(rows, newest, divisor):
+        return torch.cat((newest[:, None], rows[:, :-1]), dim=1) / divisor[:, None]
+    out = rows.new_empty(rows.shape)
+    threads()
+    windows.push_rows(array(rows), array(newest), array(divisor), out.numpy())
+    return out
+
+
+def span_minima(rows: Tensor, edges: list[int]) -> Tensor:
+    """The least entries [row, span] of rows [row, lag] between falling edges."""
+    if not compilable(rows):
+        spans = itertools.pairwise(edges)
+        return torch.stack([rows[:, low:high].amin(1) for high, low in spans], dim=1)
+    out = rows.new_empty(len(rows), len(edges) - 1)
+    threads()
+    windows.fill_minima(array(rows), np.array(edges), out.numpy())
+    return out
 
 
 class DenseStack(torch.autograd.Function):
@@ -47,7 +79,7 @@ class DenseStack(torch.autograd.Function):
 
     @staticmethod
     def forward(context: Any, inputs: Tensor, weights: Tensor, stack: dense.Stack) -> Tensor:
-        context.stack, context.inputs = stack, inputs.contiguous().numpy()
+        context.stack, context.inputs = stack, array(inputs)
         out = inputs.new_empty(*inputs.shape[:2], int(stack.sizes[-1]))
         if out.numel():
             dense.outputs(stack, context.inputs, out.numpy(), threads())
@@ -58,6 +90,6 @@ class DenseStack(torch.autograd.Function):
         # The parts do not depend on the threads, so neither does the rounding of their sum.
         parts = min(max(errors.shape[1] // 256, 1), 16)
         out = errors.new_empty(parts, len(context.stack.weights))
-        given = context.inputs, errors.contiguous().numpy()
+        given = context.inputs, array(errors)
         dense.gradients(context.stack, *given, out.numpy(), threads())
         return None, out.sum(0), None

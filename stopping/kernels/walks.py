@@ -11,13 +11,15 @@ from stopping.kernels.elementary import exp
 from stopping.kernels.jit import aligned, compiled, inline, threaded
 from stopping.kernels.lanes import LANES, add, filled, load, maximum, multiply_add, store
 from stopping.kernels.philox import SLACK, TILE, draw
+from stopping.kernels.product import ROWS, multiply
 from stopping.kernels.ranking import NONE, lane_maxima, padded, scratch, select
 
 LARGEST, SUM, SUM_OF_EXP = range(3)
 
 
 class Walk(NamedTuple):
-    """Each step adds drift + scale * (own * z + shared * sum(z)) to every column. All float32."""
+    """Each step adds drift + scale * (own * z + shared * sum(z)) to every column, or with a
+    root, drift + scale * (z @ root). All float32."""
 
     start: Any  # [origin, column]; each origin serves `repeats` consecutive paths
     repeats: int
@@ -25,6 +27,7 @@ class Walk(NamedTuple):
     scale: Any
     own: Any
     shared: Any
+    root: Any  # as `panels` arranges it; empty if there is none
     summary: int  # LARGEST, SUM or SUM_OF_EXP
     weights: Any  # [column], for the sums
     direction: Any  # [column or 0]: the first shock is the normals' component along it
@@ -35,7 +38,22 @@ class Record(NamedTuple):
 
     summary: Any  # [step + 1, path, k]
     columns: Any  # [step + 1, path, k or 0]: where the largest entries are
-    shocks: Any  # [step, path, 1 + picks]: the picks are the normals of the last step's leaders
+    shocks: Any  # [step, path, 1 + picks]: the normals of the leaders so far, or the first ones
+    rows: Any  # [step + 1, path, column or 0]
+
+
+def panels(root: np.ndarray) -> np.ndarray:
+    """A matrix as strips [strip, row * LANES] of LANES columns, each of which stays in cache."""
+    strips = np.pad(root, ((0, 0), (0, -len(root) % LANES))).reshape(len(root), -1, LANES)
+    return np.ascontiguousarray(strips.swapaxes(0, 1), np.float32).reshape(strips.shape[1], -1)
+
+
+@inline
+def _mix(root: Any, z: Any, rows: int, mixed: Any) -> None:
+    """Fill mixed [strip, row * LANES] with rows of z times the root. Its last strip is zero."""
+    width = root.shape[1] // LANES
+    for strip in range(len(root)):
+        multiply(mixed[strip], (mixed[-1], 0), (z, width, 1), root[strip], (rows, width, LANES))
 
 
 @inline
@@ -51,19 +69,18 @@ def _project(walk: Any, z: Any, source: int) -> Any:
 
 
 @inline
-def _advance(
-    walk: Any, step: int, x: Any, at: int, z: Any, source: int, own: Any, common: Any
-) -> Any:
+def _advance(walk: Any, step: int, x: Any, at: int, noises: Any, own: Any, common: Any) -> Any:
     """Move a row one step, and return its lanes' maxima. The padding stays at -inf."""
     width, drift, scale, peaks = walk.start.shape[1], walk.drift, walk.scale, filled(NONE)
+    z, source, pitch = noises
     if drift.shape[1] == 1:
         shift, slope = drift[step, 0] + scale[step, 0] * common, scale[step, 0] * own
         for i in range(0, width, LANES):
-            move = multiply_add(filled(slope), load(z, source + i), filled(shift))
+            move = multiply_add(filled(slope), load(z, source + i * pitch), filled(shift))
             peaks = maximum(_add_to(x, at + i, move), peaks)
     else:
         for i in range(0, width, LANES):
-            noise = multiply_add(filled(own), load(z, source + i), filled(common))
+            noise = multiply_add(filled(own), load(z, source + i * pitch), filled(common))
             move = multiply_add(load(scale[step], i), noise, load(drift[step], i))
             peaks = maximum(_add_to(x, at + i, move), peaks)
     return peaks
@@ -89,14 +106,13 @@ def _total(walk: Any, x: Any, at: int) -> Any:
 
 
 @compiled
-def _walk(
-    walk: Any, out: Any, draws: Any, low: int, high: int, z: Any, leaders: Any, space: Any
-) -> None:
+def _walk(walk: Any, out: Any, draws: Any, low: int, high: int, room: Any, space: Any) -> None:
     """Simulate paths low to high, a tile at a time."""
     key, first_step, first, copies = draws
-    summary, where, shocks = out
+    summary, where, shocks, kept = out
+    z, mixed, flat, leaders = room
     x, values, columns = space
-    start, tile, k = walk.start, len(leaders) - 1, leaders.shape[1]
+    start, tile, k = walk.start, len(leaders) - 1, summary.shape[2]
     width, known = start.shape[1], -1
     for base in range(low, high, tile):
         rows = min(tile, high - base)
@@ -105,6 +121,7 @@ def _walk(
             if date:
                 number = (first + base) // copies * width
                 skip = draw(z, key, first_step + step, number, rows // copies * width)
+                _mix(walk.root, z[skip:], rows // copies, mixed)
             along = common = f32(0)
             for row in range(rows):
                 path, at = uint64(base + row), row * padded(width)
@@ -114,7 +131,10 @@ def _walk(
                     source, sign = skip + (row >> (copies - 1)) * width, f32(1 - 2 * mirrored)
                     if not mirrored:
                         along, common = _project(walk, z, source)
-                    peaks = _advance(walk, step, x, at, z, source, sign * walk.own, sign * common)
+                    noises = z, source, 1
+                    if len(walk.root):
+                        noises = flat, (row >> (copies - 1)) * LANES, mixed.shape[1] // LANES
+                    peaks = _advance(walk, step, x, at, noises, sign * walk.own, sign * common)
                     shocks[step, path, 0] = sign * along
                     for j in range(shocks.shape[2] - 1):
                         shocks[step, path, 1 + j] = sign * z[uint64(source + leaders[row, j])]
@@ -140,6 +160,8 @@ def _walk(
                             leaders[tile, j] = leaders[row, j]
                 for j in range(where.shape[2]):
                     where[date, path, j] = leaders[row, j]
+                for i in range(kept.shape[2]):
+                    kept[date, path, i] = x[uint64(at + i)]
 
 
 @threaded
@@ -148,10 +170,16 @@ def run_walks(
 ) -> None:
     """Fill a Record with the paths from number first on. Two copies make antithetic pairs."""
     width, rows = walk.start.shape[1], out.summary.shape[1] // copies
-    tile = max(1, min(128, TILE // width))
+    picks = out.shocks.shape[2] - 1
+    # A root is read once for each tile, so its tiles are larger.
+    tile = 8 * ROWS if len(walk.root) else max(1, min(128, TILE // width))
     for worker in prange(workers):
         low, high = worker * rows // workers * copies, (worker + 1) * rows // workers * copies
         z = aligned(tile * width + SLACK + LANES)
-        leaders = np.empty((tile * copies + 1, out.summary.shape[2]), np.int32)
+        flat = aligned((len(walk.root) + 1) * tile * LANES)
+        leaders = np.empty((tile * copies + 1, max(out.summary.shape[2], picks)), np.int32)
+        for i in range(leaders.size):
+            leaders.flat[i] = i % leaders.shape[1]
+        room = z, flat.reshape(-1, tile * LANES), flat, leaders
         space = scratch(tile * copies, width)
-        _walk(walk, out, (key, first_step, first, copies), low, high, z, leaders, space)
+        _walk(walk, out, (key, first_step, first, copies), low, high, room, space)

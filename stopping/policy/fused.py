@@ -1,6 +1,7 @@
 """The compiled simulator, and the one place that chooses it."""
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -34,20 +35,19 @@ def simulator(view: View, device: torch.device = CPU) -> Simulator:
         assert isinstance(process, GaussianProcess) and isinstance(payoff, Vanilla)
         basket = payoff.basket
         summarised = (
-            not view.raw
-            and view.k <= ranking.MOST
+            view.k <= ranking.MOST
             and bool(view.k) == bool(basket.sign and process.assets > 1)
-            and (view.picks == 0 or view.by_leader)
+            and (view.picks == 0 or view.by_leader or not view.k)
             and basket.kind != ("exponential" if process.logarithmic else "geometric")
         )
         one_step = len(problem.grid) == len(problem.times) and not len(process.carry.cash.times)
-        if device.type == "cpu" and summarised and one_step and process.correlation.root is None:
+        if device.type == "cpu" and summarised and one_step:
             return FusedSimulator(view, process, payoff)
     return Simulator(view, device)
 
 
 class FusedSimulator(Simulator):
-    """Draws, steps and summarises in one loop, so that no tensor has an axis for the assets."""
+    """Draws, steps and summarises in one loop, and keeps only what the policy sees."""
 
     def __init__(self, view: View, process: GaussianProcess, payoff: Vanilla) -> None:
         super().__init__(view)
@@ -70,6 +70,8 @@ class FusedSimulator(Simulator):
         self.exponentiate = process.logarithmic if view.k else basket.multiplicative
         self.weights = _floats(basket.weights(process.assets).array)
         self.direction = _floats(view.direction.array)
+        root = process.correlation.root
+        self.root = _floats(np.empty((0, 0))) if root is None else walks.panels(root.array)
         self.discounts = torch.tensor([process.discount(float(time)) for time in times]).float()
 
     @property
@@ -78,7 +80,8 @@ class FusedSimulator(Simulator):
 
     @property
     def cost(self) -> float:
-        return self.problem.last * (self.process.assets + 200 + 2 * self.features)
+        stepping = self.process.assets + self.root.size / 100
+        return self.problem.last * (stepping + 200 + 2 * self.features)
 
     def paths(self, stream: Stream, first: int, count: int) -> Paths:
         first, whole, wanted = stream.cover(first, count)
@@ -100,6 +103,7 @@ class FusedSimulator(Simulator):
             scale=self.scale[steps],
             own=np.float32(correlation.own),
             shared=np.float32(correlation.shared),
+            root=self.root,
             summary=self.summary,
             weights=self.weights,
             direction=self.direction,
@@ -107,22 +111,26 @@ class FusedSimulator(Simulator):
         summary = start.new_empty(len(dates), count, k)
         leaders = torch.empty(len(dates), count, k if view.traits else 0, dtype=torch.int32)
         shocks = start.new_empty(len(dates) - 1, count, 1 + view.picks)
-        record = walks.Record(summary.numpy(), leaders.numpy(), shocks.numpy())
+        rows = start.new_empty(len(dates), count, self.process.assets * view.raw)
+        record = walks.Record(summary.numpy(), leaders.numpy(), shocks.numpy(), rows.numpy())
         walks.run_walks(walk, record, stream.key, dates[0] + 1, first, stream.copies, threads())
-        features, payoff = self._features(summary, leaders)
+        features, payoff = self._features(summary, leaders, rows)
         return Paths(features, payoff * self.discounts[dates[0] : dates[-1] + 1, None], shocks)
 
-    def _features(self, summary: Tensor, leaders: Tensor) -> tuple[Tensor, Tensor]:
+    def _features(self, summary: Tensor, leaders: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
         if self.sign < 0:
             summary.neg_()
+            rows.neg_()
         if self.exponentiate:
             summary.exp_()
-        if not summary.sum().isfinite():
+        if self.process.logarithmic:
+            rows.exp_()
+        if not math.isfinite(summary.sum() + rows.sum()):
             raise InputError("problem", "the prices overflow; check the volatility and the units")
         payoff = self.payoff.settle(summary[..., 0].contiguous())
         parts = self.view.ranked_features(summary, leaders) if self.view.k else []
         parts += [summary] if self.view.level else []
-        return torch.cat((*parts, payoff[..., None]), dim=2), payoff
+        return torch.cat((*parts, rows, payoff[..., None]), dim=2), payoff
 
 
 def _floats(array: Any) -> np.ndarray:

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from stopping.kernels import dense
-from stopping.kernels.tensors import DenseStack, on_host
+from stopping.kernels.tensors import DenseStack, compilable
 from stopping.policy.settings import Network
 
 WIDTH = 32
@@ -95,7 +95,7 @@ class StackedNetworks(nn.Module):
         only while training with gradients."""
         if not len(x):
             return x.new_zeros(0, x.shape[1], self.outputs)
-        if self.compiled and on_host(x) and x.dtype == torch.float32 and not x.requires_grad:
+        if self.compiled and compilable(x):
             return DenseStack.apply(x, *self.packed(dates, outputs))
         learning = self.training and torch.is_grad_enabled()
         # Paths run along the last axis inside: it is the long one, so it vectorises best.

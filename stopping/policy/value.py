@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from stopping.kernels.hermite import PAIRED, SECOND, THIRD, expand_rows
 from stopping.kernels.jit import threads
-from stopping.kernels.tensors import on_host
+from stopping.kernels.tensors import array, compilable
 from stopping.policy.networks import EVERY, StackedNetworks
 from stopping.policy.settings import Network
 
@@ -23,10 +23,10 @@ def basis(shocks: Tensor, scale: float) -> Tensor:
     """Hermite polynomials [date, path, term] of shocks [date, path, shock]: 1, and then the
     others times scale. Those have mean zero given the past, so any multiple of them that is fixed
     beforehand is a fair bet."""
-    if not on_host(shocks) or shocks.dtype != torch.float32:
+    if not compilable(shocks):
         return plain_basis(shocks, scale)
     out = shocks.new_empty(*shocks.shape[:2], basis_size(shocks.shape[2] - 1))
-    rows = shocks.flatten(0, 1).contiguous().numpy()
+    rows = array(shocks.flatten(0, 1))
     expand_rows(rows, np.float32(scale), out.flatten(0, 1).numpy(), threads())
     return out
 

@@ -94,6 +94,8 @@ class View:
         component along the basket, then single factors, which are independent of each other."""
         direction = self.direction.like(noise)
         along = (noise * direction).sum(1) if len(direction) else noise.new_zeros(len(noise))
+        if not self.picks:
+            return along[:, None]
         if self.by_leader and leaders is not None:
             return torch.cat((along[:, None], noise.gather(1, leaders)), dim=1)
         return torch.cat((along[:, None], noise[:, : self.picks]), dim=1)

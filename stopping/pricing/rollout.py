@@ -8,6 +8,7 @@ from torch import Tensor
 
 from stopping.kernels import stops
 from stopping.kernels.jit import threads
+from stopping.kernels.tensors import array
 from stopping.policy.policy import Policy
 from stopping.policy.simulation import Paths
 
@@ -41,7 +42,7 @@ def roll_out_compiled(policy: Policy, paths: Paths, hedged: bool) -> Outcome:
     rule = stops.Rule(mean, gain, policy.skip_worthless, np.float32(stake))
     control = torch.zeros_like(paths.rewards[0])
     date = torch.full(control.shape, policy.problem.last)
-    seen = paths.features.contiguous().numpy(), paths.shocks.contiguous().numpy()
+    seen = array(paths.features), array(paths.shocks)
     stops.follow(rule, judges, bettors, seen, (date.numpy(), control.numpy()), threads())
     return Outcome(date, control * policy.unit)
 

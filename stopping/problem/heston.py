@@ -5,16 +5,14 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from stopping import checks
 from stopping.kernels.tensors import Constant
+from stopping.problem.heston_scheme import Scheme
 from stopping.problem.market import Carry, Payments, warn_of_percent
 from stopping.problem.part import subdivide
 from stopping.problem.process import Process
-
-_TINY = 1e-15
 
 
 class Heston(Process):
@@ -71,31 +69,20 @@ class Heston(Process):
         return self.origin.like(noise).expand(len(noise), 2)
 
     def step(self, state: Tensor, start: float, end: float, noise: Tensor) -> Tensor:
-        dt, variance = end - start, state[:, 1]
-        independent, driver = noise.T.contiguous()
-        mean, surprise = self._variance_step(variance, dt, driver)
-        following = (mean + surprise).clamp_min(0)
-        integral = (variance + following) * (dt / 2)
-        # The variance's own noise, read off its move, carries the correlation to the price.
-        correlated = surprise * (self.rho * (1 + self.kappa * dt / 2) / self.vol_of_vol)
-        move = correlated + (integral * (1 - self.rho**2)).sqrt() * independent - integral / 2
-        price = state[:, 0] * (move + self.carry.growth(start, end).item()).exp()
-        price = self.carry.pay_cash(price[:, None], start, end)
-        return torch.cat((price, following[:, None]), dim=1)
-
-    def _variance_step(self, variance: Tensor, dt: float, z: Tensor) -> tuple[Tensor, Tensor]:
-        """The next variance's mean, and its departure from that mean."""
+        dt = end - start
         gone = -math.expm1(-self.kappa * dt)
-        mean = (self.theta * gone + variance * (1 - gone)).clamp_min(_TINY)
-        weight = self.vol_of_vol**2 * gone / self.kappa
-        psi = ((variance * (1 - gone) + self.theta * gone / 2) * weight / mean**2).clamp(_TINY, 1e9)
-        ratio = 2 / psi.clamp_max(1.5)
-        centre = ratio - 1 + (ratio * (ratio - 1)).sqrt()
-        quadratic = mean / (1 + centre) * (z * (2 * centre.sqrt() + z) - 1)
-        alive = 2 / (psi + 1)
-        tail = torch.erfc(z * math.sqrt(0.5)) / 2
-        exponential = mean * ((alive / tail).clamp_min(1).log() / alive - 1)
-        return mean, torch.where(psi <= 1.5, quadratic, exponential)
+        scheme = Scheme(
+            kept=1 - gone,
+            pull=self.theta * gone,
+            weight=self.vol_of_vol**2 * gone / self.kappa,
+            half_step=dt / 2,
+            leverage=self.rho * (1 + self.kappa * dt / 2) / self.vol_of_vol,
+            own=1 - self.rho**2,
+            growth=self.carry.growth(start, end).item(),
+        )
+        state = scheme.step(state, noise)
+        state[:, :1] = self.carry.pay_cash(state[:, :1], start, end)
+        return state
 
     def event_times(self, times: np.ndarray) -> np.ndarray:
         return np.concatenate((subdivide(times, self.max_step), self.carry.cash.times))

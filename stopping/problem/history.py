@@ -1,16 +1,14 @@
 """Processes made Markov by carrying their own past, newest value first."""
 
-import itertools
 import math
 from typing import Self
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from stopping import checks
 from stopping.errors import InputError
-from stopping.kernels.tensors import Constant
+from stopping.kernels.tensors import Constant, pushed, span_minima
 from stopping.problem.part import passed
 from stopping.problem.process import Process
 
@@ -43,21 +41,19 @@ class RollingWindow(Process):
         self.drift = self.rate - checks.number("volatility", volatility, 0) ** 2 / 2
         self.spread = volatility * math.sqrt(checks.positive("noise_variance", noise_variance))
         self.names = ("asset_1", *(f"lag_{lag}" for lag in range(1, self.window)))
-        self._ends = _horizons(self.window - 1, 1.6)
+        self._edges = [self.window - ahead for ahead in (0, *_horizons(self.window - 1, 1.6))]
 
     def initial(self, noise: Tensor) -> Tensor:
         return (self.drift + self.spread * noise).cumsum(1).exp().flip(1)
 
     def step(self, state: Tensor, start: float, end: float, noise: Tensor) -> Tensor:
-        newest = state[:, :1] * (self.drift + self.spread * noise).exp()
-        return torch.cat((newest, state[:, :-1]), dim=1).div_(state[:, -1:])
+        newest = state[:, 0] * (self.drift + self.spread * noise[:, 0]).exp()
+        return pushed(state, newest, state[:, -1])
 
     def features(self, time: float, state: Tensor) -> Tensor:
         """The ratio's known future: its base is about to become each of the oldest prices in
         turn. For spans that lie ever further ahead, the lowest base over today's."""
-        edges = [self.window - ahead for ahead in (0, *self._ends)]
-        lows = [state[:, low:high].amin(1) for high, low in itertools.pairwise(edges)]
-        return torch.stack(lows, dim=1).log_()
+        return span_minima(state, self._edges).log_()
 
     def event_times(self, times: np.ndarray) -> np.ndarray:
         if abs(times - times.round()).max() > 1e-9:
@@ -105,7 +101,7 @@ class FractionalBrownianMotion(Process):
         known = passed(self._times, start)
         expected = state @ self._forecasts[known].like(state)[:, :1]
         newest = state[:, :1] + expected + float(self._spreads[known]) * noise
-        return torch.cat((newest, state[:, :-1]), dim=1)
+        return pushed(state, newest[:, 0], state.new_ones(len(state)))
 
     def features(self, time: float, state: Tensor) -> Tensor:
         """The expected change over 1, 2, 4, ... steps."""

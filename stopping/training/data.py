@@ -9,6 +9,7 @@ from stopping.kernels.streams import Stream
 from stopping.policy.fused import simulator
 from stopping.policy.policy import Policy
 from stopping.policy.simulation import Paths
+from stopping.pricing.loop import block_size, power_of_two
 from stopping.pricing.team import Team
 
 
@@ -18,7 +19,11 @@ class Batch(NamedTuple):
 
 
 class PathData(LightningDataModule):
-    """Step n's batch depends on the seed and n alone, so a resumed run sees the same data."""
+    """Step n's batch depends on the seed and n alone, so a resumed run sees the same data.
+
+    A small batch costs nearly as much to simulate as a large one, so a hand of steps is simulated
+    at once. Its pairs of paths are dealt to the steps in turn, which leaves each rank one range.
+    """
 
     def __init__(self, policy: Policy, batch_size: int, antithetic: bool, team: Team) -> None:
         super().__init__()
@@ -28,10 +33,19 @@ class PathData(LightningDataModule):
         self.first = team.rank * batch_size // team.size
         self.count = (team.rank + 1) * batch_size // team.size - self.first
         self.weight = self.count * team.size / batch_size
+        self.hand = power_of_two(block_size(self.source) / batch_size, 1, 32)
+        self._dealt: tuple[int, Paths] | None = None
 
     def batch(self, step: int) -> Batch:
-        stream = Stream(self.seed, "training", step, self.antithetic)
-        return Batch(self.source.paths(stream, self.first, self.count), self.weight)
+        number, turn = divmod(step, self.hand)
+        stream = Stream(self.seed, "training", number, self.antithetic)
+        first, count, wanted = stream.cover(self.first, self.count)
+        if self._dealt is None or self._dealt[0] != number:
+            self._dealt = None  # so that two hands are never in memory
+            self._dealt = number, self.source.paths(stream, first * self.hand, count * self.hand)
+        turns = (part.unflatten(1, (-1, self.hand, stream.copies)) for part in self._dealt[1])
+        paths = Paths(*(part[:, :, turn].flatten(1, 2)[:, wanted] for part in turns))
+        return Batch(paths, self.weight)
 
     def train_dataloader(self) -> "_Batches":
         return _Batches(self)

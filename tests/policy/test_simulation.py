@@ -14,7 +14,15 @@ from stopping.pricing.rollout import roll_out, roll_out_whole
 
 UNEVEN = {"spot": np.linspace(80, 120, 70), "volatility": np.linspace(0.1, 0.5, 70), "rate": 0.03}
 CURVE = {"times": [0.4, 1], "values": [0.1, 0.3]}
+
+
+def decaying(assets):
+    return 0.8 ** abs(np.arange(assets)[:, None] - np.arange(assets))
+
+
 FUSED = [
+    max_call(5, correlation=decaying(5)),
+    max_call(130, dates=3, correlation=decaying(130)),
     max_call(5000, dates=3),
     max_call(5, correlation=-0.2),
     max_call(1, volatility=CURVE, proportional_dividends=[{"time": 1.5, "fraction": 0.1}]),
@@ -23,6 +31,10 @@ FUSED = [
         for process, payoff in [
             (s.BlackScholes(**UNEVEN, correlation=0.4), s.Put(80, "min")),
             (s.BlackScholes(**UNEVEN), s.Call(100, "geometric")),
+            (s.BlackScholes(**UNEVEN, correlation=decaying(70)), s.Call(100, "mean")),
+            (s.BlackScholes(spot=[9, 8, 7], volatility=0.2), s.Put(8, "mean")),
+            (s.BlackScholes(assets=20, spot=9, volatility=0.2), s.Put(8, "mean")),
+            (s.BrownianMotion(correlation=decaying(4)), s.Put(0, "min")),
             (s.BlackScholes(**UNEVEN), s.Call(-50, weights=np.linspace(-0.1, 0.1, 70))),
             (s.BrownianMotion(assets=9, drift=0.1), s.Put(2, "exponential", exponent=0.2)),
             (s.BrownianMotion(assets=9, correlation=0.2), s.Forward(0, "mean")),
