@@ -33,7 +33,7 @@ class Policy(nn.Module):
         super().__init__()
         self.problem, self.model, self.seed = problem, model, seed
         self.view = View(problem, model.inputs)
-        self.first = 0 if problem.process.random_start and problem.exercise.at_start else 1
+        self.first = problem.first_choice
         """The first date that has a network."""
         objective = model.objective
         self.skip_worthless = objective.skip_worthless and self.worthless_is_useless
@@ -52,7 +52,7 @@ class Policy(nn.Module):
 
     @property
     def worthless_is_useless(self) -> bool:
-        return self.problem.payoff.nonnegative and not self.problem.payoff.minimise
+        return self.problem.worthless_is_useless
 
     @property
     def settles_start(self) -> bool:

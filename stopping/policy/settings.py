@@ -94,6 +94,8 @@ class Optimiser:
             By default it rises briefly and then falls along a cosine.
         epsilon: Adam's. By default 1e-8.
         early_epsilon: Add epsilon before Adam's bias correction, as the paper's code does.
+        tolerance: End early once a tenth of the steps changes the policy's value by less than
+            this share of it. By default every step is taken.
     """
 
     name: str = "adam"
@@ -101,6 +103,7 @@ class Optimiser:
     milestones: list[float] | None = None
     epsilon: float | None = None
     early_epsilon: bool = False
+    tolerance: float | None = None
 
     def __post_init__(self) -> None:
         checks.choice("name", self.name, ("adam", "sgd"))
@@ -110,6 +113,8 @@ class Optimiser:
             checks.numbers("milestones", self.milestones, 0, 1)
         if self.epsilon is not None:
             checks.positive("epsilon", self.epsilon)
+        if self.tolerance is not None:
+            checks.number("tolerance", checks.positive("tolerance", self.tolerance), high=0.1)
         if self.name == "sgd" and (self.epsilon is not None or self.early_epsilon):
             raise InputError("epsilon", "and early_epsilon apply only to adam")
 
@@ -122,3 +127,7 @@ class Model:
     network: Network = field(default_factory=Network)
     objective: Objective = field(default_factory=Objective)
     optimiser: Optimiser = field(default_factory=Optimiser)
+
+    def __post_init__(self) -> None:
+        if self.objective.backward and self.optimiser.tolerance is not None:
+            raise InputError("optimiser.tolerance", "does not apply to training backward")

@@ -52,10 +52,9 @@ class _Rule:
     def earned(self, paths: Paths, fitting: bool) -> Tensor:
         """Each path's reward under the rule, going back from maturity."""
         problem, earned = self.problem, paths.rewards[-1].clone()
-        first = 0 if problem.process.random_start and problem.exercise.at_start else 1
-        for date in reversed(range(first, problem.last)):
+        for date in reversed(range(problem.first_choice, problem.last)):
             rows = torch.arange(len(earned))
-            if problem.payoff.nonnegative and not problem.payoff.minimise:
+            if problem.worthless_is_useless:
                 rows = rows[paths.features[date, :, -1] > 0]
             features, reward = paths.features[date, rows], paths.rewards[date, rows]
             if fitting:

@@ -55,6 +55,8 @@ class Curve:
 
     def integral(self, start: float, end: float) -> np.ndarray:
         """The integral of value ** power from start to end, of shape [] or [asset]."""
+        if not len(self.knots):
+            return np.asarray((end - start) * self.values[0] ** self.power)
         edges = np.concatenate(([start], np.clip(self.knots, start, end), [end]))
         return np.asarray(np.diff(edges) @ self.values**self.power)
 

@@ -61,6 +61,16 @@ class Problem(Part):
         """The number of the date of maturity."""
         return len(self.times) - 1
 
+    @property
+    def first_choice(self) -> int:
+        """The first date at which the decision can differ from path to path."""
+        return 0 if self.process.random_start and self.exercise.at_start else 1
+
+    @property
+    def worthless_is_useless(self) -> bool:
+        """Whether stopping for a payoff of 0 can never beat waiting."""
+        return self.payoff.nonnegative and not self.payoff.minimise
+
     def with_process(self, process: Process) -> "Problem":
         """The same problem with a bumped copy of its process."""
         return self._with(process=process)

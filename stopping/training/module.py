@@ -15,7 +15,7 @@ from stopping.training.data import Batch
 _RISE = 0.03  # the share of the steps over which the default learning rate climbs
 
 
-def learning_rate(settings: Optimiser, step: int, steps: int) -> float:
+def learning_rate(settings: Optimiser, step: float, steps: int) -> float:
     if settings.milestones is not None:
         drops = sum(step >= round(share * steps) for share in settings.milestones)
         return settings.learning_rate / 10.0**drops
@@ -32,6 +32,19 @@ class StoppingModule(LightningModule):
         self.settings, self.objective = policy.model.optimiser, policy.model.objective
         self.rate = 0.0
         self.reward: Tensor | None = None
+        self.hurried: tuple[int, int] | None = None
+
+    def hurry(self, start: int, end: int) -> None:
+        """From step `start` on, squeeze what is left of the schedules so as to finish at `end`."""
+        self.hurried = start, end
+        self.trainer.fit_loop.epoch_loop.max_steps = end
+
+    def scheduled(self, step: int) -> float:
+        """Where a step is in the schedules."""
+        if self.hurried is None:
+            return step
+        start, end = self.hurried
+        return start + (step - start) * (self.steps - start) / (end - start)
 
     def stage(self) -> tuple[int, int, int]:
         """How many dates are trained already, the step within the next, and its length.
@@ -52,7 +65,7 @@ class StoppingModule(LightningModule):
         done, step, steps = self.stage()
         optimiser = self.trainer.optimizers[0]
         group = optimiser.param_groups[0]
-        self.rate = group["lr"] = learning_rate(self.settings, step, steps)
+        self.rate = group["lr"] = learning_rate(self.settings, self.scheduled(step), steps)
         if self.settings.name == "adam":
             correction = math.sqrt(1 - group["betas"][1] ** (step + 1))
             epsilon = self.settings.epsilon or 1e-8
@@ -66,7 +79,7 @@ class StoppingModule(LightningModule):
 
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
         done, step, steps = self.stage()
-        warm = step < self.objective.warm_start * steps
+        warm = self.scheduled(step) < self.objective.warm_start * steps
         if self.objective.backward:
             date = self.policy.problem.last - 1 - done
             loss, self.reward = one_date_loss(self.policy, batch.paths, date, warm)

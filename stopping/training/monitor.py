@@ -62,6 +62,7 @@ class Monitor(Callback):
             figures |= self._validate(pl_module.policy, step)
         for logger in trainer.loggers if figures else ():
             logger.log_metrics(figures, step)
+        self.bar.total = trainer.max_steps
         self.bar.update()
 
     def _validate(self, policy: Any, step: int) -> dict[str, float]:

@@ -15,6 +15,7 @@ from stopping.training.checkpoints import AtomicCheckpoints, Guard, newest_check
 from stopping.training.data import PathData
 from stopping.training.module import StoppingModule
 from stopping.training.monitor import Monitor
+from stopping.training.plateau import Plateau
 
 HARDWARE = ("accelerator", "devices", "num_nodes", "strategy", "enable_progress_bar")
 LEARNING = ("max_steps", "gradient_clip_val", "gradient_clip_algorithm")
@@ -71,7 +72,9 @@ def train(
     if not (trainer.max_steps and learns):
         return []
     resume: Path | None = team.lead(lambda: newest_checkpoint(folder) if folder else None)
-    trainer.callbacks += [monitor, guard]  # type: ignore[attr-defined]
+    tolerance = policy.model.optimiser.tolerance
+    plateau = [Plateau(team, tolerance, trainer.max_steps)] if tolerance else []
+    trainer.callbacks += [*plateau, monitor, guard]  # type: ignore[attr-defined]
     module = StoppingModule(policy, trainer.max_steps)
     trainer.fit(module, datamodule=data, ckpt_path=resume, weights_only=True)
     if guard.signal:
