@@ -18,7 +18,8 @@ import torch
 import stopping
 from benchmarks import common, paper_rows
 from benchmarks.paper_rows import CONFIGS
-from stopping.kernels.jit import aligned, threads
+from stopping.kernels.jit import scratch
+from stopping.kernels.parallel import threads
 from stopping.kernels.philox import SLACK, draw
 from stopping.kernels.streams import Stream
 from stopping.policy.fused import simulator
@@ -95,10 +96,10 @@ def plain_seconds(assets: int, paths: int) -> float:
 @numba.njit(parallel=True)
 def normals_alone(rows: int, width: int, workers: int) -> None:
     """Draws that never leave the cache, which is as fast as the generator goes."""
+    rooms = scratch(workers, width + SLACK)
     for worker in numba.prange(workers):
-        scratch = aligned(width + SLACK)
         for row in range(worker, rows, workers):
-            draw(scratch, numba.uint64(1), 1, row * width, width)
+            draw(rooms[worker], numba.uint64(1), 1, row * width, width)
 
 
 def kernel() -> None:

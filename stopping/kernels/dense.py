@@ -2,13 +2,12 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-from numba import prange
 from numpy import float32 as f32
 from numpy import uint64
 
 from stopping.kernels.elementary import exp
-from stopping.kernels.jit import aligned, compiled, helper, inline, threaded, whole
+from stopping.kernels.jit import compiled, entry, inline, scratch, whole
+from stopping.kernels.parallel import share
 from stopping.kernels.product import COLUMNS, ROWS, multiply
 
 ACTIVATIONS = ("leaky_relu", "relu", "logistic", "silu")
@@ -34,18 +33,20 @@ class Bench(NamedTuple):
     slopes: Any  # of the activation at those values
 
 
-@helper
-def _room(count: int, size: int) -> Any:
-    return aligned(count * size).reshape(count, size)
-
-
-@helper
-def bench(sizes: Any) -> Any:
+@inline
+def benches(sizes: Any, count: int) -> Any:
+    """Scratch space for so many benches."""
     widest = 0
     for size in sizes:
         widest = max(widest, whole(size, COLUMNS))
-    count, tile = len(sizes), max(TILE, widest) * widest
-    return Bench(_room(count, (ROWS + widest) * widest), _room(count, tile), _room(count, tile))
+    return scratch(count * 3 * len(sizes), max(TILE, ROWS + widest) * widest)
+
+
+@inline
+def bench(rooms: Any, sizes: Any, number: int) -> Any:
+    layers = len(sizes)
+    mine = rooms[3 * layers * number :]
+    return Bench(mine[:layers], mine[layers : 2 * layers], mine[2 * layers : 3 * layers])
 
 
 @inline
@@ -99,7 +100,11 @@ def _activate(kind: int, x: Any, slopes: Any, count: int) -> None:
 def forward(stack: Any, room: Any, rows: int, layers: int) -> None:
     """Carry the bench's first rows of inputs through the first layers."""
     for layer in range(layers):
-        weights, out, columns = room.weights[layer], room.values[layer + 1], stride(stack, layer + 1)
+        weights, out, columns = (
+            room.weights[layer],
+            room.values[layer + 1],
+            stride(stack, layer + 1),
+        )
         inputs = room.values[layer], stride(stack, layer), 1
         multiply(out, (weights, 0), inputs, weights[columns:], (rows, stack.sizes[layer], columns))
         if layer + 2 < len(stack.sizes):
@@ -114,33 +119,32 @@ def _spread(rows: Any, tile: Any, columns: int) -> None:
 
 
 @compiled
-def _outputs(stack: Any, network: int, inputs: Any, out: Any, room: Any) -> None:
-    last = len(stack.sizes) - 1
+def _outputs(
+    worker: int, low: int, high: int, stack: Any, inputs: Any, out: Any, rooms: Any
+) -> None:
+    """Every network's rows are counted end to end."""
+    room, last, rows = bench(rooms, stack.sizes, worker), len(stack.sizes) - 1, inputs.shape[1]
     results, columns = room.values[last], stride(stack, last)
-    mount(stack, network, room)
-    for low in range(0, len(inputs), TILE):
-        tile, target = inputs[low : low + TILE], out[low : low + TILE]
-        _spread(tile, room.values[0], stride(stack, 0))
-        forward(stack, room, len(tile), last)
-        for row in range(len(tile)):
-            for j in range(target.shape[1]):
-                target[row, j] = results[uint64(row * columns + j)]
+    for network in range(low // rows, (high + rows - 1) // rows):
+        mount(stack, network, room)
+        end = min(high - network * rows, rows)
+        for base in range(max(low - network * rows, 0), end, TILE):
+            tile = inputs[network, base : min(base + TILE, end)]
+            _spread(tile, room.values[0], stride(stack, 0))
+            forward(stack, room, len(tile), last)
+            for row in range(len(tile)):
+                for j in range(out.shape[2]):
+                    out[network, uint64(base + row), j] = results[uint64(row * columns + j)]
 
 
-@threaded
+@entry
 def outputs(stack: Any, inputs: Any, out: Any, workers: int) -> None:
     """Fill out [network, row, output] from inputs [network, row, input]."""
-    for worker in prange(workers):
-        room, rows = bench(stack.sizes), inputs.shape[1]
-        # Every network's rows end to end, in equal shares.
-        total = rows * stack.networks
-        low, high = worker * total // workers, (worker + 1) * total // workers
-        for network in range(low // rows, (high + rows - 1) // rows):
-            first, end = max(low - network * rows, 0), high - network * rows
-            _outputs(stack, network, inputs[network, first:end], out[network, first:end], room)
+    given = stack, inputs, out, benches(stack.sizes, workers)
+    share(_outputs, given, stack.networks * inputs.shape[1], workers)
 
 
-@compiled
+@inline
 def _backward(stack: Any, room: Any, sums: Any, rows: int) -> None:
     """Add a tile's gradients to sums.weights, given that of its outputs in sums.values[-1].
 
@@ -156,12 +160,14 @@ def _backward(stack: Any, room: Any, sums: Any, rows: int) -> None:
         if layer:
             below, slopes = sums.values[layer], room.slopes[layer]
             shape = rows, sizes[layer + 1], width
-            multiply(below, (constants[COLUMNS:], 0), (errors, columns, 1), sums.slopes[layer], shape)
+            multiply(
+                below, (constants[COLUMNS:], 0), (errors, columns, 1), sums.slopes[layer], shape
+            )
             for i in range(rows * width):
                 below[i] *= slopes[i]
 
 
-@compiled
+@inline
 def _gradient(
     stack: Any, network: int, inputs: Any, errors: Any, out: Any, room: Any, sums: Any
 ) -> None:
@@ -188,21 +194,30 @@ def _gradient(
         for j in range(sizes[layer + 1]):
             out[biases + j] = total[j]
             for i in range(sizes[layer]):
-                out[uint64(weights + j * sizes[layer] + i)] = total[uint64((ROWS + i) * columns + j)]
+                out[uint64(weights + j * sizes[layer] + i)] = total[
+                    uint64((ROWS + i) * columns + j)
+                ]
 
 
-@threaded
+@compiled
+def _gradients(
+    worker: int, low: int, high: int, stack: Any, given: Any, out: Any, rooms: Any
+) -> None:
+    room, sums = bench(rooms, stack.sizes, 2 * worker), bench(rooms, stack.sizes, 2 * worker + 1)
+    (inputs, errors), parts = given, len(out)
+    for task in range(low, high):
+        network, part = task // parts, task % parts
+        first, end = part * inputs.shape[1] // parts, (part + 1) * inputs.shape[1] // parts
+        x, error = inputs[network, first:end], errors[network, first:end]
+        _gradient(stack, network, x, error, out[part], room, sums)
+
+
+@entry
 def gradients(stack: Any, inputs: Any, errors: Any, out: Any, workers: int) -> None:
     """Fill out [part, weight] with the gradient that each of so many parts of the rows gives.
 
     errors [network, row, output] is the gradient of the outputs. The hidden layers are computed
     again, which is quicker than fetching them from memory.
     """
-    for worker in prange(workers):
-        room, sums = bench(stack.sizes), bench(stack.sizes)
-        parts, rows = len(out), inputs.shape[1]
-        for task in range(worker, stack.networks * parts, workers):
-            network, part = divmod(task, parts)
-            mine = slice(part * rows // parts, (part + 1) * rows // parts)
-            x, error = inputs[network, mine], errors[network, mine]
-            _gradient(stack, network, x, error, out[part], room, sums)
+    given = stack, (inputs, errors), out, benches(stack.sizes, 2 * workers)
+    share(_gradients, given, stack.networks * len(out), workers)

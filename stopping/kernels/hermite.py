@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
-from numba import prange
 from numpy import float32 as f32
 from numpy import uint64
 
-from stopping.kernels.jit import compiled, inline, threaded
+from stopping.kernels.jit import compiled, entry, inline
+from stopping.kernels.parallel import share
 
 PAIRED = 4  # after a row's first normal, the products of so many are terms too
 SECOND, THIRD = math.sqrt(1 / 2), math.sqrt(1 / 6)
@@ -31,14 +31,12 @@ def expand(z: Any, scale: Any, out: Any) -> None:
 
 
 @compiled
-def _expand_rows(rows: Any, scale: Any, out: Any) -> None:
-    for row in range(len(rows)):
+def _expand(_: int, low: int, high: int, rows: Any, scale: Any, out: Any) -> None:
+    for row in range(low, high):
         expand(rows[row], scale, out[row])
 
 
-@threaded
+@entry
 def expand_rows(rows: Any, scale: Any, out: Any, workers: int) -> None:
     """Fill out [row, term] from rows [row, normal]."""
-    for worker in prange(workers):
-        low, high = worker * len(rows) // workers, (worker + 1) * len(rows) // workers
-        _expand_rows(rows[low:high], scale, out[low:high])
+    share(_expand, (rows, scale, out), len(rows), workers)

@@ -4,33 +4,20 @@ from typing import Any
 
 import numba
 import numpy as np
-import torch
 from llvmlite import ir
 from numba import types
-from numba.core.cpu_options import ParallelOptions
 from numba.extending import intrinsic
 
 # Reordered sums let loops vectorise; infinities and NaN keep their meaning.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
 inline: Any = numba.njit(inline="always", **_OPTIONS)
-helper: Any = numba.njit(cache=True, **_OPTIONS)
+# What Python calls. It allocates, and hands the work to `parallel.share`.
+entry: Any = numba.njit(cache=True, **_OPTIONS)
 # Without reference counts, which would cost more than a short row's arithmetic. So a compiled
-# function cannot allocate: its threaded caller hands it scratch space.
-compiled: Any = numba.njit(cache=True, _nrt=False, **_OPTIONS)
-_PRANGE_ONLY = ParallelOptions(False)
-_PRANGE_ONLY.enabled = _PRANGE_ONLY.prange = True
-threaded: Any = numba.njit(cache=True, parallel=_PRANGE_ONLY, **_OPTIONS)
-
-
-def threads() -> int:
-    """Give numba as many threads as torch has, so that one setting governs both."""
-    wanted = torch.get_num_threads()
-    count = min(wanted, numba.config.NUMBA_NUM_THREADS)
-    numba.set_num_threads(count)
-    # Starting numba's pool resets the OpenMP thread count that torch shares.
-    if torch.get_num_threads() != wanted:
-        torch.set_num_threads(wanted)
-    return int(count)
+# function cannot allocate: its entry hands it scratch space.
+compiled: Any = numba.njit(
+    cache=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
+)
 
 
 @inline
@@ -39,14 +26,16 @@ def whole(size: int, block: int) -> int:
     return (size + block - 1) // block * block
 
 
-@inline
-def aligned(size: int) -> Any:
-    """A zeroed float32 array that starts on a cache line, so no vector straddles two."""
-    space = np.empty(size + 16, np.float32)
+@entry
+def scratch(count: int, size: int) -> Any:
+    """Float32 zeros [count, at least size]. Each row starts on a cache line, so that no vector
+    straddles two and no two threads share one."""
+    size = whole(size, 16)
+    space = np.empty(count * size + 16, np.float32)
     for i in range(space.size):
         space[i] = 0
     skip = -np.int64(space.ctypes.data) % 64 // 4
-    return space[skip : skip + size]
+    return space[skip : skip + count * size].reshape(count, size)
 
 
 @intrinsic

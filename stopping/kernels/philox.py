@@ -7,12 +7,12 @@ drawn alone, in any order, by any thread or rank.
 from typing import Any
 
 import numpy as np
-from numba import prange
 from numpy import float32 as f32
 from numpy import int32, uint64
 
 from stopping.kernels.elementary import log, sin_cos
-from stopping.kernels.jit import aligned, bits_of, compiled, float_of, inline, threaded
+from stopping.kernels.jit import bits_of, compiled, entry, float_of, inline, scratch
+from stopping.kernels.parallel import share
 
 _LOW = uint64(0xFFFFFFFF)
 _HALF = uint64(32)
@@ -62,28 +62,26 @@ def draw(out: Any, key: Any, step: int, first: int, count: int) -> int:
 
 
 @compiled
-def _fill(out: Any, key: Any, step: int, first: int, scratch: Any, tile: int) -> None:
-    rows, copies, width = out.shape
-    for low in range(0, rows, tile):
-        count = min(tile, rows - low)
-        skip = draw(scratch, key, step, (first + low) * width, count * width)
+def _fill(worker: int, low: int, high: int, out: Any, draws: Any, rooms: Any, tile: int) -> None:
+    (key, step, first), z, (_, copies, width) = draws, rooms[worker], out.shape
+    for base in range(low, high, tile):
+        rows = min(tile, high - base)
+        skip = draw(z, key, step, (first + base) * width, rows * width)
         for copy in range(copies):
             sign = f32(1 - 2 * copy)
             # The longer loop goes inside.
-            for row in range(count if width >= _VECTOR else 0):
+            for row in range(rows if width >= _VECTOR else 0):
                 for i in range(width):
-                    out[uint64(low + row), copy, i] = sign * scratch[uint64(skip + row * width + i)]
+                    out[uint64(base + row), copy, i] = sign * z[uint64(skip + row * width + i)]
             for i in range(0 if width >= _VECTOR else width):
-                for row in range(count):
-                    out[uint64(low + row), copy, i] = sign * scratch[uint64(skip + row * width + i)]
+                for row in range(rows):
+                    out[uint64(base + row), copy, i] = sign * z[uint64(skip + row * width + i)]
 
 
-@threaded
+@entry
 def fill_normals(out: Any, key: Any, step: int, first: int, workers: int) -> None:
     """Fill out [row, copy, column] with a step's normals, from row number first on. A second copy
     is the negative of the first."""
-    rows, _, width = out.shape
-    tile = max(1, TILE // width)
-    for worker in prange(workers):
-        low, high = worker * rows // workers, (worker + 1) * rows // workers
-        _fill(out[low:high], key, step, first + low, aligned(tile * width + SLACK), tile)
+    tile = max(1, TILE // out.shape[2])
+    rooms = scratch(workers, tile * out.shape[2] + SLACK)
+    share(_fill, (out, (key, step, first), rooms, tile), len(out), workers)

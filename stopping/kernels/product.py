@@ -37,7 +37,9 @@ def _block(lanes: int) -> Any:
                 for row, total in zip(rows, sums, strict=True):
                     factor = splat(builder, builder.load(entry(2, row, loop.index)), lanes)
                     term = builder.fmul(factor, line, flags=["contract"])
-                    builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
+                    builder.store(
+                        builder.fadd(builder.load(total), term, flags=["contract"]), total
+                    )
             for row, total in zip(rows, sums, strict=True):
                 builder.store(builder.load(total), entry(0, row), align=4)
 

@@ -3,12 +3,12 @@
 from typing import Any
 
 import numpy as np
-from numba import prange
 from numpy import float32 as f32
 from numpy import uint64
 
-from stopping.kernels.jit import aligned, compiled, count_bits, inline, lowest_bit, threaded, whole
+from stopping.kernels.jit import compiled, count_bits, entry, inline, lowest_bit, scratch, whole
 from stopping.kernels.lanes import LANES, above, at_least, filled, load, maximum, store
+from stopping.kernels.parallel import share
 
 MOST = 24  # the largest k served: the LANES candidates must leave room for newcomers
 _PAIR = 2 * LANES  # rows are searched two vectors at a time
@@ -72,7 +72,7 @@ def lane_maxima(data: Any, start: int, width: int) -> Any:
 
 @inline
 def select(space: Any, start: int, width: int, k: int, peaks: Any) -> None:
-    """Rank the row of a `scratch` that begins at start, given its `lane_maxima`.
+    """Rank the row of a furnished space that begins at start, given its `lane_maxima`.
 
     The k largest go first in values, and where they were in columns. Of equal entries the earlier
     wins.
@@ -108,19 +108,23 @@ def select(space: Any, start: int, width: int, k: int, peaks: Any) -> None:
 
 
 @inline
-def scratch(rows: int, width: int) -> Any:
-    """Rows padded with -inf to whole pairs, and the values and columns that `select` works in."""
-    data = aligned(rows * padded(width))
-    for i in range(data.size):
-        data[i] = NONE
-    return data, aligned(2 * LANES), np.zeros(2 * LANES, np.int32)
+def room_size(rows: int, width: int) -> int:
+    return 4 * LANES + rows * padded(width)
+
+
+@inline
+def furnish(room: Any) -> Any:
+    """Divide scratch space into rows, padded with -inf, and the values and columns of `select`."""
+    for i in range(4 * LANES, len(room)):
+        room[i] = NONE
+    return room[4 * LANES :], room[: 2 * LANES], room[2 * LANES : 4 * LANES].view(np.int32)
 
 
 @compiled
-def _rank_rows(rows: Any, sign: Any, best: Any, where: Any, space: Any) -> None:
-    width, k = rows.shape[1], best.shape[1]
-    row, values, columns = space
-    for path in range(rows.shape[0]):
+def _rank(worker: int, low: int, high: int, rows: Any, sign: Any, out: Any, rooms: Any) -> None:
+    (best, where), space = out, furnish(rooms[worker])
+    (row, values, columns), width, k = space, rows.shape[1], best.shape[1]
+    for path in range(low, high):
         for j in range(width):
             row[j] = sign * rows[path, j]
         select(space, 0, width, k, lane_maxima(row, 0, width))
@@ -128,10 +132,8 @@ def _rank_rows(rows: Any, sign: Any, best: Any, where: Any, space: Any) -> None:
             best[path, j], where[path, j] = sign * values[j], min(columns[j], width - 1)
 
 
-@threaded
+@entry
 def rank_rows(rows: Any, sign: Any, best: Any, where: Any, workers: int) -> None:
     """Fill best and where [row, k] from rows [row, width], smallest first if sign is -1."""
-    for worker in prange(workers):
-        low, high = worker * len(rows) // workers, (worker + 1) * len(rows) // workers
-        space = scratch(1, rows.shape[1])
-        _rank_rows(rows[low:high], sign, best[low:high], where[low:high], space)
+    rooms = scratch(workers, room_size(1, rows.shape[1]))
+    share(_rank, (rows, sign, (best, where), rooms), len(rows), workers)

@@ -3,13 +3,13 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import prange
 from numpy import float32 as f32
 from numpy import uint64
 
-from stopping.kernels.dense import TILE, bench, forward, mount, stride
+from stopping.kernels.dense import TILE, bench, benches, forward, mount, stride
 from stopping.kernels.hermite import expand
-from stopping.kernels.jit import compiled, inline, threaded
+from stopping.kernels.jit import compiled, entry, inline
+from stopping.kernels.parallel import share
 
 
 class Rule(NamedTuple):
@@ -17,7 +17,9 @@ class Rule(NamedTuple):
 
     mean: Any  # [date, feature]: a network's inputs are (features - mean) * gain
     gain: Any
+    judges: Any  # a Stack for the last dates: an output of at least 0 stops a path
     positive: bool  # whether a path may stop only if its last feature is positive
+    bettors: Any  # a Stack for every date or for none: the coefficients of the Hermite terms
     stake: Any  # multiplies the bets
 
 
@@ -33,8 +35,8 @@ def _run(rule: Any, stack: Any, room: Any, date: int, features: Any, chosen: Any
 
 
 @inline
-def _decide(rule: Any, judge: Any, date: int, features: Any, open_: Any, stops: Any) -> None:
-    stack, room = judge
+def _decide(rule: Any, room: Any, date: int, features: Any, open_: Any, stops: Any) -> None:
+    stack = rule.judges
     logits, columns = room.values[-1], stride(stack, len(stack.sizes) - 1)
     mount(stack, date - len(rule.mean) + stack.networks, room)
     for low in range(0, len(open_), TILE):
@@ -45,8 +47,8 @@ def _decide(rule: Any, judge: Any, date: int, features: Any, open_: Any, stops: 
 
 
 @inline
-def _bet(rule: Any, bettor: Any, date: int, paths: Any, alive: Any, won: Any) -> None:
-    (stack, room), (features, shocks) = bettor, paths
+def _bet(rule: Any, room: Any, date: int, paths: Any, alive: Any, won: Any) -> None:
+    stack, (features, shocks) = rule.bettors, paths
     bets, columns = room.values[-1], stride(stack, len(stack.sizes) - 1)
     terms = room.slopes[0]  # free, since inputs have no slopes
     mount(stack, date, room)
@@ -65,10 +67,17 @@ def _bet(rule: Any, bettor: Any, date: int, paths: Any, alive: Any, won: Any) ->
 
 
 @compiled
-def _follow(rule: Any, judge: Any, bettor: Any, paths: Any, out: Any, lists: Any) -> None:
-    (features, _), (stops, won), (alive, open_), last = paths, out, lists, len(rule.mean)
+def _follow(worker: int, low: int, high: int, rule: Any, paths: Any, out: Any, rooms: Any) -> None:
+    (features, _), (stops, won), last = paths, out, len(rule.mean)
+    judge, bettor = (
+        bench(rooms[0], rule.judges.sizes, worker),
+        bench(rooms[1], rule.bettors.sizes, worker),
+    )
+    alive, open_ = rooms[2][0, low:high], rooms[2][1, low:high]
+    for i in range(high - low):
+        alive[i] = low + i
     for date in range(last):
-        if date >= last - judge[0].networks:
+        if date >= last - rule.judges.networks:
             count = 0
             for path in alive:
                 open_[count] = path
@@ -81,23 +90,14 @@ def _follow(rule: Any, judge: Any, bettor: Any, paths: Any, out: Any, lists: Any
             alive = alive[:count]
         if not len(alive):
             return
-        if bettor[0].networks:
+        if rule.bettors.networks:
             _bet(rule, bettor, date, paths, alive, won)
 
 
-@threaded
-def follow(rule: Any, judges: Any, bettors: Any, paths: Any, out: Any, workers: int) -> None:
+@entry
+def follow(rule: Any, paths: Any, out: Any, workers: int) -> None:
     """Take paths (features, shocks), each [date, path, column], to out (stops, winnings) [path].
-
-    `judges` is a Stack for the last dates: an output of at least 0 stops a path. `bettors` is one
-    for every date or for none, and gives the coefficients of the shocks' Hermite terms. Stops
-    start at the number of dates, and winnings at 0.
-    """
-    count = len(out[0])
-    for worker in prange(workers):
-        low, high = worker * count // workers, (worker + 1) * count // workers
-        alive, open_ = np.empty(high - low, np.int64), np.empty(high - low, np.int64)
-        for i in range(high - low):
-            alive[i] = low + i
-        judge, bettor = (judges, bench(judges.sizes)), (bettors, bench(bettors.sizes))
-        _follow(rule, judge, bettor, paths, out, (alive, open_))
+    Stops start at the number of dates, and winnings at 0."""
+    lists = np.empty((2, len(out[0])), np.int64)
+    rooms = benches(rule.judges.sizes, workers), benches(rule.bettors.sizes, workers), lists
+    share(_follow, (rule, paths, out, rooms), len(out[0]), workers)

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping.kernels.jit import threads
+from stopping.kernels.parallel import threads
 from stopping.kernels.philox import fill_normals
 
 CPU = torch.device("cpu")

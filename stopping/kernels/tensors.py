@@ -8,7 +8,9 @@ import torch
 from torch import Tensor
 
 from stopping.kernels import dense, ranking, windows
-from stopping.kernels.jit import threads
+from stopping.kernels.parallel import threads
+
+_FEW_ROWS = 4  # are not worth compiling for
 
 
 class Constant:
@@ -46,6 +48,9 @@ def ranked(rows: Tensor, k: int, sign: int) -> tuple[Tensor, Tensor]:
     if not on_host(rows) or k > ranking.MOST:
         values, columns = rows.topk(k, largest=sign > 0)
         return values, columns
+    if len(rows) <= _FEW_ROWS:
+        values, columns = rows.detach().sort(dim=1, descending=sign > 0, stable=True)
+        return values[:, :k], columns[:, :k]
     values = rows.new_empty(len(rows), k)
     columns = torch.empty(len(rows), k, dtype=torch.int64)
     source = array(rows.detach())
@@ -58,8 +63,7 @@ def pushed(rows: Tensor, newest: Tensor, divisor: Tensor) -> Tensor:
     if not compilable(rows, newest, divisor):
         return torch.cat((newest[:, None], rows[:, :-1]), dim=1) / divisor[:, None]
     out = rows.new_empty(rows.shape)
-    threads()
-    windows.push_rows(array(rows), array(newest), array(divisor), out.numpy())
+    windows.push_rows(array(rows), array(newest), array(divisor), out.numpy(), threads())
     return out
 
 
@@ -69,8 +73,7 @@ def span_minima(rows: Tensor, edges: list[int]) -> Tensor:
         spans = itertools.pairwise(edges)
         return torch.stack([rows[:, low:high].amin(1) for high, low in spans], dim=1)
     out = rows.new_empty(len(rows), len(edges) - 1)
-    threads()
-    windows.fill_minima(array(rows), np.array(edges), out.numpy())
+    windows.fill_minima(array(rows), np.array(edges), out.numpy(), threads())
     return out
 
 

@@ -3,16 +3,16 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import prange
 from numpy import float32 as f32
 from numpy import uint64
 
 from stopping.kernels.elementary import exp
-from stopping.kernels.jit import aligned, compiled, inline, threaded
+from stopping.kernels.jit import compiled, entry, inline, scratch, whole
 from stopping.kernels.lanes import LANES, add, filled, load, maximum, multiply_add, store
+from stopping.kernels.parallel import share
 from stopping.kernels.philox import SLACK, TILE, draw
 from stopping.kernels.product import ROWS, multiply
-from stopping.kernels.ranking import NONE, lane_maxima, padded, scratch, select
+from stopping.kernels.ranking import NONE, furnish, lane_maxima, padded, room_size, select
 
 LARGEST, SUM, SUM_OF_EXP = range(3)
 
@@ -49,11 +49,13 @@ def panels(root: np.ndarray) -> np.ndarray:
 
 
 @inline
-def _mix(root: Any, z: Any, rows: int, mixed: Any) -> None:
-    """Fill mixed [strip, row * LANES] with rows of z times the root. Its last strip is zero."""
-    width = root.shape[1] // LANES
+def _mix(root: Any, z: Any, rows: int, mixed: Any, pitch: int) -> None:
+    """Fill the flat mixed [strip, pitch, lane] with rows of z times the root. It has a spare
+    strip of zeros."""
+    width, size = root.shape[1] // LANES, pitch * LANES
     for strip in range(len(root)):
-        multiply(mixed[strip], (mixed[-1], 0), (z, width, 1), root[strip], (rows, width, LANES))
+        out, zeros = mixed[strip * size :], mixed[len(root) * size :]
+        multiply(out, (zeros, 0), (z, width, 1), root[strip], (rows, width, LANES))
 
 
 @inline
@@ -106,11 +108,15 @@ def _total(walk: Any, x: Any, at: int) -> Any:
 
 
 @compiled
-def _walk(walk: Any, out: Any, draws: Any, low: int, high: int, room: Any, space: Any) -> None:
-    """Simulate paths low to high, a tile at a time."""
+def _walk(worker: int, low: int, high: int, walk: Any, out: Any, draws: Any, rooms: Any) -> None:
+    """Simulate paths or pairs low to high, a tile at a time."""
     key, first_step, first, copies = draws
     summary, where, shocks, kept = out
-    z, mixed, flat, leaders = room
+    z, mixed, leaders = rooms[0][worker], rooms[1][worker], rooms[3][worker]
+    space, low, high = furnish(rooms[2][worker]), low * copies, high * copies
+    for row in range(len(leaders)):
+        for j in range(leaders.shape[1]):
+            leaders[row, j] = j
     x, values, columns = space
     start, tile, k = walk.start, len(leaders) - 1, summary.shape[2]
     width, known = start.shape[1], -1
@@ -121,7 +127,7 @@ def _walk(walk: Any, out: Any, draws: Any, low: int, high: int, room: Any, space
             if date:
                 number = (first + base) // copies * width
                 skip = draw(z, key, first_step + step, number, rows // copies * width)
-                _mix(walk.root, z[skip:], rows // copies, mixed)
+                _mix(walk.root, z[skip:], rows // copies, mixed, tile // copies)
             along = common = f32(0)
             for row in range(rows):
                 path, at = uint64(base + row), row * padded(width)
@@ -133,7 +139,7 @@ def _walk(walk: Any, out: Any, draws: Any, low: int, high: int, room: Any, space
                         along, common = _project(walk, z, source)
                     noises = z, source, 1
                     if len(walk.root):
-                        noises = flat, (row >> (copies - 1)) * LANES, mixed.shape[1] // LANES
+                        noises = mixed, (row >> (copies - 1)) * LANES, tile // copies
                     peaks = _advance(walk, step, x, at, noises, sign * walk.own, sign * common)
                     shocks[step, path, 0] = sign * along
                     for j in range(shocks.shape[2] - 1):
@@ -164,22 +170,19 @@ def _walk(walk: Any, out: Any, draws: Any, low: int, high: int, room: Any, space
                     kept[date, path, i] = x[uint64(at + i)]
 
 
-@threaded
+@entry
 def run_walks(
     walk: Any, out: Any, key: Any, first_step: int, first: int, copies: int, workers: int
 ) -> None:
     """Fill a Record with the paths from number first on. Two copies make antithetic pairs."""
-    width, rows = walk.start.shape[1], out.summary.shape[1] // copies
-    picks = out.shocks.shape[2] - 1
+    width, k = walk.start.shape[1], max(out.summary.shape[2], out.shocks.shape[2] - 1)
     # A root is read once for each tile, so its tiles are larger.
     tile = 8 * ROWS if len(walk.root) else max(1, min(128, TILE // width))
-    for worker in prange(workers):
-        low, high = worker * rows // workers * copies, (worker + 1) * rows // workers * copies
-        z = aligned(tile * width + SLACK + LANES)
-        flat = aligned((len(walk.root) + 1) * tile * LANES)
-        leaders = np.empty((tile * copies + 1, max(out.summary.shape[2], picks)), np.int32)
-        for i in range(leaders.size):
-            leaders.flat[i] = i % leaders.shape[1]
-        room = z, flat.reshape(-1, tile * LANES), flat, leaders
-        space = scratch(tile * copies, width)
-        _walk(walk, out, (key, first_step, first, copies), low, high, room, space)
+    rooms = (
+        scratch(workers, tile * width + SLACK + LANES),
+        scratch(workers, (len(walk.root) + 1) * tile * LANES),
+        scratch(workers, room_size(tile * copies, width)),
+        np.empty((workers, tile * copies + 1, whole(k, 16)), np.int32),
+    )
+    draws = key, first_step, first, copies
+    share(_walk, (walk, out, draws, rooms), out.summary.shape[1] // copies, workers)

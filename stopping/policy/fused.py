@@ -10,8 +10,8 @@ from torch import Tensor
 
 from stopping.errors import InputError
 from stopping.kernels import ranking, walks
-from stopping.kernels.jit import threads
 from stopping.kernels.lanes import LANES
+from stopping.kernels.parallel import threads
 from stopping.kernels.streams import CPU, Stream
 from stopping.policy.simulation import Paths, Simulator
 from stopping.policy.view import View

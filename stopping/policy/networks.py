@@ -108,7 +108,9 @@ class StackedNetworks(nn.Module):
         x = final(x, dates, learning, outputs)
         return x.mT
 
-    def packed(self, dates: slice = EVERY, outputs: int | None = None) -> tuple[Tensor, dense.Stack]:
+    def packed(
+        self, dates: slice = EVERY, outputs: int | None = None
+    ) -> tuple[Tensor, dense.Stack]:
         """The weights end to end, as a tensor for autograd and as the kernel reads them."""
         parts: list[Tensor] = [part for layer in self.layers for part in layer.parameters()]
         if dates != EVERY:

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from stopping.kernels import stops
-from stopping.kernels.jit import threads
+from stopping.kernels.parallel import threads
 from stopping.kernels.tensors import array
 from stopping.policy.policy import Policy
 from stopping.policy.simulation import Paths
@@ -39,11 +39,11 @@ def roll_out_compiled(policy: Policy, paths: Paths, hedged: bool) -> Outcome:
     if hedged and policy.value is not None:
         (_, bettors), stake = policy.value.networks.packed(), policy.value.step_size
     mean, gain = policy.mean[:, 0].numpy(), policy.scale[:, 0].reciprocal().numpy()
-    rule = stops.Rule(mean, gain, policy.skip_worthless, np.float32(stake))
+    rule = stops.Rule(mean, gain, judges, policy.skip_worthless, bettors, np.float32(stake))
     control = torch.zeros_like(paths.rewards[0])
     date = torch.full(control.shape, policy.problem.last)
     seen = array(paths.features), array(paths.shocks)
-    stops.follow(rule, judges, bettors, seen, (date.numpy(), control.numpy()), threads())
+    stops.follow(rule, seen, (date.numpy(), control.numpy()), threads())
     return Outcome(date, control * policy.unit)
 
 

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from numba import prange
 from numpy import float32 as f32
 from torch import Tensor
 
 from stopping.kernels.elementary import exp, log, normal_tail
-from stopping.kernels.jit import compiled, larger, smaller, threaded, threads
+from stopping.kernels.jit import compiled, entry, larger, smaller
+from stopping.kernels.parallel import share, threads
 from stopping.kernels.tensors import array, compilable
 
 _TINY, _HUGE = 1e-15, 1e9
@@ -55,11 +55,12 @@ class Scheme(NamedTuple):
 
 
 @compiled
-def _step_paths(scheme: Any, state: Any, noise: Any, out: Any) -> None:
+def _step_paths(_: int, low: int, high: int, scheme: Any, state: Any, noise: Any, out: Any) -> None:
     """`plain_step`, line for line, on flat arrays."""
     kept, pull, weight, half_step, leverage, own, growth = scheme
     one, two = f32(1), f32(2)
-    for path in range(len(state) // 2):
+    state, noise, out = state[2 * low :], noise[2 * low :], out[2 * low :]
+    for path in range(high - low):
         price, variance = state[2 * path], state[2 * path + 1]
         independent, z = noise[2 * path], noise[2 * path + 1]
         mean = larger(pull + kept * variance, _TINY)
@@ -77,9 +78,6 @@ def _step_paths(scheme: Any, state: Any, noise: Any, out: Any) -> None:
         out[2 * path], out[2 * path + 1] = price * exp(move + growth), following
 
 
-@threaded
+@entry
 def _step(scheme: Any, state: Any, noise: Any, out: Any, workers: int) -> None:
-    paths = len(state) // 2
-    for worker in prange(workers):
-        low, high = 2 * (worker * paths // workers), 2 * ((worker + 1) * paths // workers)
-        _step_paths(scheme, state[low:high], noise[low:high], out[low:high])
+    share(_step_paths, (scheme, state, noise, out), len(state) // 2, workers)

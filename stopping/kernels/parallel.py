@@ -1,0 +1,73 @@
+"""Sharing a kernel's work among threads.
+
+numba optimises all that a parallel loop calls four times over, which took most of the time to
+compile. So there is one such loop, and it calls every kernel by its address.
+"""
+
+from typing import Any
+
+import numba
+import torch
+from llvmlite import ir
+from numba import prange, types
+from numba.core import cgutils
+from numba.core.cpu_options import ParallelOptions
+from numba.extending import intrinsic
+
+_WORD = ir.IntType(64)
+_TASK = ir.FunctionType(ir.VoidType(), [_WORD] * 4)  # the arguments' address, worker, low, high
+_PRANGE_ONLY = ParallelOptions(False)
+_PRANGE_ONLY.enabled = _PRANGE_ONLY.prange = True
+
+
+def threads() -> int:
+    """Give numba as many threads as torch has, so that one setting governs both."""
+    wanted = torch.get_num_threads()
+    count = min(wanted, numba.config.NUMBA_NUM_THREADS)
+    numba.set_num_threads(count)
+    # Starting numba's pool resets the OpenMP thread count that torch shares.
+    if torch.get_num_threads() != wanted:
+        torch.set_num_threads(wanted)
+    return int(count)
+
+
+@intrinsic
+def _call(_: Any, task: Any, data: Any, worker: Any, low: Any, high: Any) -> Any:
+    def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
+        builder.call(builder.inttoptr(args[0], _TASK.as_pointer()), args[1:])
+
+    return types.void(*[types.int64] * 5), emit
+
+
+@numba.njit(cache=True, parallel=_PRANGE_ONLY, error_model="numpy")
+def _launch(task: int, data: int, count: int, workers: int) -> None:
+    for worker in prange(workers):
+        _call(task, data, worker, worker * count // workers, (worker + 1) * count // workers)
+
+
+@intrinsic
+def share(typing: Any, kernel: Any, given: Any, count: Any, workers: Any) -> Any:
+    """In compiled code: call kernel(worker, low, high, *given) on each worker's part of
+    range(count). A kernel cannot raise."""
+
+    def built(function: Any, *kinds: Any) -> Any:
+        signature = typing.resolve_function_type(numba.typeof(function), kinds, {})
+        return function.get_compile_result(signature)
+
+    work = built(kernel.dispatcher, *[types.int64] * 3, *given)
+    launch = built(_launch, *[types.int64] * 4)
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        context.add_linking_libs([work.library, launch.library])
+        data = cgutils.alloca_once_value(builder, args[1])
+        task = ir.Function(builder.module, _TASK, builder.module.get_unique_name("task"))
+        task.linkage, inner = "internal", ir.IRBuilder(task.append_basic_block())
+        values = cgutils.unpack_tuple(inner, inner.load(inner.inttoptr(task.args[0], data.type)))
+        context.call_internal_no_propagate(
+            inner, work.fndesc, work.signature, [*task.args[1:], *values]
+        )
+        inner.ret_void()
+        addresses = [builder.ptrtoint(pointer, _WORD) for pointer in (task, data)]
+        context.call_internal(builder, launch.fndesc, launch.signature, [*addresses, *args[2:]])
+
+    return types.void(kernel, given, types.int64, types.int64), emit
