@@ -30,6 +30,7 @@ def solve(
     data: Section = None,
     trainer: Section = None,
     evaluation: Section = None,
+    compile: bool = False,
     out: str | Path | None = None,
 ) -> Result:
     """Train a policy for a problem, and price it on unseen paths.
@@ -47,7 +48,8 @@ def solve(
                 raise InputError(key, "has no effect here: pass out to store the run")
     extras = {key: on for key, on in (("upper_bound", upper_bound), ("greeks", greeks)) if on}
     given = {"model": model, "data": data, "evaluation": {**section(evaluation), **extras}}
-    settings = build_settings(Settings, {"seed_everything": seed, "trainer": options, **given})
+    plain = {"seed_everything": seed, "compile": compile, "trainer": options}
+    settings = build_settings(Settings, plain | given)
     with quiet_lightning():
         return jobs.fit(problem, settings, None if out is None else jobs.Output(Path(out)), started)
 
@@ -69,7 +71,5 @@ def load(
 
     A run with your own classes needs `allow_import`, or the `problem` itself.
     """
-    run = RunDirectory.existing(Path(directory))
-    policy = run.blank_policy(allow_import, problem)
-    run.restore(policy)
+    policy, _ = RunDirectory.existing(Path(directory)).load_policy(allow_import, problem)
     return policy

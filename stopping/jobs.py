@@ -30,6 +30,7 @@ from stopping.settings import Settings
 from stopping.training import cluster
 from stopping.training.checkpoints import Guard
 from stopping.training.data import PathData
+from stopping.training.module import StoppingModule
 from stopping.training.monitor import Monitor
 from stopping.training.plan import check_memory
 from stopping.training.trainer import HARDWARE, LEARNING, check_options, make_trainer, train
@@ -115,7 +116,7 @@ def _train(
     folder = checkpoints if options.get("enable_checkpointing", True) else None
     return train(
         trainer,
-        policy,
+        StoppingModule(policy, trainer.max_steps, settings.compile),
         PathData(policy, batch, settings.data.antithetic, team),
         Monitor(team, batch, every, settings.shown),
         Guard(team, folder, settings.checkpoint_every),

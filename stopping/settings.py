@@ -28,10 +28,13 @@ class Settings:
     trainer: Mapping[str, Any] = field(default_factory=dict)
     evaluation: Evaluation = field(default_factory=Evaluation)
     checkpoint_every: int = 100
+    compile: bool = False
 
     def __post_init__(self) -> None:
         checks.count("seed_everything", self.seed_everything, 0, 2**32 - 1)
         checks.count("checkpoint_every", self.checkpoint_every)
+        if checks.flag("compile", self.compile) and self.model.objective.backward:
+            raise InputError("compile", "does not apply to training backward")
         with under("trainer"):
             check_options(self.trainer)
         saving = self.trainer.get("enable_checkpointing", True)

@@ -81,6 +81,7 @@ def _split(argv: list[str]) -> tuple[list[str], dict[str, str]]:
     sections = (
         "seed_everything",
         "checkpoint_every",
+        "compile",
         "problem",
         "model",
         "data",

@@ -20,8 +20,7 @@ ADDED = ["payoff", "decision"]
 
 def run(options: Namespace) -> None:
     stored = RunDirectory.existing(options.directory)
-    policy = stored.blank_policy(options.allow_import)
-    stored.restore(policy)
+    policy, _ = stored.load_policy(options.allow_import)
     table = Table(options.states)
     header, *rest = table.rows()
     width = len(header.cells)

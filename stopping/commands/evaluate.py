@@ -32,8 +32,7 @@ def run(options: Namespace) -> None:
             k: v for k, v in section(stored.config().get("evaluation")).items() if k not in dropped
         }
         settings = build_settings(Evaluation, {**kept, **asked})
-    policy = stored.blank_policy(options.allow_import)
-    stored.restore(policy)
+    policy, _ = stored.load_policy(options.allow_import)
     seed = policy.seed if options.seed is None else parse_yaml(options.seed, "--seed")
     with quiet_lightning():
         hardware = section(flags.get("trainer"))

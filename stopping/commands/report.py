@@ -11,8 +11,8 @@ from stopping.runs.page import page
 
 def run(options: Namespace) -> None:
     stored = RunDirectory.existing(options.directory)
-    policy = stored.blank_policy(options.allow_import)
-    history, numbers = stored.restore(policy), stored.read_json("result.json")
+    policy, history = stored.load_policy(options.allow_import)
+    numbers = stored.read_json("result.json")
     if not {"price", "std_error", "european", "exercise_times"} <= numbers.keys():
         raise InputError("", f"{stored.path / 'result.json'} is damaged")
     folder = stored.path.resolve()

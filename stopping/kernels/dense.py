@@ -1,4 +1,4 @@
-"""Stacks of small dense networks and their gradients, a tile of rows at a time in cache."""
+"""Stacks of small dense networks, a tile of rows at a time in cache."""
 
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from stopping.kernels.product import COLUMNS, ROWS, multiply
 ACTIVATIONS = ("leaky_relu", "relu", "logistic", "silu")
 LEAK = 0.1
 TILE = 64
-WIDEST = 128  # beyond this, a layer's weights leave the cache and torch is as fast
+WIDEST = 128  # a wider layer's weights outgrow the cache, and are left to torch
 
 
 class Stack(NamedTuple):
@@ -56,7 +56,7 @@ def stride(stack: Any, layer: int) -> int:
 
 
 @compiled
-def _place(stack: Any, network: int, layer: int) -> tuple[int, int]:
+def place(stack: Any, network: int, layer: int) -> tuple[int, int]:
     """Where a layer's weights and its biases begin."""
     sizes, start = stack.sizes, 0
     for i in range(layer):
@@ -71,7 +71,7 @@ def mount(stack: Any, network: int, room: Any) -> None:
     flat, sizes = stack.weights, stack.sizes
     for layer in range(len(sizes) - 1):
         inputs, columns, target = sizes[layer], stride(stack, layer + 1), room.weights[layer]
-        weights, biases = _place(stack, network, layer)
+        weights, biases = place(stack, network, layer)
         for j in range(sizes[layer + 1]):
             target[j] = flat[biases + j]
             for i in range(inputs):
@@ -100,19 +100,16 @@ def _activate(kind: int, x: Any, slopes: Any, count: int) -> None:
 def forward(stack: Any, room: Any, rows: int, layers: int) -> None:
     """Carry the bench's first rows of inputs through the first layers."""
     for layer in range(layers):
-        weights, out, columns = (
-            room.weights[layer],
-            room.values[layer + 1],
-            stride(stack, layer + 1),
-        )
-        inputs = room.values[layer], stride(stack, layer), 1
+        weights, out = room.weights[layer], room.values[layer + 1]
+        inputs, columns = (room.values[layer], stride(stack, layer), 1), stride(stack, layer + 1)
         multiply(out, (weights, 0), inputs, weights[columns:], (rows, stack.sizes[layer], columns))
         if layer + 2 < len(stack.sizes):
             _activate(stack.activation, out, room.slopes[layer + 1], whole(rows, ROWS) * columns)
 
 
 @compiled
-def _spread(rows: Any, tile: Any, columns: int) -> None:
+def spread(rows: Any, tile: Any, columns: int) -> None:
+    """Copy rows into a tile's padded ones."""
     for row in range(rows.shape[0]):
         for j in range(rows.shape[1]):
             tile[uint64(row * columns + j)] = rows[row, j]
@@ -130,7 +127,7 @@ def _outputs(
         end = min(high - network * rows, rows)
         for base in range(max(low - network * rows, 0), end, TILE):
             tile = inputs[network, base : min(base + TILE, end)]
-            _spread(tile, room.values[0], stride(stack, 0))
+            spread(tile, room.values[0], stride(stack, 0))
             forward(stack, room, len(tile), last)
             for row in range(len(tile)):
                 for j in range(out.shape[2]):
@@ -142,82 +139,3 @@ def outputs(stack: Any, inputs: Any, out: Any, workers: int) -> None:
     """Fill out [network, row, output] from inputs [network, row, input]."""
     given = stack, inputs, out, benches(stack.sizes, workers)
     share(_outputs, given, stack.networks * inputs.shape[1], workers)
-
-
-@inline
-def _backward(stack: Any, room: Any, sums: Any, rows: int) -> None:
-    """Add a tile's gradients to sums.weights, given that of its outputs in sums.values[-1].
-
-    sums.slopes holds each layer's weights untransposed, and a one and zeros in its last row.
-    """
-    sizes, constants = stack.sizes, sums.slopes[-1]
-    for layer in range(len(sizes) - 2, -1, -1):
-        width, columns = stride(stack, layer), stride(stack, layer + 1)
-        errors, biases = sums.values[layer + 1], sums.weights[layer]
-        weights, inputs = biases[ROWS * columns :], (room.values[layer], 1, width)
-        multiply(biases, (biases, columns), (constants, 0, 0), errors, (1, rows, columns))
-        multiply(weights, (weights, columns), inputs, errors, (sizes[layer], rows, columns))
-        if layer:
-            below, slopes = sums.values[layer], room.slopes[layer]
-            shape = rows, sizes[layer + 1], width
-            multiply(
-                below, (constants[COLUMNS:], 0), (errors, columns, 1), sums.slopes[layer], shape
-            )
-            for i in range(rows * width):
-                below[i] *= slopes[i]
-
-
-@inline
-def _gradient(
-    stack: Any, network: int, inputs: Any, errors: Any, out: Any, room: Any, sums: Any
-) -> None:
-    sizes, last = stack.sizes, len(stack.sizes) - 1
-    mount(stack, network, room)
-    sums.slopes[last, 0] = 1
-    for layer in range(last):
-        weights, _ = _place(stack, network, layer)
-        width, plain, total = stride(stack, layer), sums.slopes[layer], sums.weights[layer]
-        for i in range((ROWS + width) * stride(stack, layer + 1)):
-            total[i] = 0
-        for j in range(sizes[layer + 1] if layer else 0):
-            for i in range(sizes[layer]):
-                plain[uint64(j * width + i)] = stack.weights[uint64(weights + j * sizes[layer] + i)]
-    for low in range(0, len(inputs), TILE):
-        tile = inputs[low : low + TILE]
-        _spread(tile, room.values[0], stride(stack, 0))
-        _spread(errors[low : low + TILE], sums.values[last], stride(stack, last))
-        forward(stack, room, len(tile), last - 1)
-        _backward(stack, room, sums, len(tile))
-    for layer in range(last):
-        weights, biases = _place(stack, network, layer)
-        total, columns = sums.weights[layer], stride(stack, layer + 1)
-        for j in range(sizes[layer + 1]):
-            out[biases + j] = total[j]
-            for i in range(sizes[layer]):
-                out[uint64(weights + j * sizes[layer] + i)] = total[
-                    uint64((ROWS + i) * columns + j)
-                ]
-
-
-@compiled
-def _gradients(
-    worker: int, low: int, high: int, stack: Any, given: Any, out: Any, rooms: Any
-) -> None:
-    room, sums = bench(rooms, stack.sizes, 2 * worker), bench(rooms, stack.sizes, 2 * worker + 1)
-    (inputs, errors), parts = given, len(out)
-    for task in range(low, high):
-        network, part = task // parts, task % parts
-        first, end = part * inputs.shape[1] // parts, (part + 1) * inputs.shape[1] // parts
-        x, error = inputs[network, first:end], errors[network, first:end]
-        _gradient(stack, network, x, error, out[part], room, sums)
-
-
-@entry
-def gradients(stack: Any, inputs: Any, errors: Any, out: Any, workers: int) -> None:
-    """Fill out [part, weight] with the gradient that each of so many parts of the rows gives.
-
-    errors [network, row, output] is the gradient of the outputs. The hidden layers are computed
-    again, which is quicker than fetching them from memory.
-    """
-    given = stack, (inputs, errors), out, benches(stack.sizes, 2 * workers)
-    share(_gradients, given, stack.networks * len(out), workers)

@@ -51,7 +51,7 @@ def _tail_series() -> tuple[Any, ...]:
     """A polynomial, highest power first, for log(tail(z)) + z^2 / 2 in s = (4 - z) / (4 + z)."""
     z = 6.5 + 6.5 * np.cos(np.linspace(0, np.pi, 200))
     smooth = np.log([math.erfc(each / math.sqrt(2)) / 2 for each in z]) + z * z / 2
-    return tuple(f32(np.polyfit((4 - z) / (4 + z), smooth, 10)))
+    return tuple(np.polyfit((4 - z) / (4 + z), smooth, 10).astype(f32))
 
 
 _TAIL = _tail_series()

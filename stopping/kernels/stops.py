@@ -55,10 +55,9 @@ def _bet(rule: Any, room: Any, date: int, paths: Any, alive: Any, won: Any) -> N
     for low in range(0, len(alive), TILE):
         chosen = alive[low : low + TILE]
         _run(rule, stack, room, date, features, chosen)
-        # Apart from the sums, which would otherwise wait for each row's terms to be stored.
         for row in range(len(chosen)):
             expand(shocks[date, uint64(chosen[row])], rule.stake, terms[row * columns :])
-            terms[row * columns] = 0
+            terms[row * columns] = 0  # the constant is no bet
         for row in range(len(chosen)):
             total = f32(0)
             for j in range(columns):
@@ -69,10 +68,8 @@ def _bet(rule: Any, room: Any, date: int, paths: Any, alive: Any, won: Any) -> N
 @compiled
 def _follow(worker: int, low: int, high: int, rule: Any, paths: Any, out: Any, rooms: Any) -> None:
     (features, _), (stops, won), last = paths, out, len(rule.mean)
-    judge, bettor = (
-        bench(rooms[0], rule.judges.sizes, worker),
-        bench(rooms[1], rule.bettors.sizes, worker),
-    )
+    judge = bench(rooms[0], rule.judges.sizes, worker)
+    bettor = bench(rooms[1], rule.bettors.sizes, worker)
     alive, open_ = rooms[2][0, low:high], rooms[2][1, low:high]
     for i in range(high - low):
         alive[i] = low + i

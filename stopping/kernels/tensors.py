@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping.kernels import dense, ranking, windows
+from stopping.kernels import backward, dense, ranking, windows
 from stopping.kernels.parallel import threads
 
 _FEW_ROWS = 4  # are not worth compiling for
@@ -29,12 +29,14 @@ class Constant:
 
 def on_host(tensor: Tensor) -> bool:
     """Whether a tensor's numbers can be read at no cost: on the CPU, and not being traced."""
-    return tensor.is_cpu and not torch.compiler.is_exporting()
+    traced = torch.compiler.is_compiling() or torch.jit.is_tracing()
+    return tensor.is_cpu and not (traced or torch._C._are_functorch_transforms_active())
 
 
 def compilable(*tensors: Tensor) -> bool:
     """Whether a kernel can stand in for torch on these tensors."""
-    return all(on_host(x) and x.dtype == torch.float32 and not x.requires_grad for x in tensors)
+    plain = all(on_host(x) and x.dtype == torch.float32 and not x.requires_grad for x in tensors)
+    return plain and not torch.is_autocast_enabled("cpu")
 
 
 def array(tensor: Tensor) -> np.ndarray:
@@ -94,5 +96,5 @@ class DenseStack(torch.autograd.Function):
         parts = min(max(errors.shape[1] // 256, 1), 16)
         out = errors.new_empty(parts, len(context.stack.weights))
         given = context.inputs, array(errors)
-        dense.gradients(context.stack, *given, out.numpy(), threads())
+        backward.gradients(context.stack, *given, out.numpy(), threads())
         return None, out.sum(0), None

@@ -80,9 +80,9 @@ class Simulator:
             return parts[0]
         return Paths(*(torch.cat(tensors, dim=1) for tensors in zip(*parts, strict=True)))
 
-    def sample(self, stream: Stream) -> Paths:
+    def sample(self, stream: Stream, most: int = 4096) -> Paths:
         """A few thousand paths, or fewer if they are large or the supply is short."""
-        count = max(64, min(4096, 2**24 // (self.problem.last * self.features)))
+        count = max(64, min(most, 2**24 // (self.problem.last * self.features)))
         return self.paths(
             stream, 0, min(count, self.problem.process.supply(stream.purpose) or count)
         )

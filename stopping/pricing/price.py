@@ -17,7 +17,7 @@ from stopping.pricing.rollout import roll_out
 from stopping.pricing.settings import MAX_PATHS, Evaluation
 
 RELATIVE_ERROR = 1e-4
-WORK = 2.5e10  # in the units of Simulator.cost: about half a minute on two cores
+WORK = 2.5e10  # in the units of Simulator.cost: some ten seconds on two cores
 
 
 class Price(NamedTuple):

@@ -131,8 +131,10 @@ class RunDirectory:
                 "", f"{self.policy_file} does not fit this problem and model"
             ) from None
 
-    def blank_policy(self, imports: bool, problem: Problem | None = None) -> Policy:
-        """An untrained policy of the stored shape. The trainer section is never looked at."""
+    def load_policy(
+        self, imports: bool, problem: Problem | None = None
+    ) -> tuple[Policy, list[list[float]]]:
+        """The stored policy and its history. The trainer section is never looked at."""
         config = self.config()
         if problem is None:
             if imports:
@@ -140,7 +142,8 @@ class RunDirectory:
             problem = build_problem(anchor_files(config.get("problem"), self.path), imports)
         with under("model"):
             model = build_settings(Model, config.get("model"))
-        return Policy(problem, model, config.get("seed_everything", 0)).eval()
+        policy = Policy(problem, model, config.get("seed_everything", 0)).eval()
+        return policy, self.restore(policy)
 
     def save_result(self, result: Result) -> None:
         """Add to results/, where nothing is ever replaced, and copy to result.json."""

@@ -33,7 +33,8 @@ class PathData(LightningDataModule):
         self.first = team.rank * batch_size // team.size
         self.count = (team.rank + 1) * batch_size // team.size - self.first
         self.weight = self.count * team.size / batch_size
-        self.hand = power_of_two(block_size(self.source) / batch_size, 1, 32)
+        block, supply = block_size(self.source), policy.problem.process.supply("training")
+        self.hand = power_of_two(min(block, supply or block) / batch_size, 1, 32)
         self._dealt: tuple[int, Paths] | None = None
 
     def batch(self, step: int) -> Batch:

@@ -26,10 +26,11 @@ def learning_rate(settings: Optimiser, step: float, steps: int) -> float:
 class StoppingModule(LightningModule):
     """Every schedule is a function of the step number, so there is none to store or restore."""
 
-    def __init__(self, policy: Policy, steps: int) -> None:
+    def __init__(self, policy: Policy, steps: int, compiled: bool) -> None:
         super().__init__()
         self.policy, self.steps = policy, steps
         self.settings, self.objective = policy.model.optimiser, policy.model.objective
+        self.joint_loss = torch.compile(joint_loss) if compiled else joint_loss
         self.rate = 0.0
         self.reward: Tensor | None = None
         self.hurried: tuple[int, int] | None = None
@@ -84,7 +85,7 @@ class StoppingModule(LightningModule):
             date = self.policy.problem.last - 1 - done
             loss, self.reward = one_date_loss(self.policy, batch.paths, date, warm)
         else:
-            loss, self.reward = joint_loss(self.policy, batch.paths, warm)
+            loss, self.reward = self.joint_loss(self.policy, batch.paths, warm)
         return loss * batch.weight
 
     def transfer_batch_to_device(self, batch: Any, device: Any, dataloader_idx: int) -> Any:

@@ -45,8 +45,13 @@ def default_batch(source: Simulator, model: Model) -> int:
     batch = power_of_two(16384 / problem.last, 128, 512)
     if not (model.objective.value_network and problem.process.factors):
         batch *= 4
-    paid = float((source.sample(Stream(0, "pilot")).features[..., -1] != 0).any(0).float().mean())
-    return batch * power_of_two(0.1 / max(paid, 1e-4), 1, 16)
+
+    def paid(most: int) -> float:
+        payoffs = source.sample(Stream(0, "pilot"), most).features[..., -1]
+        return float((payoffs != 0).any(0).float().mean())
+
+    # A glance settles the usual case, in which many paths are paid.
+    return batch if paid(64) > 0.5 else batch * power_of_two(0.1 / max(paid(4096), 1e-4), 1, 16)
 
 
 def check_memory(source: Simulator, model: Model, share: int, device: torch.device) -> None:

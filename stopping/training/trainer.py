@@ -6,10 +6,10 @@ from typing import Any
 
 from lightning.pytorch import Trainer
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
+from torch._dynamo.exc import BackendCompilerFailed
 
 from stopping import checks
 from stopping.errors import InputError, Interrupted
-from stopping.policy.policy import Policy
 from stopping.training import cluster
 from stopping.training.checkpoints import AtomicCheckpoints, Guard, newest_checkpoint
 from stopping.training.data import PathData
@@ -40,7 +40,7 @@ def check_options(options: Mapping[str, Any]) -> None:
     for key in ("logger", "enable_checkpointing", "enable_progress_bar"):
         checks.flag(key, options.get(key, True))
     checks.choice("strategy", options.get("strategy", "auto"), ("auto", "ddp"))
-    checks.choice("precision", str(options.get("precision", 32)), ("32", "32-true"))
+    checks.choice("precision", str(options.get("precision", 32)), ("32", "32-true", "bf16-mixed"))
 
 
 def make_trainer(options: Mapping[str, Any]) -> Trainer:
@@ -63,11 +63,11 @@ def make_trainer(options: Mapping[str, Any]) -> Trainer:
 
 
 def train(
-    trainer: Trainer, policy: Policy, data: PathData, monitor: Monitor, guard: Guard
+    trainer: Trainer, module: StoppingModule, data: PathData, monitor: Monitor, guard: Guard
 ) -> list[list[float]]:
     """Train, from the newest checkpoint if there is one. Every rank ends with rank 0's policy.
     Returns the validation history."""
-    team, folder = guard.team, guard.folder
+    policy, team, folder = module.policy, guard.team, guard.folder
     learns = any(parameter.numel() for parameter in policy.parameters())
     if not (trainer.max_steps and learns):
         return []
@@ -75,8 +75,11 @@ def train(
     tolerance = policy.model.optimiser.tolerance
     plateau = [Plateau(team, tolerance, trainer.max_steps)] if tolerance else []
     trainer.callbacks += [*plateau, monitor, guard]  # type: ignore[attr-defined]
-    module = StoppingModule(policy, trainer.max_steps)
-    trainer.fit(module, datamodule=data, ckpt_path=resume, weights_only=True)
+    try:
+        trainer.fit(module, datamodule=data, ckpt_path=resume, weights_only=True)
+    except BackendCompilerFailed as error:
+        cause = str(error.inner_exception).splitlines()[0]
+        raise InputError("compile", f"torch.compile failed: {cause}") from None
     if guard.signal:
         raise Interrupted(guard.signal)
     # The ranks' weights are equal, but not their batch statistics.

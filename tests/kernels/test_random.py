@@ -59,6 +59,12 @@ def test_series_match_the_library_functions():
     np.testing.assert_allclose([sin, cos], [np.sin(x / 40), np.cos(x / 40)], atol=3e-7)
 
 
+def test_the_normal_tail_is_accurate_far_out():
+    z = np.linspace(-9, 9, 500).astype("f")
+    expected = [math.erfc(float(each) / math.sqrt(2)) / 2 for each in z]
+    np.testing.assert_allclose([elementary.normal_tail(each) for each in z], expected, rtol=1e-5)
+
+
 @pytest.fixture(scope="module")
 def draws():
     return Stream(0, "test").normals(1, 0, 2**20, 16).double()

@@ -13,9 +13,10 @@ from stopping.kernels.tensors import ranked
     sign=st.sampled_from([1, -1]),
     grain=st.sampled_from([1e-9, 0.5, 100]),
     seed=st.integers(0, 99),
+    count=st.sampled_from([1, 7, 8]),
 )
-def test_ranking_matches_a_stable_sort_even_with_ties(width, k, sign, grain, seed):
-    rows = torch.randn(7, width, generator=torch.Generator().manual_seed(seed))
+def test_ranking_matches_a_stable_sort_even_with_ties(width, k, sign, grain, seed, count):
+    rows = torch.randn(count, width, generator=torch.Generator().manual_seed(seed))
     rows, k = (rows / grain).round(), min(k, width)
     values, columns = ranked(rows, k, sign)
     expected = rows.sort(dim=1, descending=sign > 0, stable=True)
@@ -25,5 +26,5 @@ def test_ranking_matches_a_stable_sort_even_with_ties(width, k, sign, grain, see
 
 @pytest.mark.parametrize("k", [12, 40])
 def test_ranking_when_the_leaders_share_one_lane(k):
-    rows = (torch.arange(5000.0) + 1e4 * (torch.arange(5000) % 32 == 7))[None]
+    rows = (torch.arange(5000.0) + 1e4 * (torch.arange(5000) % 32 == 7)).expand(9, -1)
     assert torch.equal(ranked(rows, k, 1)[1], rows.topk(k).indices)

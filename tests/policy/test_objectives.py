@@ -128,7 +128,7 @@ def test_stacked_networks_match_separate_ones(depth):
 def test_every_hedge_is_a_fair_bet_given_the_past(problem):
     paths = batch(untrained(problem), 50_000)
     stake = paths.features[5, :, 0] / paths.features[5, :, 0].mean()
-    for term in basis(paths.shocks)[5]:
+    for term in basis(paths.shocks, 1)[5].T[1:]:
         assert_near(mean_and_error(stake**2 * term), 0)
 
 

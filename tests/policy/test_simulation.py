@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import torch
-from helpers import assert_near, european_max_call, max_call, quick, untrained
+from helpers import assert_near, european_max_call, max_call, put, quick, untrained
 
 import stopping as s
 from stopping.kernels.streams import Stream
@@ -10,7 +10,7 @@ from stopping.policy.objectives import joint_loss
 from stopping.policy.settings import Inputs, Network
 from stopping.policy.simulation import Simulator
 from stopping.policy.view import View
-from stopping.pricing.rollout import roll_out, roll_out_whole
+from stopping.pricing.rollout import roll_out, roll_out_compiled, roll_out_dropping, roll_out_whole
 
 UNEVEN = {"spot": np.linspace(80, 120, 70), "volatility": np.linspace(0.1, 0.5, 70), "rate": 0.03}
 CURVE = {"times": [0.4, 1], "values": [0.1, 0.3]}
@@ -109,10 +109,28 @@ def test_a_step_stays_on_its_device_and_never_reads_it(problem):
     assert {tensor.device for tensor in outputs} == {device}
 
 
-def test_the_device_rollout_matches_the_one_that_drops_paths():
-    policy = quick(max_call(3), steps=30, paths=4).policy
-    paths = simulator(policy.view).paths(Stream(0, "test"), 0, 500)
-    dropping, whole = roll_out(policy, paths, True), roll_out_whole(policy, paths, True)
+@pytest.mark.parametrize("way", [roll_out_compiled, roll_out_dropping])
+@pytest.mark.parametrize("hedged", [False, True])
+@pytest.mark.parametrize(
+    "problem",
+    [
+        max_call(40),
+        put(),
+        put(dates=1),
+        s.Problem(s.RollingWindow(9, 0.02), s.Forward(1), s.Exercise(4, 4)),
+    ],
+)
+def test_dropping_stopped_paths_changes_no_outcome(problem, hedged, way):
+    policy = untrained(problem)
+    generator = torch.Generator().manual_seed(0)
+    for weight in policy.parameters():
+        weight.data.normal_(0, 0.2, generator=generator)
+    paths = simulator(policy.view).paths(Stream(0, "test"), 0, 501)
+    if problem.last > 1:  # so that each date stops some of the paths
+        logits = policy.networks(policy.standardise(paths.features[:-1])[policy.first :])
+        policy.networks.layers[-1].bias.data -= logits.quantile(0.701, dim=1, keepdim=True)
+    dropping, whole = way(policy, paths, hedged), roll_out_whole(policy, paths, hedged)
+    assert len(whole.date.unique()) > min(2, problem.last - 1)
     assert torch.equal(dropping.date, whole.date)
     torch.testing.assert_close(dropping.control, whole.control, atol=1e-3, rtol=1e-4)
 

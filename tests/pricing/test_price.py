@@ -49,7 +49,7 @@ def test_evaluation_paths_are_disjoint_from_all_others(monkeypatch):
     quick(put(), steps=20, paths=20_000)
     priced = drawn.pop("evaluation")
     assert len(set(priced)) == 20_000
-    assert len(set(drawn["training"])) == 20 * 512
+    assert len(set(drawn["training"])) == len(drawn["training"]) >= 20 * 512
     assert not any(set(priced) & set(paths) for paths in drawn.values())
 
 

@@ -114,6 +114,78 @@ def test_the_ranks_shares_average_to_the_whole_batchs_gradient():
     torch.testing.assert_close(shares.mean(0), gradient(0, 1))
 
 
+def test_no_path_serves_two_steps():
+    data = PathData(untrained(max_call(3)), 512, True, Team())
+    steps = range(2 * data.hand + 1)
+    shocks = torch.cat([data.batch(step).paths.shocks[0] for step in steps])
+    assert data.hand > 1 and len(shocks.unique(dim=0)) == 512 * len(steps)
+    assert torch.equal(shocks[::2], -shocks[1::2])
+
+
+def steps_taken(out):
+    return int(max((out / "checkpoints").iterdir()).stem.removeprefix("step-"))
+
+
+def test_a_tolerance_ends_training_early_and_survives_a_resume(tmp_path):
+    def fit(name, *callbacks):
+        model, trainer = {"optimiser": {"tolerance": 2e-3}}, {"callbacks": [*callbacks]}
+        return quick(put(), 300, out=tmp_path / name, model=model, trainer=trainer)
+
+    whole, end = fit("whole"), steps_taken(tmp_path / "whole")
+    assert 90 <= end <= 180
+    assert_near((whole.price, whole.std_error), s.lattice(put()), 2e-3)
+    rates = EventAccumulator(str(tmp_path / "whole")).Reload().Scalars("train/learning_rate")
+    assert rates[-1].step == end and rates[-1].value < 0.03 / 100
+    for step in (40, end - 10, end - 1):
+        with pytest.raises(KeyboardInterrupt):
+            fit("cut", At(step, interrupt))
+    assert fit("cut").price == whole.price and steps_taken(tmp_path / "cut") == end
+
+
+def test_a_tolerance_that_is_not_met_changes_nothing(tmp_path):
+    strict = run(tmp_path, steps=40, model={"optimiser": {"tolerance": 1e-7}})
+    assert steps_taken(tmp_path) == 40 and strict.price == run(None, steps=40).price
+
+
+@pytest.mark.parametrize(("tolerance", "others"), [(0, {}), (5, {}), (1e-3, BACKWARD)])
+def test_a_useless_tolerance_is_refused(tolerance, others):
+    with pytest.raises(s.InputError, match=r"model\.optimiser\.tolerance"):
+        run(None, model={"optimiser": {"tolerance": tolerance}, **others})
+
+
+def test_mixed_precision_trains_in_bfloat16_and_prices_in_float32():
+    kinds = set()
+
+    def watch(module):
+        module.policy.networks.register_forward_hook(lambda _, __, out: kinds.add(out.dtype))
+
+    result = quick(put(), trainer={"precision": "bf16-mixed", "callbacks": [At(0, watch)]})
+    assert kinds == {torch.bfloat16}
+    assert_near((result.price, result.std_error), s.lattice(put()), 1e-3)
+    assert result.price == s.price(result.policy, paths=2**15).price
+
+
+def test_compile_hands_over_the_whole_loss_and_names_a_failure(monkeypatch, command, config):
+    """The backends stand in for torch's own, which takes half a minute and a C++ compiler."""
+    graphs, compile_ = [], torch.compile
+
+    def fit(backend):
+        torch.compiler.reset()
+        monkeypatch.setattr(torch, "compile", lambda loss: compile_(loss, backend=backend))
+        return command("fit", "--config", config, "--compile=true", "--json")
+
+    def broken(*_):
+        raise OSError("no compiler")
+
+    compiled = fit(lambda graph, _: graphs.append(graph) or graph).json["price"]
+    assert len(graphs) == 2  # the warm start's, and the randomised objective's
+    assert compiled == pytest.approx(
+        command("fit", "--config", config, "--json").json["price"], 1e-3
+    )
+    failed = fit(broken)
+    assert failed.code == 2 and "compile: torch.compile failed: no compiler" in failed.err
+
+
 def test_tensorboard_gets_the_curves_the_figures_and_the_final_price(put_run):
     out, result = put_run
     events = EventAccumulator(str(out)).Reload()
