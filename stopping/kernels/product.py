@@ -51,6 +51,17 @@ def _block(lanes: int) -> Any:
 _narrow, _wide = _block(COLUMNS), _block(2 * COLUMNS)
 
 
+@intrinsic
+def _widest(_: Any) -> Any:
+    """The columns of the widest block whose sums fit in this processor's registers."""
+
+    def emit(context: Any, *_: Any) -> Any:
+        features = context.codegen().magic_tuple()[2]
+        return ir.IntType(64)(COLUMNS * (2 if "+avx512f" in features else 1))
+
+    return types.int64(), emit
+
+
 @compiled
 def multiply(out: Any, start: Any, left: Any, right: Any, shape: tuple[int, int, int]) -> None:
     """out = start + left @ right, where shape is (rows, inner, columns).
@@ -61,11 +72,11 @@ def multiply(out: Any, start: Any, left: Any, right: Any, shape: tuple[int, int,
     (first, first_row), (factors, row_stride, column_stride) = start, left
     rows, inner, columns = shape
     for row in range(0, rows, ROWS):
-        for column in range(0, columns, 2 * COLUMNS):
+        for column in range(0, columns, _widest()):
             c = out, row * columns + column, columns
             s = first, row * first_row + column, first_row
             a = factors, row * row_stride, row_stride, column_stride
-            if columns - column > COLUMNS:
+            if min(columns - column, _widest()) > COLUMNS:
                 _wide(c, s, a, (right, column, columns), inner)
             else:
                 _narrow(c, s, a, (right, column, columns), inner)
