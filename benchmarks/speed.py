@@ -1,96 +1,47 @@
-"""Speed, as ratios measured in one run. Keep the machine otherwise idle."""
+"""Speed beside the peers, as ratios measured in one run. Keep the machine otherwise idle."""
 
 import functools
-import json
-import statistics
-import subprocess
-import sys
-import tempfile
-import threading
-import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import Any, NamedTuple
 
 import numba
 import torch
 
-import stopping
-from benchmarks import common, paper_rows
+from benchmarks import common
 from benchmarks.paper_rows import CONFIGS
+from benchmarks.recipe import ROWS
+from benchmarks.timing import Timed, command, process, seconds
 from stopping.kernels.jit import scratch
 from stopping.kernels.parallel import threads
 from stopping.kernels.philox import SLACK, draw
 from stopping.kernels.streams import Stream
 from stopping.policy.fused import simulator
-from stopping.policy.objectives import joint_loss
 from stopping.policy.settings import Inputs
 from stopping.policy.view import LARGEST, View
-from stopping.pricing.rollout import roll_out
+from stopping.pricing.loop import block_size
 
-SCRATCH = tempfile.TemporaryDirectory()
-
-
-class Timed(NamedTuple):
-    result: dict[str, Any] | None  # None if it failed or ran out of time
-    seconds: float
-    megabytes: float
-
-    def __str__(self) -> str:
-        if self.result is None:
-            return f"none in {self.seconds:.0f} s"
-        price = "{price:.6g} ± {std_error:.2g}".format_map(self.result)
-        return f"{price}, {self.seconds:.1f} s, {self.megabytes:.0f} MB"
-
-
-def process(*words: object, limit: float = 3600) -> Timed:
-    """A whole Python process, imports included."""
-    started, command = time.monotonic(), [sys.executable, "-m", *map(str, words)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
-        timer = threading.Timer(limit, child.kill)
-        timer.start()
-        # The child's own high-water mark: rusage would start from this process's size.
-        status, peak = Path(f"/proc/{child.pid}/status"), 0.0
-        while child.poll() is None:
-            words = status.read_text().partition("VmHWM:")[2].split()
-            peak = int(words[0]) / 1024 if words else peak
-            time.sleep(0.05)
-        timer.cancel()
-        result = None if child.returncode else json.load(child.stdout)
-    return Timed(result, time.monotonic() - started, peak)
-
-
-@functools.cache
-def command(config: str, *flags: str) -> Timed:
-    out = tempfile.mkdtemp(dir=SCRATCH.name)
-    return process(
-        "stopping.fit", "--config", CONFIGS / f"{config}.yaml", "--out", out, "--json", *flags
-    )
+Rows = Iterator[list[object]]
+PAPERS_ERROR = {5: 0.009, 100: 0.014, 500: 0.012, 5000: 0.027}
+QUANTLIB_SECONDS = 90
 
 
 def to_error(assets: int, error: float) -> Timed:
     return command(f"maxcall{assets}", f"--evaluation.target_std_error={error}")
 
 
-def seconds(*tasks: Callable[[], object], rounds: int = 9) -> list[float]:
-    """Each task's median time. They take turns, so that a busy host slows them alike."""
+@functools.cache
+def peer(name: str, config: str) -> Timed:
+    return process("benchmarks.peers", name, CONFIGS / f"{config}.yaml", limit=QUANTLIB_SECONDS)
 
-    def once(task: Callable[[], object]) -> float:
-        started = time.perf_counter()
-        task()
-        return time.perf_counter() - started
 
-    times = [[once(task) for task in tasks] for _ in range(rounds + 1)]
-    return [statistics.median(column) for column in zip(*times[1:], strict=True)]
+@functools.cache
+def recipe(config: str) -> Timed:
+    timed = process("benchmarks.recipe", config)
+    return timed._replace(seconds=timed.result["seconds"])
 
 
 def plain_torch(assets: int) -> Callable[[], object]:
     """2.56 million assets' worth of nine-date paths."""
     return lambda: torch.randn(9, 2_560_000 // assets, assets).cumsum(0).topk(LARGEST)
-
-
-def plain_seconds(assets: int, paths: int) -> float:
-    return seconds(plain_torch(assets))[0] * paths * assets / 2_560_000
 
 
 @numba.njit(parallel=True)
@@ -105,124 +56,77 @@ def normals_alone(rows: int, width: int, workers: int) -> None:
 def kernel() -> None:
     source = simulator(View(common.load(CONFIGS / "maxcall5000.yaml", {})[0], Inputs()))
     alone, paired = Stream(0, "benchmark"), Stream(0, "benchmark", antithetic=True)
+    block = block_size(source)
     tasks = {
-        "Plain torch: `randn`, `cumsum`, `topk`": plain_torch(5000),
-        "The kernel's normals alone": lambda: normals_alone(9 * 512, 5000, threads()),
-        "The kernel": lambda: source.paths(alone, 0, 512),
-        "The kernel, in antithetic pairs": lambda: source.paths(paired, 0, 512),
+        "Plain torch: `randn`, `cumsum`, `topk`": (512, plain_torch(5000)),
+        "The kernel's normals alone": (block, lambda: normals_alone(9 * block, 5000, threads())),
+        f"The kernel, on a block of {block:,} paths": (
+            block,
+            lambda: source.paths(alone, 0, block),
+        ),
+        "The kernel, on 512 paths": (512, lambda: source.paths(alone, 0, 512)),
+        "A block, in antithetic pairs": (block, lambda: source.paths(paired, 0, block)),
     }
-    times = seconds(*tasks.values(), rounds=21)
-    rows = [
-        [name, f"{9 * 2.56 / t:.0f}", f"{times[0] / t:.1f}"]
-        for name, t in zip(tasks, times, strict=True)
-    ]
-    common.show(["5,000 assets", "Million asset-steps a second", "Times plain torch"], rows)
-
-
-def commands() -> None:
-    def rows() -> Iterator[list[object]]:
-        for assets, error, paths in (
-            (5000, None, 2**20),
-            (5000, 0.027, 2**20),
-            (500, 0.012, 4_096_000),
-        ):
-            ours = to_error(assets, error) if error else command(f"maxcall{assets}")
-            plain = plain_seconds(assets, paths)
-            yield [
-                assets,
-                error or "default",
-                ours,
-                f"{paths:,} in {plain:.0f} s",
-                f"{ours.seconds / plain:.3f}",
-            ]
-
+    counts, runs = zip(*tasks.values(), strict=True)
+    rates = [9 * 5000 * n / t for n, t in zip(counts, seconds(*runs, rounds=31), strict=True)]
     common.show(
-        ["Assets", "Target error", "Whole command", "Plain torch paths, extrapolated", "Ratio"],
-        rows(),
+        ["5,000 assets", "Million asset-steps a second", "Times plain torch", "Of the normals'"],
+        (
+            [name, f"{rate / 1e6:,.0f}", f"{rate / rates[0]:.1f}", f"{rate / rates[1]:.0%}"]
+            for name, rate in zip(tasks, rates, strict=True)
+        ),
     )
 
 
-def recipe_seconds(row: paper_rows.Row) -> float:
-    """The paper's recipe in a bare eager loop, extrapolated from a few steps and one block."""
-    flags = paper_rows.problem_flags(row) | paper_rows.recipe_flags(row)
-    problem, settings = common.load(paper_rows.config_file(row, "paper"), flags)
-    policy, batch = stopping.Policy(problem, settings.model, 1), settings.data.batch_size
-    source, optimiser = simulator(policy.view), torch.optim.Adam(policy.parameters(), fused=True)
-
-    def step() -> None:
-        optimiser.zero_grad()
-        joint_loss(
-            policy.train(), source.paths(Stream(1, "training"), 0, batch), False
-        ).loss.backward()
-        optimiser.step()
-
-    def block() -> None:
-        roll_out(policy.eval(), source.paths(Stream(1, "evaluation"), 0, batch), False)
-
-    training, pricing = seconds(step, block, rounds=1 if problem.process.assets > 500 else 5)
-    return training * settings.trainer["max_steps"] + pricing * settings.evaluation.paths / batch
-
-
-def recipe() -> None:
-    def rows() -> Iterator[list[object]]:
-        for row in paper_rows.rows():
-            sizes = {"d=5 spot=100": 0.009, "d=100 spot=100": 0.014, "d=500 spot=100": 0.012}
-            if error := (sizes | {"d=5000 spot=100 steps=2000": 0.027}).get(row.case):
-                theirs, ours = recipe_seconds(row), to_error(int(row.settings["d"]), error)
-                yield [row.settings["d"], ours, f"{theirs:,.0f} s", f"{theirs / ours.seconds:,.0f}"]
+def ratios() -> None:
+    def rows() -> Rows:
+        for assets, paths in (5000, 2**20), (500, 4_096_000):
+            ours = to_error(assets, PAPERS_ERROR[assets])
+            plain = seconds(plain_torch(assets))[0] * paths * assets / 2_560_000
+            other = f"Plain torch simulating {paths:,} paths", f"{plain:.0f} s, extrapolated"
+            yield [assets, ours, *other, f"{plain / ours.seconds:.0f}"]
+        for assets, error in PAPERS_ERROR.items():
+            ours, theirs = to_error(assets, error), recipe(f"maxcall{assets}").seconds
+            other = "The paper's recipe", f"{theirs:,.0f} s, extrapolated"
+            yield [assets, ours, *other, f"{theirs / ours.seconds:,.0f}"]
+        ours, theirs = to_error(5, 0.01), peer("quantlib", "maxcall5")
+        more = "" if theirs.result else "over "
+        other = "QuantLib", theirs if theirs.result else f"none in {theirs.seconds:.0f} s"
+        yield [5, ours, *other, f"{more}{theirs.seconds / ours.seconds:.1f}"]
 
     common.show(
-        ["Assets", "Whole command, to the paper's error", "Paper's recipe, extrapolated", "Ratio"],
-        rows(),
+        ["Assets", "Our whole command", "Against", "Which takes", "Its time / ours"], rows()
     )
+
+
+def _rivals(config: str) -> Iterator[tuple[str, Timed]]:
+    yield "Defaults", command(config)
+    yield "Paper's recipe, extrapolated", recipe(config)
+    yield "Our Longstaff-Schwartz", peer("least_squares", config)
+    if config == "heston":
+        yield "QuantLib, finite differences", peer("quantlib_heston", config)
+    elif config != "rolling_ratio":
+        yield "QuantLib", peer("quantlib", config)
+        if peer("quantlib", config).result is None:
+            yield "QuantLib, rough", peer("quantlib_rough", config)
+    if config == "put":
+        yield "Our lattice", peer("lattice", config)
 
 
 def peers() -> None:
-    """QuantLib aims at a standard error of 0.01, and has longest where it is known to get there."""
+    def rows() -> Rows:
+        for config in ROWS:
+            for place, (method, timed) in enumerate(_rivals(config)):
+                price, ratio = "", f"{timed.seconds / command(config).seconds:,.1f}"
+                if timed.result is None:
+                    lacking = "time" if timed.seconds >= QUANTLIB_SECONDS else "memory"
+                    price, ratio = f"out of {lacking}", ""
+                elif "price" in timed.result:
+                    price = timed.price
+                costs = f"{timed.seconds:,.1f}", f"{timed.megabytes:,.0f}"
+                yield ["" if place else f"`{config}`", method, price, *costs, ratio]
 
-    def rows() -> Iterator[list[object]]:
-        sizes = [f"maxcall{assets}" for assets in (5, 100, 500, 5000)]
-        hopeless = False
-        for name in (*sizes, "max_call_correlated", "put", "heston", "rolling_ratio"):
-            config, theirs = CONFIGS / f"{name}.yaml", "no such model"
-            limit = 300 if name == "maxcall5" else 40
-            if name in sizes and hopeless:
-                theirs = "not tried"
-            elif name not in ("heston", "rolling_ratio"):
-                theirs = process("benchmarks.peers", "quantlib", config, limit=limit)
-                hopeless = theirs.result is None
-            ours = command(name)
-            speed = (
-                f"{theirs.seconds / ours.seconds:.1f}" if getattr(theirs, "result", None) else ""
-            )
-            yield [name, ours, process("benchmarks.peers", "least_squares", config), theirs, speed]
-        yield [
-            "put, by our lattice",
-            process("benchmarks.peers", "lattice", CONFIGS / "put.yaml"),
-            "",
-            "",
-            "",
-        ]
-
-    common.show(
-        ["Config", "Defaults", "Our Longstaff-Schwartz", "QuantLib", "Its time / ours"], rows()
-    )
-
-
-def variance() -> None:
-    def row(name: str) -> list[object]:
-        policy = common.fit(CONFIGS / f"{name}.yaml", {"evaluation.paths": 4}).policy
-        on, off = (
-            stopping.price(policy, paths=2**17, variance_reduction=reduced, trainer=common.QUIET)
-            for reduced in (True, False)
-        )
-        per_path = (off.std_error / on.std_error) ** 2
-        return [name, f"{per_path:.0f}", f"{per_path * off.seconds / on.seconds:.1f}"]
-
-    common.show(
-        ["Config", "Variance falls, per path", "At equal time"],
-        map(row, ("put", "maxcall5", "maxcall500")),
-    )
+    common.show(["Config", "Method", "Price", "Seconds", "Peak MB", "Its time / ours"], rows())
 
 
 def scaling() -> None:
@@ -234,12 +138,13 @@ def scaling() -> None:
 
     cases = [
         ("Assets", "maxcall500", "problem.process.assets", 500),
+        ("Assets", "maxcall500", "problem.process.assets", 5000),
         ("Dates", "maxcall5", "problem.exercise.dates", 9),
-        ("Paths at 5,000 assets", "maxcall5000", "evaluation.paths", 100_000),
+        ("Dates", "maxcall5", "problem.exercise.dates", 90),
+        ("Paths at 5,000 assets", "maxcall5000", "evaluation.paths", 400_000),
     ]
     common.show(["Ten times the", "Times the time", "Peak MB"], (row(*case) for case in cases))
 
 
 if __name__ == "__main__":
-    parts = (kernel, commands, variance, scaling, recipe, peers)
-    common.run_parts(__doc__, {part.__name__: part for part in parts})
+    common.run_parts(__doc__, {part.__name__: part for part in (kernel, ratios, peers, scaling)})
