@@ -9,10 +9,10 @@ import torch
 from benchmarks import common
 from benchmarks.paper_rows import CONFIGS
 from benchmarks.recipe import ROWS
-from benchmarks.timing import Timed, command, process, seconds
+from benchmarks.timing import Timed, command, compile_for, fit_words, process, seconds
 from stopping.kernels.jit import scratch
 from stopping.kernels.parallel import threads
-from stopping.kernels.philox import SLACK, draw
+from stopping.kernels.philox import SLACK, WORDS, draw
 from stopping.kernels.streams import Stream
 from stopping.policy.fused import simulator
 from stopping.policy.settings import Inputs
@@ -24,8 +24,13 @@ PAPERS_ERROR = {5: 0.009, 100: 0.014, 500: 0.012, 5000: 0.027}
 QUANTLIB_SECONDS = 90
 
 
+@functools.cache
 def to_error(assets: int, error: float) -> Timed:
-    return command(f"maxcall{assets}", f"--evaluation.target_std_error={error}")
+    """The median of three runs: one short run can take half as long again as the next."""
+    config, target = f"maxcall{assets}", f"--evaluation.target_std_error={error}"
+    compile_for(config)
+    runs = [process("stopping.fit", *fit_words(config, target)) for _ in range(3)]
+    return sorted(runs, key=lambda run: run.seconds)[1]
 
 
 @functools.cache
@@ -47,10 +52,10 @@ def plain_torch(assets: int) -> Callable[[], object]:
 @numba.njit(parallel=True)
 def normals_alone(rows: int, width: int, workers: int) -> None:
     """Draws that never leave the cache, which is as fast as the generator goes."""
-    rooms = scratch(workers, width + SLACK)
+    rooms, words = scratch(workers, width + SLACK), scratch(workers, WORDS)
     for worker in numba.prange(workers):
         for row in range(worker, rows, workers):
-            draw(rooms[worker], numba.uint64(1), 1, row * width, width)
+            draw(rooms[worker], words[worker], numba.uint64(1), 1, row * width, width)
 
 
 def kernel() -> None:
@@ -117,7 +122,7 @@ def peers() -> None:
     def rows() -> Rows:
         for config in ROWS:
             for place, (method, timed) in enumerate(_rivals(config)):
-                price, ratio = "", f"{timed.seconds / command(config).seconds:,.1f}"
+                price, ratio = "", f"{timed.seconds / command(config).seconds:,.2f}"
                 if timed.result is None:
                     lacking = "time" if timed.seconds >= QUANTLIB_SECONDS else "memory"
                     price, ratio = f"out of {lacking}", ""

@@ -19,6 +19,8 @@ _HALF = uint64(32)
 # Counters are drawn in whole vectors, so that no scalar remainder loop can round differently.
 _VECTOR = 16
 SLACK = 4 * _VECTOR + 4
+_CHUNK = 256
+WORDS = 4 * _CHUNK
 TILE = 2048
 
 
@@ -46,27 +48,33 @@ def box_muller(radial: Any, angular: Any) -> Any:
 
 
 @compiled
-def draw(out: Any, key: Any, step: int, first: int, count: int) -> int:
-    """Write normals first to first + count into out[count + SLACK]; return where they begin."""
+def draw(out: Any, words: Any, key: Any, step: int, first: int, count: int) -> int:
+    """Write normals first to first + count into out[count + SLACK]; return where they begin.
+
+    words[WORDS] is scratch space.
+    """
     counters = ((first % 4 + count + 3) // 4 + _VECTOR - 1) // _VECTOR * _VECTOR
-    base = uint64(first // 4)
-    words = out.view(np.int32)
-    for i in range(counters):
-        counter = base + uint64(i)
-        a, b, c, d = philox(counter, counter >> _HALF, uint64(step), uint64(0), key, key >> _HALF)
-        words[4 * i], words[4 * i + 1] = int32(a), int32(b)
-        words[4 * i + 2], words[4 * i + 3] = int32(c), int32(d)
-    for i in range(2 * counters):
-        out[2 * i], out[2 * i + 1] = box_muller(bits_of(out[2 * i]), bits_of(out[2 * i + 1]))
+    # The radii's words are kept apart from the angles', which spares both loops their shuffles.
+    pairs = words.view(np.uint64)
+    for low in range(0, counters, _CHUNK):
+        size, base, target = min(_CHUNK, counters - low), uint64(first // 4 + low), out[4 * low :]
+        for i in range(size):
+            n = base + uint64(i)
+            a, b, c, d = philox(n, n >> _HALF, uint64(step), uint64(0), key, key >> _HALF)
+            pairs[i], pairs[_CHUNK + i] = a | c << _HALF, b | d << _HALF
+        for i in range(2 * size):
+            radial, angular = bits_of(words[i]), bits_of(words[2 * _CHUNK + i])
+            target[2 * i], target[2 * i + 1] = box_muller(radial, angular)
     return first % 4
 
 
 @compiled
 def _fill(worker: int, low: int, high: int, out: Any, draws: Any, rooms: Any, tile: int) -> None:
-    (key, step, first), z, (_, copies, width) = draws, rooms[worker], out.shape
+    (key, step, first), (_, copies, width) = draws, out.shape
+    z, words = rooms[0][worker], rooms[1][worker]
     for base in range(low, high, tile):
         rows = min(tile, high - base)
-        skip = draw(z, key, step, (first + base) * width, rows * width)
+        skip = draw(z, words, key, step, (first + base) * width, rows * width)
         for copy in range(copies):
             sign = f32(1 - 2 * copy)
             # The longer loop goes inside.
@@ -83,5 +91,5 @@ def fill_normals(out: Any, key: Any, step: int, first: int, workers: int) -> Non
     """Fill out [row, copy, column] with a step's normals, from row number first on. A second copy
     is the negative of the first."""
     tile = max(1, TILE // out.shape[2])
-    rooms = scratch(workers, tile * out.shape[2] + SLACK)
+    rooms = scratch(workers, tile * out.shape[2] + SLACK), scratch(workers, WORDS)
     share(_fill, (out, (key, step, first), rooms, tile), len(out), workers)

@@ -10,7 +10,7 @@ from stopping.kernels.elementary import exp
 from stopping.kernels.jit import compiled, entry, inline, scratch, whole
 from stopping.kernels.lanes import LANES, add, filled, load, maximum, multiply_add, store
 from stopping.kernels.parallel import share
-from stopping.kernels.philox import SLACK, TILE, draw
+from stopping.kernels.philox import SLACK, TILE, WORDS, draw
 from stopping.kernels.product import ROWS, multiply
 from stopping.kernels.ranking import NONE, furnish, lane_maxima, padded, room_size, select
 
@@ -112,8 +112,9 @@ def _walk(worker: int, low: int, high: int, walk: Any, out: Any, draws: Any, roo
     """Simulate paths or pairs low to high, a tile at a time."""
     key, first_step, first, copies = draws
     summary, where, shocks, kept = out
-    z, mixed, leaders = rooms[0][worker], rooms[1][worker], rooms[3][worker]
-    space, low, high = furnish(rooms[2][worker]), low * copies, high * copies
+    z, words, mixed = rooms[0][worker], rooms[1][worker], rooms[2][worker]
+    space, leaders = furnish(rooms[3][worker]), rooms[4][worker]
+    low, high = low * copies, high * copies
     for row in range(len(leaders)):
         for j in range(leaders.shape[1]):
             leaders[row, j] = j
@@ -126,7 +127,7 @@ def _walk(worker: int, low: int, high: int, walk: Any, out: Any, draws: Any, roo
             step, skip = date - 1, 0
             if date:
                 number = (first + base) // copies * width
-                skip = draw(z, key, first_step + step, number, rows // copies * width)
+                skip = draw(z, words, key, first_step + step, number, rows // copies * width)
                 _mix(walk.root, z[skip:], rows // copies, mixed, tile // copies)
             along = common = f32(0)
             for row in range(rows):
@@ -180,6 +181,7 @@ def run_walks(
     tile = 8 * ROWS if len(walk.root) else max(1, min(128, TILE // width))
     rooms = (
         scratch(workers, tile * width + SLACK + LANES),
+        scratch(workers, WORDS),
         scratch(workers, (len(walk.root) + 1) * tile * LANES),
         scratch(workers, room_size(tile * copies, width)),
         np.empty((workers, tile * copies + 1, whole(k, 16)), np.int32),
