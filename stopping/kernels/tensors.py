@@ -71,7 +71,7 @@ def pushed(rows: Tensor, newest: Tensor, divisor: Tensor) -> Tensor:
 
 def span_minima(rows: Tensor, edges: list[int]) -> Tensor:
     """The least entries [row, span] of rows [row, lag] between falling edges."""
-    if not compilable(rows):
+    if not compilable(rows) or rows.shape[1] < edges[0]:
         spans = itertools.pairwise(edges)
         return torch.stack([rows[:, low:high].amin(1) for high, low in spans], dim=1)
     out = rows.new_empty(len(rows), len(edges) - 1)
@@ -84,6 +84,9 @@ class DenseStack(torch.autograd.Function):
 
     @staticmethod
     def forward(context: Any, inputs: Tensor, weights: Tensor, stack: dense.Stack) -> Tensor:
+        if inputs.shape[::2] != (stack.networks, stack.sizes[0]):
+            wanted = f"[{stack.networks}, any, {stack.sizes[0]}]"
+            raise RuntimeError(f"the networks take inputs {wanted}, not {list(inputs.shape)}")
         context.stack, context.inputs = stack, array(inputs)
         out = inputs.new_empty(*inputs.shape[:2], int(stack.sizes[-1]))
         if out.numel():

@@ -80,7 +80,7 @@ class Heston(Process):
             own=1 - self.rho**2,
             growth=self.carry.growth(start, end).item(),
         )
-        state = scheme.step(state, noise)
+        state = scheme.step(state[:, :2], noise)
         state[:, :1] = self.carry.pay_cash(state[:, :1], start, end)
         return state
 

@@ -30,7 +30,7 @@ class Scheme(NamedTuple):
 
     def step(self, state: Tensor, noise: Tensor) -> Tensor:
         """The next price and variance [path, 2]. The second noise drives the variance."""
-        if not compilable(state, noise):
+        if not (compilable(state, noise) and state.shape == noise.shape == (len(state), 2)):
             return self.plain_step(state, noise)
         out = state.new_empty(state.shape)
         flat = (array(tensor).reshape(-1) for tensor in (state, noise, out))

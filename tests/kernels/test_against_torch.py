@@ -89,3 +89,13 @@ def test_hestons_step_on_both_sides_of_its_switch(vol_of_vol):
     state, noise = torch.stack((100 + random(1001), variance), 1), 1.5 * random(1001, 2, seed=1)
     expected = process.step(state.double(), 0, 0.04, noise.double())
     assert_close(process.step(state, 0, 0.04, noise), expected.float(), atol=2e-6, rtol=2e-5)
+
+
+def test_no_kernel_is_given_a_shape_that_it_would_overrun():
+    for shape in (3, 9, 500), (4, 9, 5):
+        with pytest.raises(RuntimeError, match=r"take inputs \[3, any, 5\]"):
+            networks(5, 2, Network())(random(*shape))
+    process, state = Heston(100, 0.04, 2, 0.04, 0.3, -0.8), random(50, 3).exp()
+    noise = random(1, 2)
+    expected = process.step(state[:, :2], 0, 0.04, noise.expand(50, 2))
+    assert_close(process.step(state, 0, 0.04, noise), expected)
