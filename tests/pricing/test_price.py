@@ -49,7 +49,8 @@ def test_evaluation_paths_are_disjoint_from_all_others(monkeypatch):
     quick(put(), steps=20, paths=20_000)
     priced = drawn.pop("evaluation")
     assert len(set(priced)) == 20_000
-    assert len(set(drawn["training"])) == len(drawn["training"]) >= 20 * 512
+    # The 20 steps take two hands of 16 batches.
+    assert len(set(drawn["training"])) == len(drawn["training"]) == 2 * 16 * 512
     assert not any(set(priced) & set(paths) for paths in drawn.values())
 
 

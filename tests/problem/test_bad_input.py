@@ -68,7 +68,7 @@ class LateNaN(s.Payoff):
 def test_a_users_class_is_blamed_for_its_shape_and_its_nan():
     with pytest.raises(s.InputError, match=r"InPlace\.step: changed an argument in place"):
         quick(s.Problem(InPlace(spot=1, volatility=0.1), s.Put(1), s.Exercise(1, 5)))
-    with pytest.raises(s.InputError, match=r"Flat\.step: returned shape \[(\d+)\], not \[\1, 1\]"):
+    with pytest.raises(s.InputError, match=r"Flat\.step: returned shape \[64\], not \[64, 1\]"):
         quick(s.Problem(Flat(spot=1, volatility=0.1), s.Put(1), s.Exercise(1, 5)))
     with pytest.raises(
         s.InputError, match=r"LateNaN\.value: returned NaN or infinity at time 0\.6"
