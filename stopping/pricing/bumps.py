@@ -68,8 +68,7 @@ class Bumps:
         if self.stopped:
             return self.problem.reward(0, start, self.problem.value(0, start)).expand(count)
         paths = source.onwards(start, count, range(self.problem.last + 1), self.stream, first)
-        outcome = roll_out(self.policy, paths, self.stream.antithetic)
-        return outcome.at_stop(paths.rewards) - outcome.control
+        return roll_out(self.policy, paths, self.stream.antithetic).earned(paths)
 
     def sample(self, first: int, count: int) -> Sample:
         centre = self._values(self.source, self.origin, first, count)

@@ -21,6 +21,10 @@ class Outcome(NamedTuple):
         """Of values [date, path], each path's at its stopping date."""
         return values.gather(0, self.date[None])[0]
 
+    def earned(self, paths: Paths) -> Tensor:
+        """Each path's reward [path], less the hedge's gains."""
+        return self.at_stop(paths.rewards) - self.control
+
 
 @torch.no_grad()
 def roll_out(policy: Policy, paths: Paths, hedged: bool) -> Outcome:

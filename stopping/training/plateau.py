@@ -64,8 +64,7 @@ class Plateau(Callback):
             paths, values = source.paths(stream, first, count), []
             for weights in (earlier, now):
                 policy.networks.load_state_dict(weights)
-                outcome = roll_out(policy, paths, hedged=True)
-                values.append(outcome.at_stop(paths.rewards) - outcome.control)
+                values.append(roll_out(policy, paths, hedged=True).earned(paths))
             columns = torch.stack((values[1], values[1] - values[0]), dim=1)
             return Sample(paired(columns, stream.copies), torch.empty(0))
 
