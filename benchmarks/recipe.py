@@ -13,9 +13,9 @@ from benchmarks.timing import seconds
 from stopping import Policy
 from stopping.kernels.streams import Stream
 from stopping.policy.objectives import joint_loss
-from stopping.policy.simulation import Simulator
 from stopping.pricing.rollout import roll_out
 from stopping.settings import Settings
+from stopping.simulation.plain import Simulator
 
 # The paper's row for each config. It has none for Heston, which takes the smallest max-call's.
 ROWS = {

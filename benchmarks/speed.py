@@ -14,10 +14,10 @@ from stopping.kernels.jit import scratch
 from stopping.kernels.parallel import threads
 from stopping.kernels.philox import SLACK, WORDS, draw
 from stopping.kernels.streams import Stream
-from stopping.policy.fused import simulator
 from stopping.policy.settings import Inputs
-from stopping.policy.view import LARGEST, View
 from stopping.pricing.loop import block_size
+from stopping.simulation.choice import LARGEST, choose_view
+from stopping.simulation.fastest import simulator
 
 Rows = Iterator[list[object]]
 PAPERS_ERROR = {5: 0.009, 100: 0.014, 500: 0.012, 5000: 0.027}
@@ -59,7 +59,7 @@ def normals_alone(rows: int, width: int, workers: int) -> None:
 
 
 def kernel() -> None:
-    source = simulator(View(common.load(CONFIGS / "maxcall5000.yaml", {})[0], Inputs()))
+    source = simulator(choose_view(common.load(CONFIGS / "maxcall5000.yaml", {})[0], Inputs()))
     alone, paired = Stream(0, "benchmark"), Stream(0, "benchmark", antithetic=True)
     block = block_size(source)
     tasks = {

@@ -15,12 +15,12 @@ from benchmarks.paper_rows import CONFIGS
 from benchmarks.recipe import paper_settings
 from benchmarks.timing import SCRATCH, command, compile_for, fit_words, process, seconds
 from stopping.kernels.streams import Stream
-from stopping.policy.fused import simulator
 from stopping.policy.networks import StackedNetworks
 from stopping.policy.objectives import joint_loss
-from stopping.policy.simulation import Simulator
-from stopping.policy.view import View
 from stopping.pricing.loop import block_size
+from stopping.simulation.choice import choose_view
+from stopping.simulation.fastest import simulator
+from stopping.simulation.plain import Simulator
 
 Rows = Iterator[list[object]]
 STAGES = (
@@ -43,7 +43,10 @@ def simulators() -> None:
     def row(label: str, config: str, **process: object) -> list[object]:
         flags = {f"problem.process.{key}": value for key, value in process.items()}
         problem, settings = common.load(CONFIGS / f"{config}.yaml", flags)
-        view, stream = View(problem, settings.model.inputs), Stream(0, "benchmark", antithetic=True)
+        view, stream = (
+            choose_view(problem, settings.model.inputs),
+            Stream(0, "benchmark", antithetic=True),
+        )
         chosen, block = simulator(view), block_size(simulator(view))
         sources = [chosen] + [Simulator(view)] * (type(chosen) is not Simulator)
         times = seconds(*(lambda s=s: s.paths(stream, 0, block) for s in sources), rounds=7)
@@ -64,7 +67,8 @@ def simulators() -> None:
 
 def _steps(config: str, paper: bool) -> list[object]:
     problem, settings = common.load(CONFIGS / f"{config}.yaml", {})
-    settings = (paper_settings(config) if paper else settings).resolved(problem)
+    settings = paper_settings(config) if paper else settings
+    settings = settings.resolved(choose_view(problem, settings.model.inputs))
     policy = stopping.Policy(problem, settings.model, 1)
     policy.calibrate()
     paths = simulator(policy.view).paths(Stream(1, "benchmark"), 0, settings.batch_size)

@@ -6,7 +6,7 @@ The names load on first use: a command must catch signals, and answer --help, be
 import importlib
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+from stopping.version import __version__ as __version__
 
 _MODULES = {
     "api": ("solve", "price", "load"),
@@ -17,16 +17,16 @@ _MODULES = {
     "pricing.least_squares": ("longstaff_schwartz",),
     "problem.problem": ("Problem",),
     "problem.exercise": ("Exercise",),
-    "problem.process": ("Process",),
-    "problem.payoff": ("Payoff",),
-    "problem.gaussian": ("BlackScholes", "BrownianMotion"),
-    "problem.heston": ("Heston",),
-    "problem.euler": ("SDE", "LocalVolatility"),
-    "problem.history": ("FractionalBrownianMotion", "RollingWindow"),
-    "problem.scenarios": ("Scenarios",),
-    "problem.vanilla": ("Call", "Forward", "Legs", "Put"),
-    "problem.path_dependent": ("Average", "Lookback"),
-    "problem.structured": ("Barrier", "Coupons", "ReverseConvertible"),
+    "problem.processes.process": ("Process",),
+    "problem.payoffs.payoff": ("Payoff",),
+    "problem.processes.gaussian": ("BlackScholes", "BrownianMotion"),
+    "problem.processes.heston": ("Heston",),
+    "problem.processes.euler": ("SDE", "LocalVolatility"),
+    "problem.processes.history": ("FractionalBrownianMotion", "RollingWindow"),
+    "problem.processes.scenarios": ("Scenarios",),
+    "problem.payoffs.vanilla": ("Call", "Forward", "Legs", "Put"),
+    "problem.payoffs.path_dependent": ("Average", "Lookback"),
+    "problem.payoffs.structured": ("Barrier", "Coupons", "ReverseConvertible"),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 
@@ -40,27 +40,29 @@ if TYPE_CHECKING:
     from stopping.pricing.lattice import lattice as lattice
     from stopping.pricing.least_squares import longstaff_schwartz as longstaff_schwartz
     from stopping.pricing.result import Result as Result
-    from stopping.problem.euler import SDE as SDE
-    from stopping.problem.euler import LocalVolatility as LocalVolatility
     from stopping.problem.exercise import Exercise as Exercise
-    from stopping.problem.gaussian import BlackScholes as BlackScholes
-    from stopping.problem.gaussian import BrownianMotion as BrownianMotion
-    from stopping.problem.heston import Heston as Heston
-    from stopping.problem.history import FractionalBrownianMotion as FractionalBrownianMotion
-    from stopping.problem.history import RollingWindow as RollingWindow
-    from stopping.problem.path_dependent import Average as Average
-    from stopping.problem.path_dependent import Lookback as Lookback
-    from stopping.problem.payoff import Payoff as Payoff
+    from stopping.problem.payoffs.path_dependent import Average as Average
+    from stopping.problem.payoffs.path_dependent import Lookback as Lookback
+    from stopping.problem.payoffs.payoff import Payoff as Payoff
+    from stopping.problem.payoffs.structured import Barrier as Barrier
+    from stopping.problem.payoffs.structured import Coupons as Coupons
+    from stopping.problem.payoffs.structured import ReverseConvertible as ReverseConvertible
+    from stopping.problem.payoffs.vanilla import Call as Call
+    from stopping.problem.payoffs.vanilla import Forward as Forward
+    from stopping.problem.payoffs.vanilla import Legs as Legs
+    from stopping.problem.payoffs.vanilla import Put as Put
     from stopping.problem.problem import Problem as Problem
-    from stopping.problem.process import Process as Process
-    from stopping.problem.scenarios import Scenarios as Scenarios
-    from stopping.problem.structured import Barrier as Barrier
-    from stopping.problem.structured import Coupons as Coupons
-    from stopping.problem.structured import ReverseConvertible as ReverseConvertible
-    from stopping.problem.vanilla import Call as Call
-    from stopping.problem.vanilla import Forward as Forward
-    from stopping.problem.vanilla import Legs as Legs
-    from stopping.problem.vanilla import Put as Put
+    from stopping.problem.processes.euler import SDE as SDE
+    from stopping.problem.processes.euler import LocalVolatility as LocalVolatility
+    from stopping.problem.processes.gaussian import BlackScholes as BlackScholes
+    from stopping.problem.processes.gaussian import BrownianMotion as BrownianMotion
+    from stopping.problem.processes.heston import Heston as Heston
+    from stopping.problem.processes.history import (
+        FractionalBrownianMotion as FractionalBrownianMotion,
+    )
+    from stopping.problem.processes.history import RollingWindow as RollingWindow
+    from stopping.problem.processes.process import Process as Process
+    from stopping.problem.processes.scenarios import Scenarios as Scenarios
 else:
     __all__ = sorted(_HOMES)
 

@@ -14,9 +14,7 @@ from lightning.pytorch.loggers import TensorBoardLogger
 from stopping import checks, signals
 from stopping.errors import InputError, Interrupted, LeaderFailed, under
 from stopping.files.atomic import save_tensors
-from stopping.policy.fused import simulator
 from stopping.policy.policy import Policy
-from stopping.policy.view import View
 from stopping.pricing.loop import Loop
 from stopping.pricing.result import Result
 from stopping.pricing.settings import Evaluation
@@ -27,6 +25,9 @@ from stopping.runs.directory import RunDirectory
 from stopping.runs.figures import figures, pixels
 from stopping.runs.schema import flatten
 from stopping.settings import Settings
+from stopping.simulation.choice import choose_view
+from stopping.simulation.fastest import simulator
+from stopping.simulation.view import View
 from stopping.training import cluster
 from stopping.training.checkpoints import Guard
 from stopping.training.data import PathData
@@ -60,9 +61,12 @@ class Output:
 def fit(problem: Problem, settings: Settings, output: Output | None, started: float) -> Result:
     """Train and price. Without an output, nothing is written."""
     check_request(problem, settings.evaluation)
-    settings = settings.resolved(problem)
+    there = RunDirectory(output.path) if output and output.path else None
+    view = there.view_to_continue(problem, settings.model.inputs) if there else None
+    view = view or choose_view(problem, settings.model.inputs)
+    settings = settings.resolved(view)
     trainer, seed = make_trainer(settings.trainer), settings.seed_everything
-    policy = _new_policy(problem, settings, trainer)
+    policy = _new_policy(view, settings, trainer)
     if output is None:
         with _working(trainer) as team:
             _train(trainer, policy, settings, team, None)
@@ -72,7 +76,7 @@ def fit(problem: Problem, settings: Settings, output: Output | None, started: fl
     with _working(trainer) as team:
         run = RunDirectory(team.lead(lambda: output.choose(config)))
         with _holding(run, team, f"give the same command with --out {run.path}"):
-            team.lead(lambda: run.begin(config, _FIXED, files))
+            team.lead(lambda: run.begin(config, _FIXED, files, view))
             trained = team.lead(run.policy_file.exists)
             if settings.shown and team.rank == 0:
                 print(f"Run directory: {run.path}{' (trained already)' * trained}", file=sys.stderr)
@@ -92,14 +96,14 @@ def fit(problem: Problem, settings: Settings, output: Output | None, started: fl
             return result
 
 
-def _new_policy(problem: Problem, settings: Settings, trainer: Trainer) -> Policy:
+def _new_policy(view: View, settings: Settings, trainer: Trainer) -> Policy:
     """A calibrated policy, unless it could not be trained with these settings."""
     model, ranks = settings.model, trainer.num_devices * trainer.num_nodes
     if settings.batch_size < 2 * ranks:
         raise InputError("data.batch_size", f"must be at least 2 for each of the {ranks} ranks")
-    source = simulator(View(problem, model.inputs))
+    problem, source = view.problem, simulator(view)
     check_memory(source, model, settings.batch_size // ranks, trainer.strategy.root_device)
-    policy = Policy(problem, model, settings.seed_everything)
+    policy = Policy(problem, model, settings.seed_everything, view)
     if model.objective.backward and trainer.max_steps < problem.last - policy.first:
         raise InputError("trainer.max_steps", "must allow each date a step when training backward")
     policy.calibrate()

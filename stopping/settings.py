@@ -7,13 +7,13 @@ from typing import Any
 
 from stopping import checks
 from stopping.errors import InputError, under
-from stopping.policy.fused import simulator
 from stopping.policy.networks import ACTIVATION, WIDTH
 from stopping.policy.settings import Model
-from stopping.policy.view import View
 from stopping.pricing.settings import Evaluation
 from stopping.problem.problem import Problem
 from stopping.runs.schema import describe
+from stopping.simulation.fastest import simulator
+from stopping.simulation.view import View
 from stopping.training.plan import Data, default_batch, default_steps
 from stopping.training.trainer import check_options
 
@@ -51,16 +51,15 @@ class Settings:
         assert self.data.batch_size is not None, "only resolved settings have one"
         return self.data.batch_size
 
-    def resolved(self, problem: Problem) -> "Settings":
+    def resolved(self, view: View) -> "Settings":
         """With every default that depends on the problem, or might change, written out."""
-        view, model = View(problem, self.model.inputs), self.model
+        problem, model = view.problem, self.model
         network, replace = model.network, dataclasses.replace
         if network.hidden_layers:
             width, activation = network.width or WIDTH, network.activation or ACTIVATION
             network = replace(network, width=width, activation=activation)
-        model = replace(
-            model, inputs=replace(model.inputs, largest=view.k or None), network=network
-        )
+        largest = view.ranking.count if view.ranking else None
+        model = replace(model, inputs=replace(model.inputs, largest=largest), network=network)
         batch = self.data.batch_size or default_batch(simulator(view), model)
         trainer = {"max_steps": default_steps(problem.last), **self.trainer}
         return replace(

@@ -10,8 +10,8 @@ import torch
 from stopping import BlackScholes, Call, Exercise, Policy, Problem, Put, solve
 from stopping.kernels.streams import Stream
 from stopping.policy.settings import Inputs, Model
-from stopping.policy.simulation import Simulator
-from stopping.policy.view import View
+from stopping.simulation.choice import choose_view
+from stopping.simulation.plain import Simulator
 
 ROOT = Path(__file__).parents[1]
 
@@ -40,7 +40,7 @@ def untrained(problem, seed=0, **model):
 
 
 def plain(problem, kind="state"):
-    return Simulator(View(problem, Inputs(kind)))
+    return Simulator(choose_view(problem, Inputs(kind)))
 
 
 def states(problem, count=100_000, seed=0):

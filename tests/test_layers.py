@@ -1,6 +1,7 @@
 """Imports point only down the layers."""
 
 import ast
+import graphlib
 
 import pytest
 from helpers import ROOT
@@ -17,10 +18,11 @@ LAYERS = [
     {"training"},
     {"pricing"},
     {"policy"},
+    {"simulation"},
     {"problem"},
     {"kernels", "files"},
     {"checks", "signals", "quiet"},
-    {"errors", "__version__"},
+    {"errors", "version"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 ONLY_IN = {
@@ -55,7 +57,16 @@ def test_imports_point_down(path):
             assert not name.startswith("stopping.problem"), name
 
 
+def test_no_modules_import_each_other_in_a_circle():
+    modules = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in SOURCES}
+    graph = {
+        module: {n for name in imported(path) for n in (name, name.rpartition(".")[0])} & {*modules}
+        for module, path in modules.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(modules)
+
+
 def test_the_public_names_load_and_are_the_typed_ones():
     typed = {name.rpartition(".")[2] for name in imported(ROOT / "stopping/__init__.py")}
-    assert typed - {"importlib", "TYPE_CHECKING"} == set(stopping.__all__)
+    assert typed - {"importlib", "TYPE_CHECKING", "__version__"} == set(stopping.__all__)
     assert all(getattr(stopping, name).__name__ == name for name in stopping.__all__)

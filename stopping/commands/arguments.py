@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 from typing import NoReturn
 
-from stopping import __version__
 from stopping.errors import InputError
+from stopping.version import __version__
 
 _KEYS = """\
 Any key of the config can be set by a flag, which wins over the file:

@@ -11,7 +11,7 @@ import torch
 
 from stopping.errors import InputError
 from stopping.files.tables import Row, Table, is_number
-from stopping.policy.decisions import Rule, columns, date_of, warn_of_strangers
+from stopping.policy.decisions import Decider, date_of, warn_of_strangers
 from stopping.policy.policy import Policy
 from stopping.runs.directory import RunDirectory
 
@@ -37,7 +37,7 @@ def run(options: Namespace) -> None:
 def _places(policy: Policy, table: Table, header: Row) -> list[int]:
     """Where the time and each of the state's columns are."""
     names = [cell.strip().casefold() for cell in header.cells]
-    wanted = ["time", *columns(policy)]
+    wanted = ["time", *policy.problem.columns()]
     for name in wanted:
         if (found := names.count(name.casefold())) != 1:
             listed = ", ".join(wanted if len(wanted) < 9 else [*wanted[:3], "...", wanted[-1]])
@@ -53,7 +53,7 @@ def _answers(policy: Policy, table: Table, header: Row, rows: list[Row]) -> list
     by_time: dict[str, list[Row]] = defaultdict(list)
     for row in rows:
         by_time[row.cells[time].strip()].append(row)
-    rule, answers = Rule(policy), {}
+    rule, answers = Decider(policy), {}
     strangers: list[int] = []
     for cell, group in by_time.items():
         line = group[0].line

@@ -12,6 +12,7 @@ from stopping.files.documents import dump_yaml
 from stopping.pricing.result import Result
 from stopping.quiet import quiet_lightning
 from stopping.runs.schema import build_problem
+from stopping.simulation.choice import choose_view
 
 
 def run(options: Namespace) -> None:
@@ -20,7 +21,8 @@ def run(options: Namespace) -> None:
         settings = build_all_settings(config)
         problem = build_problem(config.get("problem"), imports=True)
         if options.print_config:
-            print(dump_yaml(settings.resolved(problem).config(problem, {})), end="")
+            view = choose_view(problem, settings.model.inputs)
+            print(dump_yaml(settings.resolved(view).config(problem, {})), end="")
             return
         root = settings.trainer.get("default_root_dir")
         if root and options.out:

@@ -81,6 +81,20 @@ def maximum(_: Any, a: Any, b: Any) -> Any:
     return _LANES(_LANES, _LANES), emit
 
 
+@intrinsic
+def summed(_: Any, vector: Any) -> Any:
+    """The sum of the lanes, by folding the vector in half until one is left."""
+
+    def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
+        value, size, index = args[0], LANES, ir.IntType(32)
+        while size := size // 2:
+            halves = (ir.VectorType(index, size)([*range(at, at + size)]) for at in (0, size))
+            value = builder.fadd(*(builder.shuffle_vector(value, value, half) for half in halves))
+        return builder.extract_element(value, index(0))
+
+    return types.float32(_LANES), emit
+
+
 def _comparison(operator: str) -> Any:
     @intrinsic
     def compare(_: Any, vector: Any, level: Any) -> Any:

@@ -11,14 +11,14 @@ from stopping.kernels.lanes import LANES, above, at_least, filled, load, maximum
 from stopping.kernels.parallel import share
 
 MOST = 24  # the largest k served: the LANES candidates must leave room for newcomers
-_PAIR = 2 * LANES  # rows are searched two vectors at a time
-_SECTION = 62 * _PAIR
+PAIR = 2 * LANES  # rows are searched two vectors at a time
+_SECTION = 62 * PAIR
 NONE = f32(-np.inf)
 
 
 @inline
 def padded(width: int) -> int:
-    return whole(width, _PAIR)
+    return whole(width, PAIR)
 
 
 @inline
@@ -88,11 +88,11 @@ def select(space: Any, start: int, width: int, k: int, peaks: Any) -> None:
     for section in range(0, width, _SECTION):
         # Mark the pairs that hold a candidate first: a branch on each would be mispredicted.
         busy = 0
-        for j in range(padded(min(_SECTION, width - section)) // _PAIR):
-            at = start + section + j * _PAIR
+        for j in range(padded(min(_SECTION, width - section)) // PAIR):
+            at = start + section + j * PAIR
             busy |= (at_least(maximum(load(data, at), load(data, at + LANES)), level) != 0) << j
         while busy:
-            offset = section + lowest_bit(busy) * _PAIR
+            offset = section + lowest_bit(busy) * PAIR
             busy &= busy - 1
             mask = at_least(load(data, start + offset), level)
             mask |= at_least(load(data, start + offset + LANES), level) << LANES

@@ -1,6 +1,7 @@
 """Keyed randomness: a draw depends on what it is for, never on what was drawn before."""
 
 import hashlib
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from stopping.kernels.parallel import threads
 from stopping.kernels.philox import fill_normals
 
 CPU = torch.device("cpu")
+_EDGE = 1 - 2**-24  # the largest float32 below 1
 
 
 def _digest(*parts: object) -> int:
@@ -64,6 +66,28 @@ class Stream:
             out = device_normals(_digest(int(self.key), step, row), rows, width, device)
             out = torch.stack((out, -out), dim=1) if self.antithetic else out
         return out.view(count, width)[wanted]
+
+
+@dataclass(frozen=True)
+class StratifiedStream(Stream):
+    """Mirrored pairs in groups of `group` paths, each group a randomly shifted Latin hypercube.
+
+    Any one path's normals are independent and standard, so a group's mean is unbiased. But in each
+    column a group covers the distribution evenly, which removes the noise of a jump in one asset.
+    A range must consist of whole groups.
+    """
+
+    group: int = 2
+
+    def normals(
+        self, step: int, first: int, count: int, width: int, device: torch.device = CPU
+    ) -> Tensor:
+        pairs, plain = self.group // 2, Stream(self.seed, self.purpose, self.index)
+        order = Stream(self.seed, "strata").normals(step, 0, pairs, width, device).argsort(0)
+        shifts = plain.normals(step, first // self.group, count // self.group, width, device)
+        uniform = (order / pairs + torch.special.ndtr(shifts)[:, None]).frac_()
+        z = uniform.mul_(2).sub_(1).clamp_(-_EDGE, _EDGE).erfinv_().mul_(math.sqrt(2))
+        return torch.stack((z, -z), dim=2).view(count, width)
 
 
 def device_normals(seed: int, rows: int, width: int, device: torch.device) -> Tensor:

@@ -10,7 +10,7 @@ from torch import Tensor
 from stopping.kernels import backward, dense, ranking, windows
 from stopping.kernels.parallel import threads
 
-_FEW_ROWS = 4  # are not worth compiling for
+FEW_ROWS = 4  # are not worth compiling for
 
 
 class Constant:
@@ -44,13 +44,18 @@ def array(tensor: Tensor) -> np.ndarray:
     return tensor.contiguous().numpy()
 
 
+def floats(values: Any) -> np.ndarray:
+    """Any array as a kernel takes it."""
+    return np.ascontiguousarray(np.asarray(values), dtype=np.float32)
+
+
 def ranked(rows: Tensor, k: int, sign: int) -> tuple[Tensor, Tensor]:
     """The k largest entries [row, k] of rows [row, width] in order (smallest if sign is -1),
     and their columns."""
     if not on_host(rows) or k > ranking.MOST:
         values, columns = rows.topk(k, largest=sign > 0)
         return values, columns
-    if len(rows) <= _FEW_ROWS:
+    if len(rows) <= FEW_ROWS:
         values, columns = rows.detach().sort(dim=1, descending=sign > 0, stable=True)
         return values[:, :k], columns[:, :k]
     values = rows.new_empty(len(rows), k)

@@ -7,67 +7,92 @@ from numpy import float32 as f32
 from numpy import uint64
 
 from stopping.kernels.elementary import exp
+from stopping.kernels.exposures import look, times_panels, work_size
 from stopping.kernels.jit import compiled, entry, inline, scratch, whole
-from stopping.kernels.lanes import LANES, add, filled, load, maximum, multiply_add, store
+from stopping.kernels.lanes import LANES, add, filled, load, maximum, multiply_add, store, summed
 from stopping.kernels.parallel import share
 from stopping.kernels.philox import SLACK, TILE, WORDS, draw
-from stopping.kernels.product import ROWS, multiply
+from stopping.kernels.product import ROWS
 from stopping.kernels.ranking import NONE, furnish, lane_maxima, padded, room_size, select
 
 LARGEST, SUM, SUM_OF_EXP = range(3)
 
 
+class Mixing(NamedTuple):
+    """Normals z become the shocks own * z + shared * sum(z), unless one of the tables is given."""
+
+    own: Any
+    shared: Any
+    root: Any  # shocks are z @ root; as `panels` arranges it
+    factors: Any  # [1 + factor, padded column]: each column's own loading, then the common ones
+
+
 class Walk(NamedTuple):
-    """Each step adds drift + scale * (own * z + shared * sum(z)) to every column, or with a
-    root, drift + scale * (z @ root). All float32."""
+    """Each step adds drift + scale * shock to every column. All float32."""
 
     start: Any  # [origin, column]; each origin serves `repeats` consecutive paths
     repeats: int
     drift: Any  # [step, column], padded to whole LANES; or [step, 1] if all columns are alike
     scale: Any
-    own: Any
-    shared: Any
-    root: Any  # as `panels` arranges it; empty if there is none
+    mixing: Any
     summary: int  # LARGEST, SUM or SUM_OF_EXP
     weights: Any  # [column], for the sums
-    direction: Any  # [column or 0]: the first shock is the normals' component along it
+    direction: Any  # [normal or 0]: without an outlook, the first shock kept lies along it
+    correlated: bool  # whether the leaders' shocks are kept, rather than their normals
+    kept: Any  # the columns whose values are kept
 
 
 class Record(NamedTuple):
     """What is kept of the walks."""
 
     summary: Any  # [step + 1, path, k]
-    columns: Any  # [step + 1, path, k or 0]: where the largest entries are
-    shocks: Any  # [step, path, 1 + picks]: the normals of the leaders so far, or the first ones
-    rows: Any  # [step + 1, path, column or 0]
-
-
-def panels(root: np.ndarray) -> np.ndarray:
-    """A matrix as strips [strip, row * LANES] of LANES columns, each of which stays in cache."""
-    strips = np.pad(root, ((0, 0), (0, -len(root) % LANES))).reshape(len(root), -1, LANES)
-    return np.ascontiguousarray(strips.swapaxes(0, 1), np.float32).reshape(strips.shape[1], -1)
+    columns: Any  # [step + 1, path, up to k]: where the largest entries are
+    shocks: Any  # [step, path, 1 + count]: of the leaders so far, or of the first normals
+    rows: Any  # [step + 1, path, kept column]
+    outlook: Any  # [step + 1, path, number or 0]
 
 
 @inline
-def _mix(root: Any, z: Any, rows: int, mixed: Any, pitch: int) -> None:
-    """Fill the flat mixed [strip, pitch, lane] with rows of z times the root. It has a spare
-    strip of zeros."""
-    width, size = root.shape[1] // LANES, pitch * LANES
-    for strip in range(len(root)):
-        out, zeros = mixed[strip * size :], mixed[len(root) * size :]
-        multiply(out, (zeros, 0), (z, width, 1), root[strip], (rows, width, LANES))
+def _normals(walk: Any) -> int:
+    """How many a path takes in each step."""
+    return walk.start.shape[1] + max(len(walk.mixing.factors) - 1, 0)
+
+
+@inline
+def _mix(walk: Any, z: Any, rows: int, mixed: Any, pitch: int) -> None:
+    """Fill the flat mixed [strip, pitch, lane] with the shocks of rows of z, given a table."""
+    factors, width, normals = walk.mixing.factors, walk.start.shape[1], _normals(walk)
+    if len(walk.mixing.root):
+        times_panels(walk.mixing.root, z, width, rows, mixed, pitch)
+    for row in range(rows if len(factors) else 0):
+        for i in range(0, width, LANES):
+            shock = multiply_add(load(factors[0], i), load(z, row * normals + i), filled(f32(0)))
+            for j in range(1, len(factors)):
+                common = filled(z[uint64(row * normals + width + j - 1)])
+                shock = multiply_add(load(factors[j], i), common, shock)
+            store(mixed, i * pitch + row * LANES, shock)
 
 
 @inline
 def _project(walk: Any, z: Any, source: int) -> Any:
     """A row of normals along the direction, and its share in every column."""
-    direction = walk.direction
+    direction, shared = walk.direction, walk.mixing.shared
     along = total = f32(0)
     for i in range(direction.size):
         along += direction[i] * z[uint64(source + i)]
-    for i in range(walk.start.shape[1] if walk.shared else 0):
+    for i in range(walk.start.shape[1] if shared else 0):
         total += z[uint64(source + i)]
-    return along, walk.shared * total
+    return along, shared * total
+
+
+@inline
+def _along(directions: Any, at: int, width: int, noises: Any, own: Any, common: Any) -> Any:
+    """A row's shocks along its own direction."""
+    (z, source, pitch), total = noises, filled(f32(0))
+    for i in range(0, width, LANES):
+        shock = multiply_add(filled(own), load(z, source + i * pitch), filled(common))
+        total = multiply_add(load(directions, at + i), shock, total)
+    return summed(total)
 
 
 @inline
@@ -108,43 +133,66 @@ def _total(walk: Any, x: Any, at: int) -> Any:
 
 
 @compiled
-def _walk(worker: int, low: int, high: int, walk: Any, out: Any, draws: Any, rooms: Any) -> None:
+def _look_at_start(outlook: Any, date: int, x: Any, leaders: Any, rooms: Any, out: Any) -> None:
+    """`look`, for rows that are all the same."""
+    (directions, work), size = rooms, outlook.moves.shape[2]
+    look(outlook, date, x, leaders, directions, work, out[:1])
+    for row in range(1, len(out)):
+        for i in range(0, size, LANES):
+            store(directions, row * size + i, load(directions, i))
+        for j in range(out.shape[1]):
+            out[row, j] = out[0, j]
+
+
+@compiled
+def _walk(
+    worker: int, low: int, high: int, walk: Any, outlook: Any, out: Any, draws: Any, rooms: Any
+) -> None:
     """Simulate paths or pairs low to high, a tile at a time."""
     key, first_step, first, copies = draws
-    summary, where, shocks, kept = out
+    summary, where, shocks, kept, ahead = out
     z, words, mixed = rooms[0][worker], rooms[1][worker], rooms[2][worker]
     space, leaders = furnish(rooms[3][worker]), rooms[4][worker]
+    directions, work = rooms[5][worker], rooms[6][worker]
     low, high = low * copies, high * copies
     for row in range(len(leaders)):
         for j in range(leaders.shape[1]):
             leaders[row, j] = j
     x, values, columns = space
     start, tile, k = walk.start, len(leaders) - 1, summary.shape[2]
-    width, known = start.shape[1], -1
+    width, normals, known = start.shape[1], _normals(walk), -1
+    is_mixed = len(walk.mixing.root) + len(walk.mixing.factors) > 0
     for base in range(low, high, tile):
         rows = min(tile, high - base)
         for date in range(len(summary)):
             step, skip = date - 1, 0
             if date:
-                number = (first + base) // copies * width
-                skip = draw(z, words, key, first_step + step, number, rows // copies * width)
-                _mix(walk.root, z[skip:], rows // copies, mixed, tile // copies)
+                number = (first + base) // copies * normals
+                skip = draw(z, words, key, first_step + step, number, rows // copies * normals)
+                _mix(walk, z[skip:], rows // copies, mixed, tile // copies)
             along = common = f32(0)
             for row in range(rows):
                 path, at = uint64(base + row), row * padded(width)
                 origin = 0 if date else (base + row) // walk.repeats
                 if date:
                     mirrored = row & (copies - 1)
-                    source, sign = skip + (row >> (copies - 1)) * width, f32(1 - 2 * mirrored)
+                    source, sign = skip + (row >> (copies - 1)) * normals, f32(1 - 2 * mirrored)
                     if not mirrored:
                         along, common = _project(walk, z, source)
-                    noises = z, source, 1
-                    if len(walk.root):
+                    noises, own = (z, source, 1), walk.mixing.own
+                    if is_mixed:
                         noises = mixed, (row >> (copies - 1)) * LANES, tile // copies
-                    peaks = _advance(walk, step, x, at, noises, sign * walk.own, sign * common)
+                    peaks = _advance(walk, step, x, at, noises, sign * own, sign * common)
+                    if outlook is not None:
+                        along = _along(directions, at, width, noises, own, common)
                     shocks[step, path, 0] = sign * along
                     for j in range(shocks.shape[2] - 1):
-                        shocks[step, path, 1 + j] = sign * z[uint64(source + leaders[row, j])]
+                        i = leaders[row, j]
+                        shock = z[uint64(source + i)]
+                        if walk.correlated:
+                            place = noises[1] + (i & -LANES) * noises[2] + (i & (LANES - 1))
+                            shock = own * noises[0][uint64(place)] + common
+                        shocks[step, path, 1 + j] = sign * shock
                 else:
                     for i in range(width):
                         x[uint64(at + i)] = start[origin, i]
@@ -167,24 +215,35 @@ def _walk(worker: int, low: int, high: int, walk: Any, out: Any, draws: Any, roo
                             leaders[tile, j] = leaders[row, j]
                 for j in range(where.shape[2]):
                     where[date, path, j] = leaders[row, j]
-                for i in range(kept.shape[2]):
-                    kept[date, path, i] = x[uint64(at + i)]
+                for j in range(kept.shape[2]):
+                    kept[date, path, j] = x[uint64(at + walk.kept[j])]
+            if outlook is not None:
+                now, seen = first_step + step, ahead[date, base : base + rows]
+                if now == len(outlook.moves) - 1:
+                    continue  # nothing lies ahead of maturity
+                if not date and base // walk.repeats == (base + rows - 1) // walk.repeats:
+                    _look_at_start(outlook, now, x, leaders, (directions, work), seen)
+                else:
+                    look(outlook, now, x, leaders, directions, work, seen)
 
 
 @entry
-def run_walks(
-    walk: Any, out: Any, key: Any, first_step: int, first: int, copies: int, workers: int
-) -> None:
-    """Fill a Record with the paths from number first on. Two copies make antithetic pairs."""
+def run_walks(walk: Any, outlook: Any, out: Any, draws: Any, workers: int) -> None:
+    """Fill a Record. The draws are the key, the first step's number, the first path's, and the
+    copies: two make antithetic pairs. Without an Outlook, none of its code is compiled."""
     width, k = walk.start.shape[1], max(out.summary.shape[2], out.shocks.shape[2] - 1)
     # A root is read once for each tile, so its tiles are larger.
-    tile = 8 * ROWS if len(walk.root) else max(1, min(128, TILE // width))
+    tile = 8 * ROWS if len(walk.mixing.root) else max(1, min(128, TILE // width))
+    rows, directions, work = tile * draws[3], 0, 0
+    if outlook is not None:
+        directions, work = (rows + ROWS) * padded(width), work_size(outlook, rows)
     rooms = (
-        scratch(workers, tile * width + SLACK + LANES),
+        scratch(workers, tile * _normals(walk) + SLACK + LANES),
         scratch(workers, WORDS),
-        scratch(workers, (len(walk.root) + 1) * tile * LANES),
-        scratch(workers, room_size(tile * copies, width)),
-        np.empty((workers, tile * copies + 1, whole(k, 16)), np.int32),
+        scratch(workers, (padded(width) + LANES) * tile),
+        scratch(workers, room_size(rows, width)),
+        np.empty((workers, rows + 1, whole(k, 16)), np.int32),
+        scratch(workers, directions),
+        scratch(workers, work),
     )
-    draws = key, first_step, first, copies
-    share(_walk, (walk, out, draws, rooms), out.summary.shape[1] // copies, workers)
+    share(_walk, (walk, outlook, out, draws, rooms), out.summary.shape[1] // draws[3], workers)

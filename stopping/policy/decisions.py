@@ -7,20 +7,14 @@ import torch
 from torch import Tensor, nn
 
 from stopping.errors import InputError, warn
-from stopping.policy.policy import Policy
-from stopping.policy.simulation import Simulator
+from stopping.policy.rule import StoppingRule
 from stopping.problem.problem import State
 
 # A time typed to six decimals, or shown so by a spreadsheet, still names its date.
 TIME_TOLERANCE = 1e-6
 
 
-def columns(policy: Policy) -> list[str]:
-    """The names of a state's columns, in order."""
-    return policy.problem.columns(Simulator(policy.view).probe)
-
-
-def date_of(policy: Policy, time: Any) -> int:
+def date_of(policy: StoppingRule, time: Any) -> int:
     """The number of an exercise date, given as years or as a calendar date."""
     problem = policy.problem
     years = problem.exercise.years("time", time.item() if hasattr(time, "item") else time)
@@ -32,17 +26,18 @@ def date_of(policy: Policy, time: Any) -> int:
     return date
 
 
-class Rule(nn.Module):
+class Decider(nn.Module):
     """One date's decisions, in operations that `torch.export` can trace."""
 
-    def __init__(self, policy: Policy) -> None:
+    def __init__(self, policy: StoppingRule) -> None:
         super().__init__()
-        self.policy, self.probe = policy, Simulator(policy.view).probe
+        self.policy, self.probe = policy, policy.problem.probe
         self.split = self.probe.market.shape[1]
 
     def features(self, date: int, states: Tensor) -> Tensor:
         state = State(states[:, : self.split], states[:, self.split :], states[:, 0] * 0)
-        return self.policy.view.see(date, state).features
+        view = self.policy.view
+        return view.features(view.observe(date, state))
 
     def exercise(self, date: int, features: Tensor) -> Tensor:
         policy, paid = self.policy, features[:, -1] != 0
@@ -88,8 +83,8 @@ def warn_of_strangers(count: int, total: int, first: str) -> None:
     )
 
 
-def decide(policy: Policy, time: Any, states: Any) -> Any:
-    date, names = date_of(policy, time), columns(policy)
+def decide(policy: StoppingRule, time: Any, states: Any) -> Any:
+    date, names = date_of(policy, time), policy.problem.columns()
     try:
         given = states.detach().cpu() if isinstance(states, Tensor) else np.array(states, float)
     except (TypeError, ValueError):
@@ -100,14 +95,14 @@ def decide(policy: Policy, time: Any, states: Any) -> Any:
         raise InputError("states", f"has shape {list(table.shape)}, not [state, {len(names)}]")
     if not rows.isfinite().all():
         raise InputError("states", "holds NaN or infinity")
-    _, exercise, strange = Rule(policy).judge(date, rows)
+    _, exercise, strange = Decider(policy).judge(date, rows)
     if strange.any():
         warn_of_strangers(int(strange.sum()), len(rows), f"row {int(strange.nonzero()[0])}")
     return exercise.to(states.device) if isinstance(states, Tensor) else exercise.numpy()
 
 
-def export(policy: Policy) -> torch.export.ExportedProgram:
-    rule = Rule(policy.eval())
+def export(policy: StoppingRule) -> torch.export.ExportedProgram:
+    rule = Decider(policy.eval())
     example = torch.tensor(0), torch.cat(rule.probe[:2], dim=1)
     with torch.no_grad():
         rule(*example)  # Constants are made now, so that none is cached as a traced stand-in.

@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from stopping.policy.policy import Policy
-from stopping.policy.simulation import Paths
+from stopping.simulation.plain import Paths
 
 
 class Loss(NamedTuple):

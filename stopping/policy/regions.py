@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from stopping.kernels.streams import Stream
-from stopping.policy.decisions import Rule, columns
-from stopping.policy.fused import simulator
+from stopping.policy.decisions import Decider
 from stopping.policy.policy import Policy
+from stopping.simulation.fastest import simulator
 
 
 class Sampled(NamedTuple):
@@ -26,13 +26,13 @@ def sample_decisions(policy: Policy) -> Sampled:
     stream = Stream(policy.seed, "figures")
     features = source.sample(stream).features
     states = {}
-    if len(names := columns(policy)) <= 2:
+    if len(names := problem.columns()) <= 2:
         start = source.start(stream, 0, features.shape[1])
-        walk = source.walk(start, range(problem.last + 1), stream, 0)
-        raw = torch.stack([torch.cat(state[:2], dim=1) for state, _, _ in walk])
+        walk = problem.walk(start, range(problem.last + 1), stream, 0)
+        raw = torch.stack([torch.cat(state[:2], dim=1) for state, _ in walk])
         states = dict(zip(names, raw.unbind(2), strict=True))
     stops, dates = policy(features[:-1]) >= 0, range(policy.first, problem.last)
-    return Sampled(features, stops, dates, policy.view.names(source.probe), states)
+    return Sampled(features, stops, dates, policy.view.names(), states)
 
 
 def boundary(policy: Policy, sampled: Sampled, date: int) -> list[tuple[float, float, bool, bool]]:
@@ -43,7 +43,7 @@ def boundary(policy: Policy, sampled: Sampled, date: int) -> list[tuple[float, f
     (reached,) = sampled.states.values()
     low, high = reached[date].aminmax()
     prices = torch.linspace(low, high, 2001, dtype=torch.float32)
-    stops = Rule(policy).judge(date, prices[:, None])[1].numpy()
+    stops = Decider(policy).judge(date, prices[:, None])[1].numpy()
     edges = np.flatnonzero(np.diff(stops, prepend=False, append=False)).reshape(-1, 2)
     return [(float(prices[a]), float(prices[b - 1]), a > 0, b < len(prices)) for a, b in edges]
 
@@ -63,6 +63,6 @@ def telling_inputs(policy: Policy, sampled: Sampled) -> list[tuple[str, Tensor]]
         weight = torch.autograd.grad(chances.sum(), inputs)[0].abs().sum((0, 1))
     # The payoff mostly repeats the first feature, which is the basket's level or its leader.
     weight[0] += weight[-1]
-    first = int(weight[:-1].argmax()) if policy.view.kind == "state" else 0
+    first = int(weight[:-1].argmax()) if policy.model.inputs.kind == "state" else 0
     weight[first] = -1
     return [(sampled.names[i], features[..., i]) for i in (first, int(weight[:-1].argmax()))]

@@ -10,12 +10,12 @@ import torch
 from torch import Tensor
 
 from stopping.kernels.streams import Stream
-from stopping.policy.fused import simulator
 from stopping.policy.policy import Policy
-from stopping.policy.simulation import Simulator
 from stopping.pricing.loop import block_size
 from stopping.pricing.moments import Sample, paired
 from stopping.pricing.rollout import roll_out
+from stopping.simulation.fastest import simulator
+from stopping.simulation.plain import Simulator
 
 MOST_ASSETS = 32
 VOLATILITY_BUMP, RATE_BUMP = 0.005, 0.001
@@ -55,7 +55,7 @@ class Bumps:
     def _spot_steps(self) -> list[float]:
         plain, stream = Simulator(self.policy.view), Stream(self.policy.seed, "pilot")
         start = plain.start(stream, 0, 256)
-        for state, _, _ in plain.walk(start, range(self.problem.last + 1), stream, 0):
+        for state, _ in self.problem.walk(start, range(self.problem.last + 1), stream, 0):
             spread = self.problem.prices(state).std(0)
         spot = self.problem.prices(start)[0].abs()
         steps = torch.where(

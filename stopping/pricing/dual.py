@@ -11,31 +11,27 @@ import torch
 from torch import Tensor
 
 from stopping.kernels.streams import Stream
-from stopping.policy.fused import simulator
 from stopping.policy.policy import Policy
-from stopping.policy.simulation import Paths, Simulator
 from stopping.pricing.loop import Loop, block_size, power_of_two
 from stopping.pricing.moments import Estimate, Moments, Sample
-from stopping.pricing.price import Price
 from stopping.pricing.rollout import roll_out
 from stopping.problem.problem import State
+from stopping.simulation.fastest import simulator
+from stopping.simulation.plain import Paths, Simulator
 
 INNER = 512
 FEWEST, MOST = 1024, 2**17
+ROUGH_PATHS, ROUGH_WORK = 512, 5e8
 
 
 def duality_gap(
-    policy: Policy, price: Price, seed: int, loop: Loop, inner: int = INNER
+    policy: Policy, waiting: Estimate, paths: int, seed: int, loop: Loop, inner: int = INNER
 ) -> Estimate:
-    """What to add to the value of waiting to get an upper bound on it."""
-    device = loop.team.device
-    gaps = _Gaps(
-        policy, Simulator(policy.view, device), simulator(policy.view, device), seed, inner
-    )
-    cells = gaps.outer.columns * policy.problem.last
-    block = power_of_two(min(2e9 / (gaps.source.cost * inner), 2**24 / cells), 8, 256)
-    moments = Moments(1, 2)
-    budget = 2 * (price.paths + 500_000) / inner  # twice the pricing and a usual training
+    """What to add to the value of waiting to get an upper bound on it. That value, and the
+    paths that it took, say how much work the gap deserves."""
+    gaps, moments = _Gaps(policy, loop.team.device, seed, inner), Moments(1, 2)
+    block = gaps.block
+    budget = 2 * (paths + 500_000) / inner  # twice the pricing and a usual training
 
     def plan(done: int) -> int:
         if not done:
@@ -44,7 +40,7 @@ def duality_gap(
         # Most paths have no gap at all, so the standard error means little until many have one.
         wanted = 100 / max(positive, 1)
         if error:
-            wanted = max(wanted, (error / max(price.waiting.std_error / 2, gap / 20)) ** 2)
+            wanted = max(wanted, (error / max(waiting.std_error / 2, gap / 20)) ** 2)
         wanted = done * min(wanted, budget / max(nested, 1))
         return min(math.ceil(wanted / block) * block, MOST) if wanted > 1.1 * done else done
 
@@ -53,22 +49,34 @@ def duality_gap(
     return gap
 
 
+def rough_gap(policy: Policy, seed: int, loop: Loop) -> Estimate:
+    """The same on few paths. It is as valid, and wider by the noise of its inner samples."""
+    device = loop.team.device
+    work = ROUGH_WORK / simulator(policy.view, device).cost
+    inner = power_of_two(work / ROUGH_PATHS, 32, 128)
+    gaps, moments = _Gaps(policy, device, seed, inner), Moments(1, 2)
+    paths = power_of_two(2 * work / inner, ROUGH_PATHS // 2, ROUGH_PATHS)
+    loop.run("Checking", moments, gaps.sample, lambda _: paths, gaps.block)
+    gap: Estimate = moments.compute()[0]
+    return gap
+
+
 class _Gaps:
-    def __init__(
-        self, policy: Policy, outer: Simulator, source: Simulator, seed: int, inner: int
-    ) -> None:
-        self.policy, self.outer, self.source = policy, outer, source
-        self.seed, self.inner, self.last = seed, inner, policy.problem.last
+    def __init__(self, policy: Policy, device: torch.device, seed: int, inner: int) -> None:
+        self.outer, self.source = Simulator(policy.view, device), simulator(policy.view, device)
+        self.policy, self.seed, self.inner, self.last = policy, seed, inner, policy.problem.last
+        cells = self.outer.columns * self.last
+        self.block = power_of_two(min(2e9 / (self.source.cost * inner), 2**24 / cells), 8, 256)
 
     def sample(self, first: int, count: int) -> Sample:
         """For each outer path, the best of reward - M less the policy's."""
         policy, stream = self.policy, Stream(self.seed, "outer")
         start = self.outer.start(stream, first, count)
-        states, sights, _ = zip(
-            *self.outer.walk(start, range(self.last + 1), stream, first), strict=True
+        states, seen = zip(
+            *self.outer.walk(start, 1, range(self.last + 1), stream, first), strict=True
         )
-        features = torch.stack([sight.features for sight in sights])
-        rewards = torch.stack([sight.reward for sight in sights])
+        features = torch.stack([now.features for now in seen])
+        rewards = torch.stack([now.rewards for now in seen])
         outcome = roll_out(policy, Paths(features, rewards, rewards[1:, :, None]), hedged=False)
         # The best rule never stops for nothing, so the maximum may skip those dates.
         open_ = features[..., -1] > 0 if policy.worthless_is_useless else rewards.isfinite()
@@ -97,7 +105,7 @@ class _Gaps:
     def _expected(self, date: int, state: State, features: Tensor, first: int) -> Tensor:
         """An unbiased estimate [path] of V at the next date, from each of the states."""
         policy, now, inner = self.policy, slice(date, date + 1), self.inner
-        stream = Stream(self.seed, "inner", date, antithetic=True)
+        stream = self.source.inner_stream(self.seed, date, inner)
         size = max(1, min(block_size(self.source), 2**21 // self.source.held) // inner)
         means, terms = [], []
         for low in range(0, len(features), size):

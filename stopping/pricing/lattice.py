@@ -10,11 +10,11 @@ import torch
 
 from stopping import checks
 from stopping.errors import InputError
-from stopping.policy.fused import is_textbook
-from stopping.policy.view import level_is_markov
-from stopping.problem.gaussian import GaussianProcess
+from stopping.problem.payoffs.vanilla import Call, Put, Vanilla
 from stopping.problem.problem import Problem
-from stopping.problem.vanilla import Call, Put, Vanilla
+from stopping.problem.processes.gaussian import GaussianProcess
+from stopping.simulation.choice import level_is_markov
+from stopping.simulation.fused import is_textbook
 
 
 class _OneAsset:

@@ -5,13 +5,13 @@ from torch import Tensor
 
 from stopping import checks
 from stopping.kernels.streams import Stream
-from stopping.policy.fused import simulator
-from stopping.policy.settings import Inputs
-from stopping.policy.simulation import Paths
-from stopping.policy.view import View
 from stopping.pricing.loop import Loop, block_size
 from stopping.pricing.moments import Estimate, Moments, Sample, paired
 from stopping.problem.problem import Problem
+from stopping.simulation.choice import choose_view
+from stopping.simulation.fastest import simulator
+from stopping.simulation.plain import Paths
+from stopping.simulation.settings import Inputs
 
 _CURVED = 4  # leading features that get products and cubes
 _PATHS_PER_TERM = 5
@@ -25,7 +25,7 @@ def longstaff_schwartz(
     The value of waiting is regressed on polynomials of the features that a policy would see, on
     `fit_paths` paths that are held in memory. The rule is priced on `paths` others.
     """
-    source, process = simulator(View(problem, Inputs())), problem.process
+    source, process = simulator(choose_view(problem, Inputs())), problem.process
     fit_paths = min(checks.count("fit_paths", fit_paths, 2), process.supply("fit") or fit_paths)
     paths = min(checks.count("paths", paths, 4), process.supply("evaluation") or paths)
     stream = Stream(seed, "evaluation", antithetic=process.factors > 0)
@@ -40,7 +40,7 @@ def longstaff_schwartz(
     Loop().run("Pricing", moments, sample, lambda _: goal, block_size(source))
     best: Estimate = moments.compute()[0]
     if problem.exercise.at_start and not process.random_start:
-        best = max(best, Estimate(float(source.view.see(0, source.probe).reward[0]), 0.0))
+        best = max(best, Estimate(problem.immediate_reward(), 0.0))
     return best.times(problem.sign)
 
 

@@ -10,9 +10,9 @@ import torch
 from tqdm import tqdm
 
 from stopping.errors import Interrupted, RunError
-from stopping.policy.simulation import Simulator
 from stopping.pricing.moments import Moments, Sample
 from stopping.pricing.team import Team
+from stopping.simulation.plain import Simulator
 
 SAVE_SECONDS = 10
 
@@ -39,7 +39,7 @@ def power_of_two(size: float, low: int, high: int) -> int:
 
 def block_size(source: Simulator) -> int:
     """Paths to hold at a time. It must not depend on the ranks: blocks are the units of a sum."""
-    dates, width = source.problem.last, source.features + source.view.picks
+    dates, width = source.problem.last, source.features + source.view.hedge.count
     if source.device.type != "cpu":
         return power_of_two(2**26 / max(dates * (width + 128), source.columns), 64, 2**18)
     return power_of_two(min(2**24 / (dates * width), 3e8 / source.cost), 64, 8192)

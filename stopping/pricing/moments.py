@@ -27,7 +27,7 @@ class Sample(NamedTuple):
 
 
 class Moments(Metric):
-    """The count, sums and sums of squares of some columns, and tallies, in one vector."""
+    """The count, some columns' sums of powers 1, 2 and 4, and tallies, in one vector."""
 
     full_state_update = False
     totals: Tensor
@@ -35,28 +35,35 @@ class Moments(Metric):
     def __init__(self, columns: int, tallies: int = 0) -> None:
         # Blocks are merged in their own order, not by rank, so that sums round the same way.
         super().__init__(sync_on_compute=False, compute_with_cache=False)
-        self.sizes = [1, columns, columns, tallies]
+        self.sizes = [1, columns, columns, columns, tallies]
         self.add_state("totals", torch.zeros(sum(self.sizes), dtype=torch.float64), "sum")
 
     def reduce(self, sample: Sample) -> Tensor:
         """One block's contribution to the totals."""
         values = sample.values.cpu().double()
         count = torch.tensor([len(values)])
-        return torch.cat((count, values.sum(0), values.square().sum(0), sample.tallies.cpu()))
+        squares = values.square()
+        powers = values.sum(0), squares.sum(0), squares.square().sum(0)
+        return torch.cat((count, *powers, sample.tallies.cpu()))
 
     def update(self, block: Tensor) -> None:
         self.totals += block
 
     def compute(self) -> Any:
         """An Estimate for each column."""
-        count, sums, squares, _ = self.totals.split(self.sizes)
+        count, sums, squares, _, _ = self.totals.split(self.sizes)
         mean = sums / count
         variance = (squares - sums * mean).clamp_min(0) / (count - 1).clamp_min(1)
         return list(map(Estimate, mean.tolist(), (variance / count).sqrt().tolist()))
 
+    def carriers(self) -> list[float]:
+        """For each column, how many equal draws would spread its squares as evenly as they are."""
+        _, _, squares, fourths, _ = self.totals.split(self.sizes)
+        return (squares.square() / fourths).nan_to_num(torch.inf).tolist()
+
     @property
     def tallies(self) -> Tensor:
-        return self.totals[sum(self.sizes[:3]) :]
+        return self.totals[sum(self.sizes[:4]) :]
 
 
 def paired(values: Tensor, copies: int) -> Tensor:

@@ -13,13 +13,14 @@ from torch import Tensor
 
 from stopping.kernels.streams import Stream
 from stopping.kernels.tensors import Constant
-from stopping.policy.fused import is_textbook, simulator
 from stopping.policy.policy import Policy
 from stopping.pricing.loop import block_size, power_of_two
 from stopping.pricing.moments import Sample
 from stopping.pricing.rollout import roll_out
-from stopping.problem.gaussian import BlackScholes
 from stopping.problem.problem import Problem
+from stopping.problem.processes.gaussian import BlackScholes
+from stopping.simulation.fastest import simulator
+from stopping.simulation.fused import is_textbook
 
 _GROUP = 16  # paths averaged into one draw, which spares the float64 sums most of their work
 
@@ -81,7 +82,8 @@ class Pathwise:
                 problem.payoff.value(0, prices, prices[:, :0]) * self.discounts.like(total)[dates]
             )
             (exposure,) = torch.autograd.grad(reward.sum(), logs)
-        score = process.correlation.unmix(opening) / (sigma * math.sqrt(problem.times[1]))
+        score = process.correlation.solve(process.correlation.mix(opening))
+        score = score / (sigma * math.sqrt(problem.times[1]))
         growth = exposure.sum(1) if process.carry.drift is None else 0
 
         def grouped(values: Tensor) -> Tensor:

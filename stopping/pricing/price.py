@@ -8,13 +8,13 @@ import torch
 
 from stopping.errors import InputError
 from stopping.kernels.streams import Stream
-from stopping.policy.fused import simulator
 from stopping.policy.policy import Policy
-from stopping.policy.simulation import Simulator
 from stopping.pricing.loop import Loop, block_size
 from stopping.pricing.moments import Estimate, Moments, Sample, paired
 from stopping.pricing.rollout import roll_out
 from stopping.pricing.settings import MAX_PATHS, Evaluation
+from stopping.simulation.fastest import simulator
+from stopping.simulation.plain import Simulator
 
 RELATIVE_ERROR = 1e-4
 WORK = 2.5e10  # in the units of Simulator.cost: some ten seconds on two cores
@@ -28,6 +28,7 @@ class Price(NamedTuple):
     premium: Estimate  # waiting - european, on the same paths
     exercised: list[float]  # the share of the paths, for each date
     paths: int
+    carriers: float  # how many draws make up the noise of the price or the European, if fewer
 
 
 def stream_for(policy: Policy, seed: int, purpose: str, reduced: bool) -> Stream:
@@ -47,15 +48,15 @@ def price(
         reward, held = outcome.at_stop(paths.rewards), paths.rewards[-1]
         values = torch.stack((reward - outcome.control, held - outcome.control, reward - held), 1)
         paid = (outcome.at_stop(paths.features[..., -1]) != 0).float()
-        return Sample(
-            paired(values, stream.copies), paid.new_zeros(dates).index_add_(0, outcome.date, paid)
-        )
+        exercised = paid.new_zeros(dates).index_add_(0, outcome.date, paid)
+        return Sample(paired(values, stream.copies), exercised)
 
     moments, block = Moments(3, dates), block_size(source)
     plan = _plan(settings, source, stream, block, lambda: moments.compute()[0])
     paths = loop.run("Pricing", moments, sample, plan, block)
     waiting, european, premium = moments.compute()
-    return Price(waiting, european, premium, (moments.tallies / paths).tolist(), paths)
+    exercised, carriers = (moments.tallies / paths).tolist(), min(moments.carriers()[:2])
+    return Price(waiting, european, premium, exercised, paths, carriers)
 
 
 def _plan(

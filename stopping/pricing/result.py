@@ -6,7 +6,7 @@ from typing import Any
 from stopping.policy.policy import Policy
 from stopping.pricing.moments import Estimate
 
-FORMAT = 1
+FORMAT = 2
 SHOWN = 5  # assets whose Greeks the summary lists
 
 
@@ -35,6 +35,8 @@ class Result:
     seed: int
     versions: dict[str, str]
     policy: Policy = field(compare=False)
+    gap: Estimate | None = None
+    """How much better the best policy can be, at most: by the bound, or else by the self-check."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON. What was not asked for is left out."""
@@ -57,6 +59,11 @@ class Result:
         rows.append(("Price", f"{show(price)} ({side} bound, on {self.paths:,} unseen paths)"))
         if self.bounds is None:
             rows.append(("95% interval", _span(self.interval, price)))
+        if self.bounds is None and self.gap is not None:
+            share = f" ({self.gap.value / abs(self.price):.2%})" if self.price else ""
+            rows.append(
+                ("Self-check", f"within about {self.gap.value:.2g}{share} of the best policy")
+            )
         for label, bound in ("Upper bound", self.upper_bound), ("Lower bound", self.lower_bound):
             rows += [(label, show(bound))] if bound else []
         rows.append(("European", show(self.european)))

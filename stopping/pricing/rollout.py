@@ -10,7 +10,7 @@ from stopping.kernels import stops
 from stopping.kernels.parallel import threads
 from stopping.kernels.tensors import array
 from stopping.policy.policy import Policy
-from stopping.policy.simulation import Paths
+from stopping.simulation.plain import Paths
 
 
 class Outcome(NamedTuple):

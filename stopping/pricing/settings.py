@@ -20,6 +20,8 @@ class Evaluation:
         variance_reduction: Use antithetic pairs and the value network's control variate.
         upper_bound: Bound the true price from the other side too.
         greeks: Estimate delta, gamma, vega and rho.
+        self_check: Estimate, by a rough bound, how far the policy may be from the best. By default
+            it is done wherever it can tell: not on a file of paths, nor without a value network.
     """
 
     paths: int | None = None
@@ -27,6 +29,7 @@ class Evaluation:
     variance_reduction: bool = True
     upper_bound: bool = False
     greeks: bool = False
+    self_check: bool | None = None
 
     def __post_init__(self) -> None:
         if self.paths is not None:
@@ -35,13 +38,15 @@ class Evaluation:
             checks.positive("target_std_error", self.target_std_error)
         for key in ("variance_reduction", "upper_bound", "greeks"):
             checks.flag(key, getattr(self, key))
+        if self.self_check is not None:
+            checks.flag("self_check", self.self_check)
 
     def check(self, problem: Problem) -> None:
         """Refuse what a process with a limited supply of paths cannot give."""
         supply = problem.process.supply("evaluation")
         if supply is None:
             return
-        for key in ("upper_bound", "greeks"):
+        for key in ("upper_bound", "greeks", "self_check"):
             if getattr(self, key):
                 raise InputError(key, "needs fresh paths from any state, which a file cannot give")
         if (self.paths or 0) > supply:

@@ -5,11 +5,10 @@ import platform
 import time
 from importlib import metadata
 
-from stopping import __version__
-from stopping.errors import under
+from stopping.errors import under, warn
 from stopping.policy.policy import Policy
-from stopping.policy.simulation import Simulator
-from stopping.pricing.dual import duality_gap
+from stopping.pricing.doubts import gap_note, tail_note
+from stopping.pricing.dual import duality_gap, rough_gap
 from stopping.pricing.greeks import check_greeks, greeks
 from stopping.pricing.loop import Loop
 from stopping.pricing.moments import Estimate
@@ -17,8 +16,7 @@ from stopping.pricing.price import Price, price
 from stopping.pricing.result import Result
 from stopping.pricing.settings import Evaluation
 from stopping.problem.problem import Problem
-
-WIDE_GAP = 0.003  # of the price
+from stopping.version import __version__
 
 
 def check_request(problem: Problem, settings: Evaluation) -> None:
@@ -38,9 +36,10 @@ def value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started: 
     stop = stop and not (policy.worthless_is_useless and immediate.value == 0)
     policy.stop_at_start.fill_(stop)
     best, notes = immediate if stop else found.waiting, _notes(found, settings, stop)
-    dual = bounds = sensitivities = None
+    dual = bounds = sensitivities = gap = shortfall = None
+    doubts = tail_note(found)
     if settings.upper_bound:
-        gap = duality_gap(policy, found, seed, loop)
+        gap = duality_gap(policy, found.waiting, found.paths, seed, loop)
         waiting = Estimate(found.waiting.value + gap.value, math.hypot(found.waiting[1], gap[1]))
         dual = max(waiting, immediate).times(sign)
         low, high = (
@@ -48,11 +47,15 @@ def value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started: 
             for i, side in enumerate((found.waiting, waiting))
         )
         bounds = sorted((sign * low, sign * high))
-        if waiting.value - best.value > max(WIDE_GAP * abs(best.value), 3 * gap.std_error):
-            notes.append(
-                f"The bounds are {waiting.value - best.value:.2g} apart, which suggests more "
-                "training: raise trainer.max_steps and data.batch_size."
-            )
+    elif _checks_itself(policy, settings):
+        gap = rough_gap(policy, seed, loop)
+    if gap is not None:
+        # If the policy stops at once, only what waiting might earn beyond that is at stake.
+        shortfall = Estimate(max(found.waiting.value + gap.value - best.value, 0.0), gap.std_error)
+        doubts += gap_note(policy, shortfall, best.value)
+    for doubt in doubts:
+        warn(doubt)
+    notes += doubts
     if settings.greeks:
         sensitivities = greeks(policy, found.paths, settings.variance_reduction, seed, loop)
         notes += [
@@ -80,15 +83,23 @@ def value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started: 
         seed=seed,
         versions=_versions(),
         policy=policy.cpu(),
+        gap=shortfall,
     )
+
+
+def _checks_itself(policy: Policy, settings: Evaluation) -> bool:
+    if settings.self_check is not None:
+        return settings.self_check
+    process = policy.problem.process
+    # With hidden state, the bound is for someone who sees it.
+    return policy.value is not None and not process.hidden and process.supply("outer") is None
 
 
 def _immediate(policy: Policy) -> Estimate:
     """The reward of stopping at a settled start, or minus infinity if there is no such choice."""
     if not policy.settles_start:
         return Estimate(-math.inf, 0.0)
-    reward = policy.view.see(0, Simulator(policy.view).probe).reward[0]
-    return Estimate(float(reward), 0.0)
+    return Estimate(policy.problem.immediate_reward(), 0.0)
 
 
 def _notes(found: Price, settings: Evaluation, stopped: bool) -> list[str]:

@@ -1,13 +1,13 @@
 """The processes and payoffs that a config may name without a module."""
 
-from stopping.problem.euler import LocalVolatility
-from stopping.problem.gaussian import BlackScholes, BrownianMotion
-from stopping.problem.heston import Heston
-from stopping.problem.history import FractionalBrownianMotion, RollingWindow
-from stopping.problem.path_dependent import Average, Lookback
-from stopping.problem.scenarios import Scenarios
-from stopping.problem.structured import Barrier, Coupons, ReverseConvertible
-from stopping.problem.vanilla import Call, Forward, Legs, Put
+from stopping.problem.payoffs.path_dependent import Average, Lookback
+from stopping.problem.payoffs.structured import Barrier, Coupons, ReverseConvertible
+from stopping.problem.payoffs.vanilla import Call, Forward, Legs, Put
+from stopping.problem.processes.euler import LocalVolatility
+from stopping.problem.processes.gaussian import BlackScholes, BrownianMotion
+from stopping.problem.processes.heston import Heston
+from stopping.problem.processes.history import FractionalBrownianMotion, RollingWindow
+from stopping.problem.processes.scenarios import Scenarios
 
 BUILT_IN: dict[str, type] = {
     kind.__name__: kind

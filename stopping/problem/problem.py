@@ -1,7 +1,8 @@
 """A process, a payoff and exercise dates, joined into one thing that can be stepped."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +11,13 @@ from torch import Tensor
 
 from stopping import checks
 from stopping.errors import InputError, under
+from stopping.kernels.streams import CPU, Stream
 from stopping.kernels.tensors import on_host
 from stopping.problem.exercise import Exercise
 from stopping.problem.part import TOLERANCE, Part
-from stopping.problem.payoff import Payoff
-from stopping.problem.process import Process
-from stopping.problem.scenarios import Scenarios
+from stopping.problem.payoffs.payoff import Payoff
+from stopping.problem.processes.process import Process
+from stopping.problem.processes.scenarios import Scenarios
 
 
 class State(NamedTuple):
@@ -71,9 +73,16 @@ class Problem(Part):
         """Whether stopping for a payoff of 0 can never beat waiting."""
         return self.payoff.nonnegative and not self.payoff.minimise
 
+    @cached_property
+    def probe(self) -> State:
+        """A few initial states on the CPU, to read shapes from."""
+        return self.start(self.process.noise(Stream(0, "probe"), 0, 0, 3, CPU))
+
     def with_process(self, process: Process) -> "Problem":
         """The same problem with a bumped copy of its process."""
-        return self._with(process=process)
+        twin = self._with(process=process)
+        vars(twin).pop("probe", None)
+        return twin
 
     def prices(self, state: State) -> Tensor:
         return state.market[:, : self.process.assets]
@@ -113,18 +122,50 @@ class Problem(Part):
         assert shock is not None
         return State(market, memory, cash), shock
 
+    def walk(
+        self, state: State, dates: range, stream: Stream, first: int
+    ) -> Iterator[tuple[State, Tensor | None]]:
+        """The state at each date, and the noise that led to it, for paths from number `first`."""
+        count, device = len(state.cash), state.cash.device
+
+        def noise(step: int) -> Tensor:
+            return self.process.noise(stream, step, first, count, device)
+
+        yield state, None
+        for date in dates[1:]:
+            state, drawn = self.advance(state, date - 1, noise)
+            yield state, drawn
+
+    def pilot(self, count: int) -> Iterator[tuple[State, Tensor | None]]:
+        """A `walk` on the CPU that is the same whatever the seed, to learn about the problem."""
+        count = min(count, self.process.supply("pilot") or count)
+        stream = Stream(0, "pilot", antithetic=self.process.factors > 0)
+        start = self.start(self.process.noise(stream, 0, 0, count, CPU))
+        return self.walk(start, range(self.last + 1), stream, 0)
+
     def value(self, date: int, state: State) -> Tensor:
         """The payoff [path], undiscounted."""
         time, shape = float(self.times[date]), state.cash.shape
         return checked(self.payoff, "value", shape, time, self.prices(state), state.memory)
+
+    def value_if(self, date: int, prices: Tensor, memory: Tensor) -> Tensor:
+        """The payoff [path] at a date after 0, if its last step took the memory to these prices."""
+        start, end = self.grid[self.steps[date] - 1 :][:2].tolist()
+        memory = checked(self.payoff, "update", memory.shape, start, end, prices, memory)
+        return checked(self.payoff, "value", (prices.shape[0],), end, prices, memory)
 
     def reward(self, date: int, state: State, payoff: Tensor) -> Tensor:
         """All that stopping now has earned [path], discounted to time 0 and times `sign`."""
         total = state.cash.add(payoff, alpha=self.process.discount(float(self.times[date])))
         return total if self.sign > 0 else -total
 
-    def columns(self, state: State) -> list[str]:
+    def immediate_reward(self) -> float:
+        """The reward of stopping at time 0, if the start is not random."""
+        return float(self.reward(0, self.probe, self.value(0, self.probe))[0])
+
+    def columns(self) -> list[str]:
         """The names of the state's columns: the process's, then the payoff's."""
+        state = self.probe
         assets, width = self.process.assets, state.market.shape[1]
         market = [f"asset_{i + 1}" if i < assets else f"state_{i + 1}" for i in range(width)]
         memory = [f"memory_{i + 1}" for i in range(state.memory.shape[1])]

@@ -17,9 +17,12 @@ from stopping.policy.policy import Policy
 from stopping.policy.settings import Model
 from stopping.pricing.result import Result
 from stopping.problem.problem import Problem
-from stopping.runs.schema import anchor_files, build_problem, build_settings, flatten
+from stopping.runs.schema import anchor_files, build_problem, build_settings, describe, flatten
+from stopping.simulation.choice import format_1_view
+from stopping.simulation.settings import Inputs
+from stopping.simulation.view import View
 
-FORMAT = 1
+FORMAT = 2
 
 
 class RunDirectory:
@@ -70,17 +73,18 @@ class RunDirectory:
     def release(self) -> None:
         self._lock.release()
 
-    def begin(self, config: dict[str, Any], fixed: tuple[str, ...], files: dict[str, Any]) -> None:
+    def begin(
+        self, config: dict[str, Any], fixed: tuple[str, ...], files: dict[str, Any], view: View
+    ) -> None:
         """Start a run, or check that the one here has the same keys starting with `fixed`.
 
         `files` are arrays and source files that the config refers to, by name.
         """
         if (self.path / "run.json").exists():
             self.read_json("run.json")
-        else:
-            write_text(self.path / "run.json", json.dumps({"format": FORMAT}) + "\n")
         if self.config_file.exists():
             self._compare(flatten(self.config()), flatten(config), fixed)
+        write_text(self.path / "run.json", json.dumps({"format": FORMAT} | view.to_dict()) + "\n")
         for name, content in files.items():
             with replacing(self.path / name) as file:
                 if isinstance(content, np.ndarray):
@@ -98,6 +102,31 @@ class RunDirectory:
         if changes:
             cause = f"{self.path} holds a run of another config; choose another directory."
             raise InputError("out", cause + "".join(changes[:10]))
+
+    def view_to_continue(self, problem: Problem, inputs: Inputs) -> View | None:
+        """The stored view, if this is a run of the same problem with the same kind of inputs."""
+        if not (self.config_file.is_file() and (self.path / "run.json").is_file()):
+            return None
+        old = flatten(self.config())
+        new = flatten({"problem": describe(problem, {})}) | {"model.inputs.kind": inputs.kind}
+        if inputs.largest is not None:
+            new["model.inputs.largest"] = inputs.largest
+        same = all(old.get(key) == value for key, value in new.items())
+        return self._view(problem, inputs) if same else None
+
+    def _view(self, problem: Problem, inputs: Inputs) -> View:
+        stored = self.read_json("run.json")
+        if stored["format"] == 1:
+            return format_1_view(problem, inputs)
+        try:
+            view = View.from_dict(problem, stored)
+            view.names()
+        except InputError:
+            raise
+        except (RuntimeError, LookupError, TypeError, ValueError):
+            cause = "is damaged, or does not fit this problem"
+            raise InputError("", f"{self.path / 'run.json'} {cause}") from None
+        return view
 
     def config(self) -> dict[str, Any]:
         return read_yaml(self.config_file)
@@ -142,7 +171,8 @@ class RunDirectory:
             problem = build_problem(anchor_files(config.get("problem"), self.path), imports)
         with under("model"):
             model = build_settings(Model, config.get("model"))
-        policy = Policy(problem, model, config.get("seed_everything", 0)).eval()
+        view = self._view(problem, model.inputs)
+        policy = Policy(problem, model, config.get("seed_everything", 0), view).eval()
         return policy, self.restore(policy)
 
     def save_result(self, result: Result) -> None:

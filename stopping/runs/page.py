@@ -9,7 +9,6 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from stopping.files.documents import dump_yaml
-from stopping.policy.decisions import columns
 from stopping.pricing.moments import Estimate
 from stopping.pricing.result import Result, show
 from stopping.runs.figures import figures
@@ -67,7 +66,7 @@ def _greeks(result: Result) -> str:
     each = {name: greek for name, greek in result.greeks.items() if isinstance(greek, list)}
     rows = [
         [name, *map(show, values)]
-        for name, *values in zip(columns(result.policy), *each.values(), strict=False)
+        for name, *values in zip(result.policy.problem.columns(), *each.values(), strict=False)
     ]
     header, rho = ["Asset", *map(str.title, each)], result.greeks["rho"]
     html = "<h2>Greeks</h2>" + _table(header, rows[:_ROWS])

@@ -17,12 +17,12 @@ from stopping.files.tables import is_number
 from stopping.problem.catalogue import BUILT_IN
 from stopping.problem.exercise import Exercise
 from stopping.problem.part import Part
-from stopping.problem.payoff import Payoff
+from stopping.problem.payoffs.payoff import Payoff
 from stopping.problem.problem import Problem
-from stopping.problem.process import Process
+from stopping.problem.processes.process import Process
 
 T = TypeVar("T")
-FILE_KEYS = ("path", "correlation", "volatility_matrix")
+FILE_KEYS = ("path", "correlation", "loadings", "volatility_matrix")
 _INLINE = 400  # entries of a matrix that are written into the config itself
 
 
@@ -77,11 +77,12 @@ def _find(name: Any, base: type, imports: bool) -> type:
         raise InputError("", "is required, as the name of a class")
     module, _, short = name.rpartition(".")
     kind: Any = BUILT_IN.get(short)
-    if module in ("", "stopping"):
+    # A built-in class may be named with any module of ours, so that files can move.
+    if module.partition(".")[0] in ("", "stopping"):
         checks.choice(
             "", short, [key for key, known in BUILT_IN.items() if issubclass(known, base)]
         )
-    elif kind is None or kind.__module__ != module:
+    else:
         if not imports:
             cause = "importing runs its code; if you trust this run, pass --allow-import"
             raise InputError("", f"{name} is not built in, and {cause}")

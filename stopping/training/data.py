@@ -6,11 +6,11 @@ from typing import NamedTuple
 from lightning.pytorch import LightningDataModule
 
 from stopping.kernels.streams import Stream
-from stopping.policy.fused import simulator
 from stopping.policy.policy import Policy
-from stopping.policy.simulation import Paths
 from stopping.pricing.loop import block_size, power_of_two
 from stopping.pricing.team import Team
+from stopping.simulation.fastest import simulator
+from stopping.simulation.plain import Paths
 
 
 class Batch(NamedTuple):

@@ -10,9 +10,9 @@ from stopping.errors import InputError
 from stopping.kernels.streams import Stream
 from stopping.policy.networks import layer_sizes
 from stopping.policy.settings import Model
-from stopping.policy.simulation import Simulator
 from stopping.policy.value import SHAPE, basis_size
 from stopping.pricing.loop import power_of_two
+from stopping.simulation.plain import Simulator
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ def default_batch(source: Simulator, model: Model) -> int:
     the gradient, and more when few paths are ever paid, since only those teach anything."""
     problem = source.problem
     batch = power_of_two(16384 / problem.last, 128, 512)
+    batch *= max((block.effort for block in source.view.blocks), default=1)
     if not (model.objective.value_network and problem.process.factors):
         batch *= 4
 
@@ -58,7 +59,7 @@ def check_memory(source: Simulator, model: Model, share: int, device: torch.devi
     """Refuse a training step of `share` paths a device that clearly cannot fit."""
     layers = layer_sizes(source.features, 1, model.network)
     if model.objective.value_network:
-        layers += layer_sizes(source.features, basis_size(source.view.picks), SHAPE)
+        layers += layer_sizes(source.features, basis_size(source.view.hedge.count), SHAPE)
     dates = source.problem.last
     # Float32 weights, their gradients and Adam's two moments; two copies of each activation.
     weights = 16 * dates * sum(inputs * outputs for inputs, outputs in layers)

@@ -7,13 +7,13 @@ import torch
 from lightning.pytorch import Callback, Trainer
 from torch import Tensor
 
-from stopping.policy.fused import simulator
 from stopping.policy.policy import Policy
 from stopping.pricing.loop import Loop, block_size
 from stopping.pricing.moments import Z95, Moments, Sample, paired
 from stopping.pricing.price import stream_for
 from stopping.pricing.rollout import roll_out
 from stopping.pricing.team import Team
+from stopping.simulation.fastest import simulator
 
 LOOKS = 10
 FEWEST, MOST = 2048, 8192  # paths of a look

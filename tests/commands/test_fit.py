@@ -11,9 +11,10 @@ from helpers import ROOT
 import stopping as s
 from benchmarks import common
 from stopping.runs.directory import RunDirectory
+from stopping.simulation.choice import choose_view
 
 KEYS = {"format", "price", "std_error", "interval", "paths", "european", "exercise_times"}
-KEYS |= {"exercise_probability", "seconds", "seed", "versions", "notes"}
+KEYS |= {"exercise_probability", "seconds", "seed", "versions", "notes", "gap"}
 
 
 def test_fit_prints_one_json_object_and_no_chatter(config, tmp_path):
@@ -26,7 +27,8 @@ def test_fit_prints_one_json_object_and_no_chatter(config, tmp_path):
     )
     assert "20/20" in done.stderr
     lines = filter(None, done.stderr.splitlines())
-    assert {line.split(":")[0] for line in lines} == {"Run directory", "Training", "Pricing"}
+    stages = {line.split(":")[0] for line in lines if "best policy may be better" not in line}
+    assert stages == {"Run directory", "Training", "Pricing", "Checking"}
 
 
 def test_a_moved_run_is_evaluated_without_losing_a_result(command, config, tmp_path):
@@ -119,7 +121,7 @@ def test_a_run_of_format_1_still_opens(command, tmp_path):
     (run / "policy.pt").unlink()
     resumed = command("fit", "--config", run / "config.yaml", "--out", run, "--json").json
     assert resumed["price"] == pytest.approx(stored["price"], rel=1e-3)
-    (run / "run.json").write_text('{"format": 2}')
+    (run / "run.json").write_text('{"format": 99}')
     assert "upgrade" in command("evaluate", run).err
 
 
@@ -135,7 +137,7 @@ def test_a_policy_that_holds_an_object_is_not_unpickled(tmp_path):
 )
 def test_every_shipped_config_builds(path):
     problem, settings = common.load(path, {})
-    config = settings.resolved(problem).config(problem, {})
+    config = settings.resolved(choose_view(problem, settings.model.inputs)).config(problem, {})
     assert config["data"]["batch_size"] >= 128
     if path.parent.name == "paper" and (twin := path.parents[1] / path.name).exists():
         assert repr(common.load(twin, {})[0]) == repr(problem)

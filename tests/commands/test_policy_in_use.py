@@ -11,9 +11,9 @@ from helpers import max_call, put, quick, states, untrained
 import stopping as s
 from stopping.errors import StoppingWarning
 from stopping.kernels.streams import Stream
-from stopping.policy.fused import simulator
 from stopping.policy.regions import boundary, sample_decisions
 from stopping.pricing.lattice import backward_induction
+from stopping.simulation.fastest import simulator
 
 
 def test_the_learned_boundary_lies_on_the_lattices(put_run):

@@ -5,13 +5,13 @@ from helpers import assert_near, max_call, mean_and_error, untrained
 from stopping import Exercise, Forward, Heston, LocalVolatility, Problem, Put, RollingWindow
 from stopping.kernels.streams import Stream
 from stopping.policy import objectives
-from stopping.policy.fused import simulator
 from stopping.policy.networks import StackedNetworks
 from stopping.policy.settings import Inputs, Network, Objective
-from stopping.policy.simulation import Paths
 from stopping.policy.value import basis
-from stopping.policy.view import View
 from stopping.pricing.rollout import roll_out
+from stopping.simulation.choice import choose_view
+from stopping.simulation.fastest import simulator
+from stopping.simulation.plain import Paths
 
 PAPER = Objective(warm_start=0, value_network=False, skip_worthless=False)
 
@@ -92,6 +92,8 @@ def test_no_decision_sees_the_future(problem):
     """Other noise after date 4 changes the later decisions, and none before."""
     policy = untrained(problem, network=Network(batch_norm=True))
 
+    view = policy.view
+
     def logits(future):
         def noise(step):
             stream = Stream(future if step > problem.steps[4] else 0, "test")
@@ -100,7 +102,9 @@ def test_no_decision_sees_the_future(problem):
         walk = [problem.start(noise(0))]
         for date in range(8):
             walk.append(problem.advance(walk[-1], date, noise)[0])
-        return policy(torch.stack([policy.view.see(*dated).features for dated in enumerate(walk)]))
+        return policy(
+            torch.stack([view.features(view.observe(*dated)) for dated in enumerate(walk)])
+        )
 
     assert torch.equal(logits(1)[:5], logits(2)[:5])
     assert not torch.equal(logits(1)[5], logits(2)[5])
@@ -135,9 +139,9 @@ def test_every_hedge_is_a_fair_bet_given_the_past(problem):
 @pytest.mark.parametrize("kind", ["auto", "state"])
 def test_hidden_state_reaches_no_network(kind):
     process = LocalVolatility(assets=2, spot=100, max_step=0.5, interpolate=True)
-    view = View(Problem(process, Put(100, "mean"), Exercise(1, 4)), Inputs(kind))
+    view = choose_view(Problem(process, Put(100, "mean"), Exercise(1, 4)), Inputs(kind))
     rising, falling = (view.problem.start_at(torch.tensor([[90.0, 95, s, s]])) for s in (1, -1))
-    assert torch.equal(view.see(1, rising).features, view.see(1, falling).features)
+    assert torch.equal(*(view.features(view.observe(1, state)) for state in (rising, falling)))
 
 
 def test_survivors_are_the_paths_that_have_not_stopped_before():

@@ -43,7 +43,11 @@ def test_the_intervals_cover_at_their_stated_rate(monkeypatch):
         found = price(policy, Evaluation(2000), seed, Loop())
         low, high = found.waiting.interval
         covered[0] += low < exact < high
-        covered[1] += low < exact < high + duality_gap(policy, found, seed, Loop(), 16).value
+        covered[1] += (
+            low
+            < exact
+            < high + duality_gap(policy, found.waiting, found.paths, seed, Loop(), 16).value
+        )
     assert 0.95 * seeds - 3 * (0.95 * 0.05 * seeds) ** 0.5 <= covered[0] <= covered[1]
     assert covered[0] < seeds
 

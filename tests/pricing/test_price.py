@@ -9,11 +9,12 @@ from hypothesis import strategies as st
 
 import stopping as s
 from stopping.kernels.streams import Stream
-from stopping.policy.fused import FusedSimulator, simulator
 from stopping.pricing.loop import Loop
 from stopping.pricing.moments import Moments, Sample
 from stopping.pricing.price import price
 from stopping.pricing.settings import Evaluation
+from stopping.simulation.fastest import simulator
+from stopping.simulation.fused import FusedSimulator
 
 QUIET = {"enable_progress_bar": False}
 

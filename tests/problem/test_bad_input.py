@@ -31,7 +31,7 @@ def market(**changes):
         (lambda: market(volatility_matrix=[[0.2]]), "volatility_matrix: replaces"),
         (lambda: market(cash_dividends=[{"time": 1}]), "list of {time, amount}"),
         (lambda: market(rate={"times": [1, 2], "values": [0.1]}), "rate.values"),
-        (lambda: s.Call(100, "max", weights=[1]), "weights: replace basket"),
+        (lambda: s.Call(100, "mean", weights=[1]), "weights: go with basket max or min"),
         (lambda: s.Call(100, "mean", exponent=2), "exponent: applies only"),
         (lambda: s.Exercise(times=[1, 0.5]), "must increase"),
         (lambda: s.Exercise(1, 10**9), "dates: must be at most"),

@@ -1,0 +1,53 @@
+"""When a price should not be trusted, and what to do about it."""
+
+from stopping.policy.policy import Policy
+from stopping.pricing.moments import Estimate
+from stopping.pricing.price import Price
+from stopping.simulation.choice import has_own_features, tells_all
+
+WIDE_GAP = 0.003  # of the price
+FEW_CARRIERS = 20
+_TRAIN = "more training: raise trainer.max_steps and data.batch_size"
+
+
+def gap_note(policy: Policy, gap: Estimate, price: float) -> list[str]:
+    """A note if the policy may be materially short of the best."""
+    # A price near 0 that is the balance of gains and losses is no measure of what matters.
+    size = max(abs(price), 0 if policy.problem.payoff.nonnegative else float(policy.unit) / 10)
+    if gap.value - 2 * gap.std_error <= WIDE_GAP * size:
+        return []
+    share = f" ({gap.value / abs(price):.1%})" if price else ""
+    return [f"The best policy may be better by up to {gap.value:.2g}{share}. {_remedy(policy)}"]
+
+
+def _remedy(policy: Policy) -> str:
+    problem, kind = policy.problem, policy.model.inputs.kind
+    if policy.value is None:
+        return f"Without a value network the bound is loose. With one, the remedy is {_TRAIN}."
+    if kind == "state" and problem.process.assets > 1:
+        return f"Raw prices are hard to learn from: set model.inputs.kind to auto, or try {_TRAIN}."
+    if tells_all(policy.view):
+        return f"The inputs show all that matters, so it needs {_TRAIN}."
+    if kind != "auto":
+        return (
+            f"With model.inputs.kind: {kind}, the inputs hide part of the state, which no training "
+            "can mend. Set it to auto."
+        )
+    if has_own_features(problem):
+        cause = f"{type(problem.payoff).__name__}.features may hide part of the state"
+        return f"{cause}, which no training can mend. Add to it or remove it, or else try {_TRAIN}."
+    return (
+        f"Try {_TRAIN}. If the gap stays, the inputs hide part of the state: set model.inputs.kind "
+        "to state, or define features() on the payoff."
+    )
+
+
+def tail_note(found: Price) -> list[str]:
+    """A note if a few paths outweigh all the others, so that larger ones have been missed."""
+    if found.carriers >= min(FEW_CARRIERS, found.paths / 100):
+        return []
+    return [
+        "A few paths outweigh all the others, so the sample probably misses a heavy tail. The "
+        "price may be far too low, and its standard error, the European price and the bound with "
+        "it. Check the volatility and the maturity, or price a capped payoff."
+    ]

@@ -1,0 +1,52 @@
+"""The contract of a payoff."""
+
+from abc import ABC, abstractmethod
+
+from torch import Tensor
+
+from stopping.problem.part import Timed
+from stopping.problem.payoffs.basket import Basket
+
+
+class Payoff(Timed, ABC):
+    """What stopping pays, before discounting. A subclass defines `value`.
+
+    A payoff that depends on the path keeps a running `memory` [path, column], through `initial`
+    and `update`. Prices are [path, asset].
+    """
+
+    nonnegative: bool = False
+    """True if neither `value` nor `cash_flow` is ever negative: stopping for 0 is then no use."""
+    minimise: bool = False
+    """True if whoever decides is the one who pays, as the issuer of a callable note does."""
+    basket: Basket | None = None
+    """The level that matters most, if there is one. The policy's inputs build on it."""
+    barriers: tuple[float, ...] = ()
+    """Levels of the basket whose breach the leading columns of the memory record, as 0 or 1."""
+    names: tuple[str, ...] = ()
+    """Names of the memory's columns."""
+
+    @abstractmethod
+    def value(self, time: float, prices: Tensor, memory: Tensor) -> Tensor:
+        """The amount [path] paid on stopping at this time."""
+
+    def initial(self, prices: Tensor) -> Tensor:
+        """The memory at time 0."""
+        return prices[:, :0]
+
+    def update(self, start: float, end: float, prices: Tensor, memory: Tensor) -> Tensor:
+        """A new memory after a step that ends at these prices."""
+        return memory
+
+    def cash_flow(self, start: float, end: float, prices: Tensor, memory: Tensor) -> Tensor | None:
+        """The amount [path] paid at the end of a step, to whoever had not stopped before it."""
+        return None
+
+    def features(self, time: float, prices: Tensor, memory: Tensor) -> Tensor | None:
+        """What a policy should see [path, feature] in place of the prices and the memory."""
+        return None
+
+    def check(self, assets: int) -> None:
+        """Refuse a number of assets that the payoff cannot use."""
+        if self.basket is not None:
+            self.basket.check(assets)

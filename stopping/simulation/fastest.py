@@ -1,0 +1,16 @@
+"""The one place that chooses a simulator."""
+
+import torch
+
+from stopping.kernels.streams import CPU
+from stopping.simulation.fused import FusedSimulator
+from stopping.simulation.plain import Simulator
+from stopping.simulation.view import View
+
+
+def simulator(view: View, device: torch.device = CPU) -> Simulator:
+    """The fastest simulator for a view. They all give the same paths, to rounding."""
+    if device not in view.simulators:
+        fused = device.type == "cpu" and FusedSimulator.serves(view)
+        view.simulators[device] = FusedSimulator(view) if fused else Simulator(view, device)
+    return view.simulators[device]

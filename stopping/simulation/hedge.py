@@ -1,0 +1,118 @@
+"""Which of the next step's noises the hedge is a function of."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import torch
+from torch import Tensor
+
+from stopping.kernels.hermite import PAIRED
+from stopping.kernels.tensors import Constant
+from stopping.problem.problem import Problem
+from stopping.problem.processes.correlation import Correlation
+from stopping.simulation import exposures
+from stopping.simulation.blocks import Market
+from stopping.simulation.observation import Observation
+
+_REPEATED = 1e-2  # a shock with less variance than this left of its own is dropped
+
+
+@dataclass(frozen=True)
+class Hedge:
+    """Picks shocks that are standard normal given the past, or exactly 0. The first lies along
+    the direction that moves the payoff most. The next PAIRED are independent of each other.
+
+    Args:
+        follows: What gives the direction: `fixed`, the inputs' `outlook`, or the payoff's
+            `gradient`, and the outlook on paths where that is 0.
+        direction: If it is fixed, a unit vector [factor]; or empty, for none.
+        single: What the other shocks are: the first `factors`, the `leaders_factors`, or the
+            `leaders` own correlated shocks.
+        count: How many others.
+    """
+
+    follows: str
+    direction: list[float]
+    single: str
+    count: int
+
+    @cached_property
+    def fixed(self) -> Constant:
+        return Constant(self.direction)
+
+    @property
+    def looks_ahead(self) -> bool:
+        return self.follows != "fixed" or self.single == "leaders"
+
+    def shocks(self, noise: Tensor, seen: Observation, market: Market) -> Tensor:
+        """The shocks [path, 1 + count] in the noise [path, factor] that follows an observation.
+        Each path observed may have several consecutive ones in the noise."""
+        repeats = len(noise) // len(seen.payoff)
+
+        def spread(part: Tensor) -> Tensor:
+            return part if repeats == 1 else part.repeat_interleave(repeats, dim=0)
+
+        self._aim(seen, market)
+        if self.looks_ahead:
+            correlation = market.dynamics.correlation
+            mixed = correlation.mix(noise[:, : correlation.factors])
+        if self.follows != "fixed":
+            along = (mixed * spread(seen.direction)).sum(1, keepdim=True)
+        elif self.direction:
+            along = (noise * self.fixed.like(noise)).sum(1, keepdim=True)
+        else:
+            along = noise.new_zeros(len(noise), 1)
+        if self.single == "factors":
+            return torch.cat((along, noise[:, : self.count]), dim=1)
+        leaders = spread(seen.leaders[:, : self.count])
+        if self.single == "leaders_factors":
+            return torch.cat((along, noise.gather(1, leaders)), dim=1)
+        shocks = torch.cat((along, mixed.gather(1, leaders)), dim=1)
+        return separate(shocks, leaders, correlation)
+
+    def _aim(self, seen: Observation, market: Market) -> None:
+        """Settle the observation's direction, before the step that follows it."""
+        if self.follows != "gradient":
+            return
+        dynamics, prices = market.dynamics, seen.prices
+        slopes = gradient(market.problem, int(seen.date) + 1, prices, seen.state.memory)
+        exposure = slopes * dynamics.outlook.like(prices)[seen.date, 1]
+        along, deviation, _ = exposures.direction(
+            exposure * prices if dynamics.logarithmic else exposure, dynamics
+        )
+        outlook = along if seen.direction is None else seen.direction
+        seen.direction = along.where(deviation > 0, outlook)
+
+
+def separate(shocks: Tensor, leaders: Tensor, correlation: Correlation) -> Tensor:
+    """Make the first leaders' shocks [..., 1 + leader] independent, in place and in rank order."""
+    count = min(PAIRED, leaders.shape[-1])
+    ranks = leaders[..., :count].movedim(-1, 0).contiguous()
+    parts = shocks[..., 1 : 1 + count].movedim(-1, 0).contiguous()
+    loadings: list[list[Tensor]] = []  # Cholesky's rows, each with 1 / its diagonal entry last
+    for i in range(count):
+        row: list[Tensor] = []
+        left = torch.ones_like(parts[i])
+        for j, earlier in enumerate(loadings):
+            shared = correlation.between(ranks[i], ranks[j], shocks)
+            for mine, theirs in zip(row, earlier, strict=False):
+                shared = shared - mine * theirs
+            row.append(shared * earlier[-1])
+            parts[i].addcmul_(row[j], parts[j], value=-1)
+            left.addcmul_(row[j], row[j], value=-1)
+        row.append(left.where(left > _REPEATED, torch.inf).rsqrt())
+        parts[i].mul_(row[-1])
+        loadings.append(row)
+    shocks[..., 1 : 1 + count] = parts.movedim(0, -1)
+    return shocks
+
+
+def gradient(problem: Problem, date: int, prices: Tensor, memory: Tensor) -> Tensor:
+    """The slopes [path, asset] of `Problem.value_if` in the prices, and 0 where there are none."""
+    with torch.enable_grad():
+        prices = prices.detach().clone().requires_grad_()
+        total = problem.value_if(date, prices, memory).sum()
+        slopes = None
+        if total.requires_grad:
+            (slopes,) = torch.autograd.grad(total, prices, allow_unused=True)
+    return torch.zeros_like(prices) if slopes is None else slopes.nan_to_num(0, 0, 0)

@@ -1,0 +1,108 @@
+"""Paths as a policy sees them, by stepping the process with torch on any device."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from stopping.kernels.streams import CPU, StratifiedStream, Stream
+from stopping.problem.problem import State
+from stopping.simulation.view import View
+
+_CELLS = 2**19  # of state stepped at a time on the CPU, so that it stays in cache
+
+
+class Paths(NamedTuple):
+    features: Tensor  # [date, path, feature], the payoff last
+    rewards: Tensor  # [date, path]
+    shocks: Tensor  # [date - 1, path, shock]: what moves each path on to the next date
+
+
+class Simulator:
+    """The plain simulator, which serves every problem."""
+
+    def __init__(self, view: View, device: torch.device = CPU) -> None:
+        self.view, self.problem, self.device = view, view.problem, device
+
+    @property
+    def features(self) -> int:
+        return self.view.width
+
+    @cached_property
+    def columns(self) -> int:
+        return len(self.problem.columns())
+
+    @property
+    def held(self) -> int:
+        """How many numbers of a path's state are in memory while it is stepped."""
+        return self.columns
+
+    @property
+    def cost(self) -> float:
+        """Rough work per path, in units of one compiled asset-step."""
+        problem, steps = self.problem, len(self.problem.grid) - 1
+        stepping = steps * (2 * self.columns + 3 * problem.process.factors + 10)
+        looking = 2 * self.view.looking_cost
+        looking += sum(block.passes for block in self.view.blocks) * problem.process.assets
+        return stepping + problem.last * (200 + 2 * self.features + looking)
+
+    def inner_stream(self, seed: int, date: int, samples: int) -> Stream:
+        """The quietest noise that this simulator can use for so many samples from each state."""
+        return StratifiedStream(seed, "inner", date, antithetic=True, group=samples)
+
+    def start(self, stream: Stream, first: int, count: int) -> State:
+        return self.problem.start(self.problem.process.noise(stream, 0, first, count, self.device))
+
+    def walk(
+        self, origins: State, repeats: int, dates: range, stream: Stream, first: int
+    ) -> Iterator[tuple[State, Paths]]:
+        """The state at each date, with its features, its rewards and the shocks that led to it.
+        The origins come first, each once, however many paths start from them."""
+        view, start = self.view, origins.repeat(repeats) if repeats > 1 else origins
+        seen, shocks = view.observe(dates[0], origins), origins.cash[:0]
+        for date, (state, noise) in zip(
+            dates, self.problem.walk(start, dates, stream, first), strict=True
+        ):
+            if noise is None:
+                state = origins
+            else:
+                shocks = view.hedge.shocks(noise, seen, view.market)
+                seen = view.observe(date, state)
+            reward = self.problem.reward(date, state, seen.payoff)
+            yield state, Paths(view.features(seen), reward, shocks)
+
+    def paths(self, stream: Stream, first: int, count: int) -> Paths:
+        """Whole paths, from time 0 to maturity."""
+        size = max(2, _CELLS // self.columns) if self.device.type == "cpu" else count
+        dates, parts = range(self.problem.last + 1), []
+        for low in range(first, first + count, size):
+            start = self.start(stream, low, min(size, first + count - low))
+            parts.append(self.onwards(start, 1, dates, stream, low))
+        if len(parts) == 1:
+            return parts[0]
+        return Paths(*(torch.cat(tensors, dim=1) for tensors in zip(*parts, strict=True)))
+
+    def sample(self, stream: Stream, most: int = 4096) -> Paths:
+        """A few thousand paths, or fewer if they are large or the supply is short."""
+        count = max(64, min(most, 2**24 // (self.problem.last * self.features)))
+        return self.paths(
+            stream, 0, min(count, self.problem.process.supply(stream.purpose) or count)
+        )
+
+    def onwards(
+        self, origins: State, repeats: int, dates: range, stream: Stream, first: int
+    ) -> Paths:
+        """`repeats` consecutive paths over `dates` from each of the states at the first."""
+        count, like = len(origins.cash) * repeats, origins.cash
+        features = like.new_empty(len(dates), count, self.features)
+        rewards = like.new_empty(len(dates), count)
+        shocks = like.new_empty(len(dates) - 1, count, 1 + self.view.hedge.count)
+        for i, (_, now) in enumerate(self.walk(origins, repeats, dates, stream, first)):
+            rows = len(now.rewards)
+            features[i].view(rows, -1, self.features).copy_(now.features[:, None])
+            rewards[i].view(rows, -1).copy_(now.rewards[:, None])
+            if i:
+                shocks[i - 1] = now.shocks
+        return Paths(features, rewards, shocks)

@@ -1,0 +1,150 @@
+import numpy as np
+import pytest
+import torch
+from helpers import assert_near, european_max_call, max_call, put, quick, untrained
+
+import stopping as s
+from stopping.kernels.streams import Stream
+from stopping.policy.objectives import joint_loss
+from stopping.policy.settings import Inputs, Network
+from stopping.pricing.rollout import roll_out, roll_out_compiled, roll_out_dropping, roll_out_whole
+from stopping.simulation.choice import choose_view
+from stopping.simulation.fastest import simulator
+from stopping.simulation.fused import FusedSimulator
+from stopping.simulation.plain import Simulator
+
+UNEVEN = {"spot": np.linspace(80, 120, 70), "volatility": np.linspace(0.1, 0.5, 70), "rate": 0.03}
+FACTORS = {"loadings": np.random.default_rng(0).uniform(-0.5, 0.5, (70, 3))}
+CURVE = {"times": [0.4, 1], "values": [0.1, 0.3]}
+
+
+def decaying(assets):
+    return 0.8 ** abs(np.arange(assets)[:, None] - np.arange(assets))
+
+
+FUSED = [
+    max_call(5, correlation=decaying(5)),
+    max_call(130, dates=3, correlation=decaying(130)),
+    max_call(5000, dates=3),
+    max_call(5, correlation=-0.2),
+    max_call(1, volatility=CURVE, proportional_dividends=[{"time": 1.5, "fraction": 0.1}]),
+    *(
+        s.Problem(process, payoff, s.Exercise(times=[0.1, 0.5, 2]))
+        for process, payoff in [
+            (s.BlackScholes(**UNEVEN, correlation=0.4), s.Put(80, "min")),
+            (s.BlackScholes(**UNEVEN), s.Call(100, "geometric")),
+            (s.BlackScholes(**UNEVEN, correlation=decaying(70)), s.Call(100, "mean")),
+            (s.BlackScholes(spot=[9, 8, 7], volatility=0.2), s.Put(8, "mean")),
+            (s.BlackScholes(assets=20, spot=9, volatility=0.2), s.Put(8, "mean")),
+            (s.BrownianMotion(correlation=decaying(4)), s.Put(0, "min")),
+            (s.BlackScholes(**UNEVEN), s.Call(-50, weights=np.linspace(-0.1, 0.1, 70))),
+            (s.BrownianMotion(assets=9, drift=0.1), s.Put(2, "exponential", exponent=0.2)),
+            (s.BrownianMotion(assets=9, correlation=0.2), s.Forward(0, "mean")),
+            (s.BlackScholes(**UNEVEN, correlation=FACTORS), s.Call(100, "max")),
+            (s.BlackScholes(**UNEVEN, correlation=FACTORS), s.Put(100, "mean")),
+            (s.BlackScholes(**UNEVEN, correlation=FACTORS), s.Call(100, "geometric")),
+            (s.BlackScholes(**UNEVEN), s.Put(1, "min", weights=1 / UNEVEN["spot"])),
+            (s.BrownianMotion(assets=3), s.Call(0, "max", weights=[1, 2, 3])),
+            (s.BrownianMotion(start=np.arange(9) / 9, rate=0.1), s.Call(0, "max")),
+        ]
+    ),
+]
+
+
+def assert_same_paths(ours, theirs):
+    """Rounding may swap two assets that are all but tied, so a rare entry may differ."""
+    for a, b in zip(ours, theirs, strict=True):
+        assert a.shape == b.shape
+        assert (~torch.isclose(a, b, rtol=1e-4, atol=2e-3)).float().mean() < 1e-3
+
+
+@pytest.mark.parametrize("problem", FUSED)
+@pytest.mark.parametrize("antithetic", [False, True])
+def test_the_kernel_gives_the_paths_of_the_torch_simulator(problem, antithetic):
+    view, stream = choose_view(problem, Inputs()), Stream(1, "test", antithetic=antithetic)
+    fused, plain = simulator(view), Simulator(view)
+    assert type(fused) is FusedSimulator
+    assert_same_paths(fused.paths(stream, 33, 301), plain.paths(stream, 33, 301))
+    *_, (origins, _) = problem.walk(plain.start(stream, 0, 5), range(2), stream, 0)
+    assert_same_paths(
+        *(each.onwards(origins, 6, range(1, 3), stream, 10) for each in (fused, plain))
+    )
+
+
+class Halved(s.Call):
+    def value(self, time, prices, memory):
+        return super().value(time, prices, memory) / 2
+
+
+def test_a_subclass_is_not_given_to_the_kernel():
+    problem = s.Problem(max_call(5).process, Halved(100, "max"), s.Exercise(3, 9))
+    assert type(simulator(choose_view(problem, Inputs()))) is Simulator
+
+
+def test_five_thousand_assets_have_the_exact_european_price():
+    result = quick(max_call(5000, dates=1), steps=0, paths=2**16)
+    assert european_max_call(5000) == pytest.approx(164.894, abs=1e-3)
+    assert_near(result.european, european_max_call(5000))
+
+
+PATHS = s.Barrier(s.Average(s.Put(100, "mean")), 130, "up_and_out")
+ANY_DEVICE = [
+    *FUSED[::3],
+    max_call(
+        3,
+        correlation=[[1, 0.2, 0], [0.2, 1, 0], [0, 0, 1]],
+        cash_dividends=[{"time": 1, "amount": 2}],
+    ),
+    s.Problem(s.Heston(100, 0.04, 2, 0.04, 0.5, -0.5), PATHS, s.Exercise(0.1, 2)),
+    s.Problem(
+        s.LocalVolatility(assets=2, spot=100, max_step=0.5), s.Put(100, "mean"), s.Exercise(1, 2)
+    ),
+    s.Problem(s.RollingWindow(9, 0.02), s.Forward(0), s.Exercise(3, 3)),
+    s.Problem(s.FractionalBrownianMotion(0.3), s.Forward(0), s.Exercise(1, 3)),
+]
+
+
+@pytest.mark.parametrize("problem", ANY_DEVICE)
+def test_a_step_stays_on_its_device_and_never_reads_it(problem):
+    """Meta tensors have no numbers, so a host round trip or a stray CPU tensor is an error."""
+    device = torch.device("meta")
+    policy = untrained(problem, network=Network(batch_norm=True)).to(device).train()
+    paths = simulator(policy.view, device).paths(Stream(0, "test", antithetic=True), 0, 8)
+    for warm in (True, False):
+        joint_loss(policy, paths, warm).loss.backward()
+    outputs = [*paths, *roll_out(policy, paths, True), *(p.grad for p in policy.parameters())]
+    assert {tensor.device for tensor in outputs} == {device}
+
+
+@pytest.mark.parametrize("way", [roll_out_compiled, roll_out_dropping])
+@pytest.mark.parametrize("hedged", [False, True])
+@pytest.mark.parametrize(
+    "problem",
+    [
+        max_call(40),
+        put(),
+        put(dates=1),
+        s.Problem(s.RollingWindow(9, 0.02), s.Forward(1), s.Exercise(4, 4)),
+    ],
+)
+def test_dropping_stopped_paths_changes_no_outcome(problem, hedged, way):
+    policy = untrained(problem)
+    generator = torch.Generator().manual_seed(0)
+    for weight in policy.parameters():
+        weight.data.normal_(0, 0.2, generator=generator)
+    paths = simulator(policy.view).paths(Stream(0, "test"), 0, 501)
+    if problem.last > 1:  # so that each date stops some of the paths
+        logits = policy.networks(policy.standardise(paths.features[:-1])[policy.first :])
+        policy.networks.layers[-1].bias.data -= logits.quantile(0.701, dim=1, keepdim=True)
+    dropping, whole = way(policy, paths, hedged), roll_out_whole(policy, paths, hedged)
+    assert len(whole.date.unique()) > min(2, problem.last - 1)
+    assert torch.equal(dropping.date, whole.date)
+    torch.testing.assert_close(dropping.control, whole.control, atol=1e-3, rtol=1e-4)
+
+
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
+def test_a_gpu_prices_the_max_call():
+    result = quick(
+        max_call(5), upper_bound=True, greeks=True, trainer={"accelerator": "cuda", "devices": 1}
+    )
+    assert_near((result.price, result.std_error), 26.156, 1e-3)
