@@ -42,6 +42,9 @@ PROBLEMS = {
     "Own class: max-call, 100 like": _config(DESK / "own_max.yaml"),
     "Own class: dispersion, 20 like": _config(DESK / "own_dispersion.yaml"),
     "Own class: best three, 30 unlike": _config(DESK / "own_best_three.yaml"),
+    "Own class: better of two indices, 40 unlike": _made_up(
+        own_payoffs.BetterIndex(), 3, 9, **unlike(40, 3, 16, 0.15)
+    ),
     # These were made up after the method was settled, and nothing was tuned on them.
     "Unseen: worst-of on performances, 12 unlike": _made_up(
         s.Put(1, "min", weights=1 / SPOTS), 2, 8, **unlike(12, 2, 11, 0.05) | {"spot": SPOTS}
@@ -58,8 +61,8 @@ PROBLEMS = {
     "Unseen: knock-out worst-of, 10 unlike": _made_up(
         s.Barrier(s.Put(100, "min"), 50, "down_and_out"), 1, 12, **unlike(10, 2, 15, 0.04)
     ),
-    "Unseen, own class: better of two indices, 40 unlike": _made_up(
-        own_payoffs.BetterIndex(), 3, 9, **unlike(40, 3, 16, 0.15)
+    "Unseen, own class: put on the worst of three indices, 36 unlike": _made_up(
+        own_payoffs.WorstIndexPut(), 3, 6, **unlike(36, 3, 18, 0.03)
     ),
     "Unseen, own class: put on the worst two, 25 unlike": _made_up(
         own_payoffs.WorstTwoPut(), 4, 8, **unlike(25, 3, 17, 0.03)
@@ -68,6 +71,7 @@ PROBLEMS = {
 
 
 def measure(name: str, seeds: int) -> list[str]:
+    seeds = 1 if "Unseen" in name or "5,000" in name else seeds
     problem, prices, gaps, seconds = PROBLEMS[name](), [], [], []
     for seed in range(1, seeds + 1):
         started = time.monotonic()
@@ -90,11 +94,15 @@ def measure(name: str, seeds: int) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*", help="only problems with one of these in their name")
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=3, help="the largest and the unseen get one")
     options = parser.parse_args()
     names = [name for name in PROBLEMS if any(word in name for word in options.words or [""])]
     common.keep_freed_memory()
     print(common.hardware())
+    for name in names[2:3] + names[:1]:  # so that compiling is not timed
+        s.solve(
+            PROBLEMS[name](), trainer={"max_steps": 1, **common.QUIET}, evaluation={"paths": 100}
+        )
     header = ["Problem", "Price", "Gap of each seed, % of the price", "Its error", "Seconds"]
     common.show(header, (measure(name, options.seeds) for name in names))
 

@@ -46,3 +46,12 @@ class WorstTwoPut(OwnCall):
 
     def level(self, prices):
         return -prices.topk(2, largest=False).values.mean(dim=1)
+
+
+class WorstIndexPut(OwnCall):
+    """A put on the lowest of three indices, each the mean of a third of the assets."""
+
+    strike = -100.0
+
+    def level(self, prices):
+        return -prices.unflatten(1, (3, -1)).mean(dim=2).amin(dim=1)

@@ -26,7 +26,8 @@ _MODULES = {
     "problem.processes.scenarios": ("Scenarios",),
     "problem.payoffs.vanilla": ("Call", "Forward", "Legs", "Put"),
     "problem.payoffs.path_dependent": ("Average", "Lookback"),
-    "problem.payoffs.structured": ("Barrier", "Coupons", "ReverseConvertible"),
+    "problem.payoffs.barrier": ("Barrier",),
+    "problem.payoffs.structured": ("Coupons", "ReverseConvertible"),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 
@@ -41,10 +42,10 @@ if TYPE_CHECKING:
     from stopping.pricing.least_squares import longstaff_schwartz as longstaff_schwartz
     from stopping.pricing.result import Result as Result
     from stopping.problem.exercise import Exercise as Exercise
+    from stopping.problem.payoffs.barrier import Barrier as Barrier
     from stopping.problem.payoffs.path_dependent import Average as Average
     from stopping.problem.payoffs.path_dependent import Lookback as Lookback
     from stopping.problem.payoffs.payoff import Payoff as Payoff
-    from stopping.problem.payoffs.structured import Barrier as Barrier
     from stopping.problem.payoffs.structured import Coupons as Coupons
     from stopping.problem.payoffs.structured import ReverseConvertible as ReverseConvertible
     from stopping.problem.payoffs.vanilla import Call as Call

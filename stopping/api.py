@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from stopping import jobs
+from stopping import checks, jobs
 from stopping.errors import InputError, under
 from stopping.policy.policy import Policy
 from stopping.pricing.result import Result
@@ -39,29 +39,39 @@ def solve(
     With `out`, the run is stored in that directory, and continued if it is there already.
     """
     started = time.monotonic()
-    if not isinstance(problem, Problem):
-        raise InputError("problem", f"must be a Problem, not {type(problem).__name__}")
+    checks.instance("problem", problem, Problem)
+    output = None if out is None else jobs.Output(checks.path("out", out))
+    with under("evaluation"):
+        evaluation = section(evaluation)
     with under("trainer"):
         options = section(trainer)
         for key in RECORDS:
             if options.get(key) and (out is None or key == "default_root_dir"):
                 raise InputError(key, "has no effect here: pass out to store the run")
     extras = {key: on for key, on in (("upper_bound", upper_bound), ("greeks", greeks)) if on}
-    given = {"model": model, "data": data, "evaluation": {**section(evaluation), **extras}}
-    plain = {"seed_everything": seed, "compile": compile, "trainer": options}
+    given = {"model": model, "data": data, "evaluation": {**evaluation, **extras}}
+    plain = {
+        "seed_everything": checks.count("seed", seed, 0, 2**32 - 1),
+        "compile": compile,
+        "trainer": options,
+    }
     settings = build_settings(Settings, plain | given)
     with quiet_lightning():
-        return jobs.fit(problem, settings, None if out is None else jobs.Output(Path(out)), started)
+        return jobs.fit(problem, settings, output, started)
 
 
 def price(
-    policy: Policy, *, seed: int | None = None, trainer: Section = None, **evaluation: Any
+    policy: Policy | Result, *, seed: int | None = None, trainer: Section = None, **evaluation: Any
 ) -> Result:
-    """Price a trained policy again. Other keywords are the keys of the `evaluation` section."""
+    """Price a policy, or a result's, again. Other keywords are keys of `evaluation`."""
     started, settings = time.monotonic(), build_settings(Evaluation, evaluation)
-    seed = policy.seed if seed is None else seed
+    policy = policy.policy if isinstance(policy, Result) else policy
+    checks.instance("policy", policy, Policy)
+    seed = policy.seed if seed is None else checks.count("seed", seed, 0, 2**32 - 1)
+    with under("trainer"):
+        trainer = section(trainer)
     with quiet_lightning():
-        return jobs.evaluate(policy, settings, seed, section(trainer), None, started)
+        return jobs.evaluate(policy, settings, seed, trainer, None, started)
 
 
 def load(
@@ -71,5 +81,8 @@ def load(
 
     A run with your own classes needs `allow_import`, or the `problem` itself.
     """
-    policy, _ = RunDirectory.existing(Path(directory)).load_policy(allow_import, problem)
+    if problem is not None:
+        checks.instance("problem", problem, Problem)
+    run = RunDirectory.existing(checks.path("directory", directory))
+    policy, _ = run.load_policy(checks.flag("allow_import", allow_import), problem)
     return policy

@@ -2,9 +2,14 @@
 
 import difflib
 import math
+import os
+import re
 import reprlib
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,10 +19,22 @@ MAX_ASSETS = 100_000
 MAX_DATES = 100_000
 # Simulation is in float32, and squares of these numbers must still fit.
 MAX_MAGNITUDE = 1e15
+_PERCENT = re.compile(r"\s*([-+]?(\d+\.?\d*|\.\d+))\s*%\s*")
+T = TypeVar("T")
+
+
+def plain(value: Any) -> Any:
+    """A number of any library, or text such as 20%, as Python's own. Anything else as it is."""
+    if isinstance(value, str) and (percent := _PERCENT.fullmatch(value)):
+        return float(Decimal(percent[1]) / 100)
+    if isinstance(value, Decimal | Fraction):
+        return float(value)
+    return value.item() if getattr(value, "ndim", None) == 0 else value
 
 
 def number(key: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
+    value = plain(value)
+    if isinstance(value, bool) or not isinstance(value, int | float):
         raise InputError(key, f"must be a number, not {reprlib.repr(value)}")
     if not -MAX_MAGNITUDE <= value <= MAX_MAGNITUDE:
         raise InputError(key, f"must be a finite number within {MAX_MAGNITUDE:g}, not {value}")
@@ -29,27 +46,45 @@ def number(key: str, value: Any, low: float = -math.inf, high: float = math.inf)
 
 
 def positive(key: str, value: Any) -> float:
-    if number(key, value) <= 0:
+    if (checked := number(key, value)) <= 0:
         raise InputError(key, f"must be above 0, not {value}")
-    return float(value)
+    return checked
 
 
 def count(key: str, value: Any, low: int = 1, high: float = math.inf) -> int:
-    if not number(key, value, low, high).is_integer():
+    if not (checked := number(key, value, low, high)).is_integer():
         raise InputError(key, f"must be a whole number, not {value}")
-    return int(value)
+    return int(checked)
 
 
 def flag(key: str, value: Any) -> bool:
-    if not isinstance(value, bool):
+    if not isinstance(value := plain(value), bool):
         raise InputError(key, f"must be true or false, not {reprlib.repr(value)}")
     return value
 
 
 def choice(key: str, value: Any, options: Collection[str]) -> str:
-    if not isinstance(value, str) or value not in options:
-        raise InputError(key, f"must be one of {', '.join(options)}, not {reprlib.repr(value)}")
+    """The option that the value names, in any letter case and with any word separator."""
+    for option in options:
+        if isinstance(value, str) and _bare(value) == _bare(option):
+            return option
+    raise InputError(key, f"must be one of {', '.join(options)}, not {reprlib.repr(value)}")
+
+
+def _bare(name: str) -> str:
+    return re.sub("[-_ ]", "", name.casefold())
+
+
+def instance(key: str, value: Any, kind: type[T]) -> T:
+    if not isinstance(value, kind):
+        raise InputError(key, f"must be a {kind.__name__}, not {type(value).__name__}")
     return value
+
+
+def path(key: str, value: Any) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(key, f"must be a path, not {type(value).__name__}")
+    return Path(value)
 
 
 def is_list(value: Any) -> bool:
@@ -65,16 +100,6 @@ def numbers(key: str, value: Any, low: float = -math.inf, high: float = math.inf
     if not len(value):
         raise InputError(key, "must not be an empty list")
     return np.array([number(f"{key}[{i}]", item, low, high) for i, item in enumerate(value)])
-
-
-def increasing(key: str, value: Any) -> np.ndarray:
-    """A list of times, none negative, each later than the one before."""
-    times = np.atleast_1d(numbers(key, value, low=0))
-    if len(times) > MAX_DATES:
-        raise InputError(key, f"has {len(times):,} entries; the limit is {MAX_DATES:,}")
-    for i in np.flatnonzero(np.diff(times) <= 0)[:1]:
-        raise InputError(key, f"must increase, but {times[i + 1]:g} follows {times[i]:g}")
-    return times
 
 
 def asset_count(assets: int | None, **shapes: tuple[int, ...]) -> int:

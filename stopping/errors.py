@@ -16,6 +16,10 @@ class InputError(ValueError):
         return f"{self.key}: {self.cause}" if self.key else self.cause
 
 
+class FrozenError(InputError, AttributeError):
+    """An attempt to change a process, a payoff or a problem after it was built."""
+
+
 class RunError(RuntimeError):
     """The work could not go on, for a known cause other than its input."""
 

@@ -61,7 +61,8 @@ class Settings:
         largest = view.ranking.count if view.ranking else None
         model = replace(model, inputs=replace(model.inputs, largest=largest), network=network)
         batch = self.data.batch_size or default_batch(simulator(view), model)
-        trainer = {"max_steps": default_steps(problem.last), **self.trainer}
+        steps = 0 if problem.exercise.expires_today else default_steps(problem.last)
+        trainer = {"max_steps": steps, **self.trainer}
         return replace(
             self, model=model, data=replace(self.data, batch_size=batch), trainer=trainer
         )

@@ -21,6 +21,7 @@ LAYERS = [
     {"simulation"},
     {"problem"},
     {"kernels", "files"},
+    {"dates", "labels"},
     {"checks", "signals", "quiet"},
     {"errors", "version"},
 ]

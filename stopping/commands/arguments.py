@@ -66,7 +66,9 @@ def parse(argv: list[str]) -> tuple[argparse.Namespace, dict[str, str]]:
         priced.add_argument(
             "--upper-bound", action="store_true", help="bound the true price from both sides"
         )
-        priced.add_argument("--greeks", action="store_true", help="delta, gamma, vega and rho")
+        priced.add_argument(
+            "--greeks", action="store_true", help="delta, gamma, vega, rho and theta"
+        )
         priced.add_argument("--json", action="store_true", help="print one JSON object")
     examples = command("examples", "List the example configs, or write them out.")
     examples.add_argument("directory", type=Path, nargs="?", metavar="DIR", help="where to write")

@@ -33,7 +33,12 @@ def with_flags(config: dict[str, Any], keys: dict[str, Any]) -> dict[str, Any]:
     """Set dotted keys. Those of a class may leave out `init_args`."""
     for key, text in keys.items():
         place, (*sections, last) = config, key.split(".")
-        value = parse_yaml(text, f"--{key}") if isinstance(text, str) else text
+        value = text
+        if isinstance(text, str):
+            # Names are read as text only under their key.
+            named = last == "names"
+            value = parse_yaml(f"names: {text}" if named else text, f"--{key}")
+            value = value["names"] if named else value
         for name in sections:
             place = _descend(_holder(place, name), name)
         _merge(_holder(place, last), anchor_files({last: value}, Path.cwd()))
@@ -56,12 +61,14 @@ def _merge(base: dict[str, Any], other: dict[str, Any]) -> None:
     for key, value in other.items():
         old = base.get(key)
         nested = isinstance(old, dict) and isinstance(value, dict)
-        if nested and value.get("class_path", base[key].get("class_path")) == base[key].get(
-            "class_path"
-        ):
+        if nested and _class_of({**base[key], **value}) == _class_of(base[key]):
             _merge(base[key], value)
         else:
             base[key] = value
+
+
+def _class_of(section: dict[str, Any]) -> str:
+    return str(section.get("class_path")).casefold()
 
 
 def user_modules(config: dict[str, Any], files: list[Path]) -> dict[str, Path]:

@@ -10,8 +10,9 @@ from typing import Any
 import torch
 
 from stopping.errors import InputError
+from stopping.files.layouts import TIME_NAMES
 from stopping.files.tables import Row, Table, is_number
-from stopping.policy.decisions import Decider, date_of, warn_of_strangers
+from stopping.policy.decisions import Decider, column_places, date_of, warn_of_strangers
 from stopping.policy.policy import Policy
 from stopping.runs.directory import RunDirectory
 
@@ -23,6 +24,14 @@ def run(options: Namespace) -> None:
     policy, _ = stored.load_policy(options.allow_import)
     table = Table(options.states)
     header, *rest = table.rows()
+    if table.commented_header is not None and all(map(is_number, header.cells)):
+        header, rest = table.commented_header, [header, *rest]
+    if (
+        rest
+        and all(len(row.cells) == len(header.cells) + 1 for row in rest)
+        and table.delimiter == " "
+    ):
+        header = Row(header.line, ["", *header.cells])  # R leaves its row names unnamed
     width = len(header.cells)
     # Empty cells at a row's end have been dropped, and are fine in the user's own columns.
     rows = [Row(line, cells + [""] * (width - len(cells))) for line, cells in rest]
@@ -37,15 +46,15 @@ def run(options: Namespace) -> None:
 def _places(policy: Policy, table: Table, header: Row) -> list[int]:
     """Where the time and each of the state's columns are."""
     names = [cell.strip().casefold() for cell in header.cells]
-    wanted = ["time", *policy.problem.columns()]
-    for name in wanted:
-        if (found := names.count(name.casefold())) != 1:
-            listed = ", ".join(wanted if len(wanted) < 9 else [*wanted[:3], "...", wanted[-1]])
-            cause = f"has {found or 'no'} columns named {name}; it needs {listed}"
-            raise table.error(cause, header.line)
     for name in set(ADDED) & set(names):
         raise table.error(f"has a column named {name} already", header.line)
-    return [names.index(name.casefold()) for name in wanted]
+    time = next((name for name in TIME_NAMES if name in names), "time")
+    if (found := names.count(time)) != 1:
+        raise table.error(f"has {found or 'no'} columns named {time}", header.line)
+    try:
+        return [names.index(time), *column_places(policy.problem, header.cells)]
+    except InputError as error:
+        raise table.error(error.cause, header.line) from None
 
 
 def _answers(policy: Policy, table: Table, header: Row, rows: list[Row]) -> list[list[str]]:

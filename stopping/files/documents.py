@@ -21,7 +21,13 @@ class _Loader(_Base):  # type: ignore[misc]
 
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
         seen = set()
-        for key, _ in node.value:
+        for key, value in node.value:
+            # Tickers such as ON and 0700 are text.
+            if key.tag == _TAG + "bool" or re.match("0[0-9]", str(key.value)):
+                key.tag = _TAG + "str"
+            if key.value == "names" and isinstance(value, yaml.SequenceNode):
+                for item in value.value:
+                    item.tag = _TAG + "str" if isinstance(item, yaml.ScalarNode) else item.tag
             if isinstance(key.value, str) and key.tag != _TAG + "merge":
                 if key.value in seen:
                     raise yaml.MarkedYAMLError(

@@ -1,106 +1,205 @@
-"""Files of simulated paths: wide or long CSV and Parquet, and .npy."""
+"""The one reader of simulated paths: from text, a workbook, Parquet, .npy, an array or a frame."""
 
 import array
-from collections.abc import Iterator
+import itertools
+import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from stopping import checks
-from stopping.errors import InputError, under
+from stopping import checks, labels
+from stopping.dates import Time, has_dates, looks_like_a_date, read_time, read_times
+from stopping.errors import InputError, warn
+from stopping.files.layouts import TIME_NAMES, Long, as_times, find_layout, time_text
 from stopping.files.tables import MAX_BYTES, Row, Table, is_number, read_npy
 from stopping.files.text import check_file
 
+_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average|avg|median|std|min|max|count)\W*")
 
-class PathFile(NamedTuple):
+
+class PathSet(NamedTuple):
     values: np.ndarray  # [path, time, asset]
-    times: np.ndarray
+    times: Any  # a list of Times once read; until then the labels that should be times, or None
     names: tuple[str, ...] = ()
 
 
-def read_paths(path: Path, times: np.ndarray | None) -> PathFile:
-    suffix = path.suffix.lower()
-    if (suffix == ".npy") != (times is not None):
-        raise InputError("", "times must be given for a .npy file, and for no other kind")
-    if times is not None:
-        found = _npy(path, times)
-    else:
-        found = _parquet(path) if suffix in (".parquet", ".pq") else _csv(Table(path))
-    with under(path.name):
-        checks.increasing("times", found.times)
-    rows = max(1, 2**20 // max(1, found.values[:1].size))
-    for start in range(0, len(found.values), rows):
-        block = found.values[start : start + rows]
-        for row, column, _ in np.argwhere(~(abs(block) <= checks.MAX_MAGNITUDE))[:1]:
-            place = f"path {start + row + 1} at time {found.times[column]:g}"
-            raise InputError("", f"{path.name}: {place} is missing or not finite")
+def source_name(source: Any) -> str:
+    if isinstance(source, str | Path):
+        return Path(source).name
+    return "the frame" if labels.is_frame(source) else "the array"
+
+
+def read_paths(source: Any, times: Any) -> PathSet:
+    """`times`, if given, replace those that the source holds."""
+    name, given = source_name(source), None if times is None else read_times("times", times)
+    suffix = Path(source).suffix.lower() if isinstance(source, str | Path) else None
+    try:
+        if suffix is None:
+            found = _frame(source) if labels.is_frame(source) else _array(source)
+        elif suffix == ".npy":
+            found = _array(read_npy(Path(source)))
+        elif suffix in (".parquet", ".pq"):
+            found = _parquet(Path(source))
+        else:
+            found = _text(Table(Path(source)), given is not None)
+        found = found._replace(times=_settle_times(found, given, name))
+        _check_values(found)
+    except InputError as error:
+        raise InputError("", error.cause if name in error.cause else f"{name}: {error}") from None
     return found
 
 
-def _npy(path: Path, times: np.ndarray) -> PathFile:
-    values = read_npy(path)
-    if values.ndim not in (2, 3) or values.shape[1] != len(times):
-        wanted = f"[path, {len(times)} times] or [path, {len(times)} times, asset]"
-        raise InputError("", f"{path.name} has shape {list(values.shape)}, not {wanted}")
-    return PathFile(values if values.ndim == 3 else values[:, :, None], times)
+def _settle_times(found: PathSet, given: list[Time] | None, name: str) -> list[Time]:
+    count, length = found.values.shape[:2]
+    if given is not None:
+        if len(given) != length:
+            hint = "; transpose it, so that a row is a path" * (len(given) == count)
+            raise InputError("", f"has {length} times a path, but times has {len(given)}{hint}")
+        return given
+    if found.times is None or not any(as_times([str(label)]) for label in found.times):
+        raise InputError(
+            "", "the header must hold the times, or the names path and time; or else give times"
+        )
+    times: list[Any] = read_times("times", found.times)
+    if not has_dates(times):
+        if meant := looks_like_a_date(times[0]):
+            cause = f"the time {times[0]:g} looks like {meant}, not a number of years"
+            raise InputError("", f"{cause}; write dates like 2027-03-19, or give times")
+        if length > 2 and labels.is_numbering(f"{time:g}" for time in times):
+            warn(
+                f"{name}: its times {times[0]:g} to {times[-1]:g} were read as years. If they only "
+                "number the steps, give times."
+            )
+    return times
 
 
-def _long_columns(header: list[str]) -> tuple[int, int, list[int]] | None:
-    """The columns of the path, the time and the assets, if the layout is the long one."""
-    names = [name.strip().lower() for name in header]
-    if "path" not in names or "time" not in names:
-        return None
-    path, time = names.index("path"), names.index("time")
-    return path, time, [i for i, name in enumerate(names) if name and i not in (path, time)]
+def _check_values(found: PathSet) -> None:
+    values, total = found.values, np.zeros(found.values.shape[1:])
+    rows = max(1, 2**20 // max(1, total.size))
+    for start in range(0, len(values), rows):
+        block = values[start : start + rows]
+        for row, column, _ in np.argwhere(~(abs(block) <= checks.MAX_MAGNITUDE))[:1]:
+            place = f"path {start + row + 1} at time {found.times[column]}"
+            raise InputError("", f"{place} is missing or not finite")
+        total += block.sum(0, dtype=float)
+    if len(values) > 2 and total.any() and np.allclose(2 * values[-1], total, rtol=1e-4, atol=0):
+        raise InputError("", "the last path is the total of the others; remove it")
 
 
-def _csv(table: Table) -> PathFile:
-    rows = table.rows()
-    header = next(rows)
-    if columns := _long_columns(header.cells):
-        return _long_csv(table, header, rows, *columns)
-    width = len(header.cells)
-    numeric = range(not is_number(header.cells[0]), width)
-    if not numeric or not is_number(header.cells[-1]):
-        cause = "the header must hold the times in years, or the names path and time"
-        raise table.error(cause, header.line)
-    times = np.array(table.numbers(header, numeric, width))
-    values = array.array("f")
+def _array(source: Any) -> PathSet:
+    try:
+        values = source.detach().cpu().numpy() if hasattr(source, "detach") else source
+        values = values if isinstance(values, np.memmap) else np.asarray(values, np.float32)
+    except (TypeError, ValueError):
+        values = np.empty(())
+    if values.ndim not in (2, 3):
+        raise InputError(
+            "", "must be a file, a frame, or numbers [path, time] or [path, time, asset]"
+        )
+    return PathSet(values if values.ndim == 3 else values[:, :, None], None)
+
+
+def _text(table: Table, times_given: bool) -> PathSet:
+    header, rows = _header(table, times_given)
+    top = list(itertools.islice(rows, 3))
+    rows = itertools.chain(top, rows)
+    # R leaves the column of row names out of the header.
+    cells = [""] * (bool(top) and len(top[0].cells) == len(header.cells) + 1) + header.cells
+    layout = find_layout(cells, [row.cells[0] for row in top])
+    if isinstance(layout, Long):
+        return _long_text(table, Row(header.line, cells), rows, layout)
+    columns, values, firsts = range(layout.labelled, len(cells)), array.array("f"), []
     for row in rows:
-        if row.cells == header.cells:
+        if row.cells == header.cells and header.line:
             raise table.error("repeats the header", row.line)
-        values.fromlist(table.numbers(row, numeric, width))
-    if values and values[0] == np.float32(times[0]) != 0:
-        raise table.error("looks like a path, but the first row must hold the times", header.line)
-    return PathFile(np.frombuffer(values, np.float32).reshape(-1, len(times), 1), times)
+        if _SUMMARY.fullmatch(row.cells[0].strip().casefold()):
+            raise table.error(f"{row.cells[0].strip()} is no path; remove that row", row.line)
+        values.fromlist(table.numbers(row, columns, len(cells)))
+        firsts += [_time(table, row.cells[0], row.line, 0)] if layout.transposed else []
+    if not columns:
+        raise table.error("holds no prices")
+    matrix = np.frombuffer(values, np.float32).reshape(-1, len(columns))
+    if layout.transposed:
+        return PathSet(np.ascontiguousarray(matrix.T)[:, :, None], firsts)
+    times = [_time(table, cells[i], header.line, i) for i in columns]
+    if not times_given and len(matrix) and _looks_like_a_path(times, matrix):
+        cause = "looks like a path, but the first row must hold the times; or else give times"
+        raise table.error(cause, header.line)
+    return PathSet(matrix[:, :, None], times)
 
 
-def _long_csv(
-    table: Table, header: Row, rows: Iterator[Row], path: int, time: int, assets: list[int]
-) -> PathFile:
+def _header(table: Table, times_given: bool) -> tuple[Row, Iterator[Row]]:
+    """The header and the rows below it. NumPy writes its header as a comment, or none at all."""
+    first, *below = itertools.islice(table.rows(), 2)
+    body = itertools.islice(table.rows(), 1, None)
+    if not all(map(is_number, first.cells)):
+        return first, body
+    times = as_times(first.cells)
+    starts_alike = bool(below) and below[0].cells[0] == first.cells[0]
+    if times is not None and (has_dates(times) or (times[0] == 0 and not starts_alike)):
+        return first, body
+    comment = table.commented_header
+    if comment and (as_times(comment.cells) or comment.cells[0].lower() in ("path", *TIME_NAMES)):
+        return comment, table.rows()
+    if times_given and (times is None or starts_alike) and not labels.is_numbering(first.cells):
+        return Row(0, [f"V{i}" for i in range(len(first.cells))]), table.rows()
+    return first, body
+
+
+def _time(table: Table, cell: str, line: int, column: int) -> Any:
+    """A number in the table's own format, or else the text."""
+    text = time_text(cell)
+    return table.number(text, line, column) if is_number(text) else text
+
+
+def _looks_like_a_path(times: list[Any], matrix: np.ndarray) -> bool:
+    if not all(isinstance(time, float) for time in times) or not times[0]:
+        return False
+    row = np.array(times, np.float32)
+    among = ((matrix.min(0) <= row) & (row <= matrix.max(0))).all()
+    starts_late = row[0] > 3 * np.ptp(row) / max(len(row) - 1, 1)
+    return bool(row[0] == matrix[0, 0] or (among and starts_late and len(row) > 1))
+
+
+def _long_text(table: Table, header: Row, rows: Iterator[Row], layout: Long) -> PathSet:
     paths: dict[str, int] = {}
-    times: dict[float, int] = {}
+    cells: dict[str, int] = {}
+    times: list[Time] = []
     values, places = array.array("f"), array.array("I")
     for row in rows:
-        moment, *prices = table.numbers(row, (time, *assets), len(header.cells))
-        places.append(paths.setdefault(row.cells[path].strip(), len(paths)))
-        places.append(times.setdefault(moment, len(times)))
-        values.fromlist(prices)
-    names = [header.cells[i].strip() for i in assets]
+        values.fromlist(table.numbers(row, layout.assets, len(header.cells)))
+        if (cell := row.cells[layout.time]) not in cells:
+            try:
+                time = read_time("", _time(table, cell, row.line, layout.time))
+            except InputError as error:
+                raise table.error(error.cause, row.line, layout.time) from None
+            times += [] if time in times else [time]
+            cells[cell] = times.index(time)
+        places.extend((paths.setdefault(row.cells[layout.path].strip(), len(paths)), cells[cell]))
+    names = [header.cells[i].strip() for i in layout.assets]
     at = np.frombuffer(places, np.uint32).reshape(-1, 2).T
-    return _pivot(
-        table.path, np.frombuffer(values, np.float32), at, list(paths), list(times), names
-    )
+    return _pivot(np.frombuffer(values, np.float32), at, list(paths), times, names)
 
 
-def _pivot(file: Path, values: Any, at: Any, paths: Any, times: Any, names: list[str]) -> PathFile:
+def _pivot(
+    values: Any, at: Any, paths: Sequence[Any], times: list[Any], names: list[str]
+) -> PathSet:
     """Long rows as [path, time, asset]. `at` holds each row's places in `paths` and `times`."""
     if not names or not len(paths) or len(set(names)) < len(names):
-        raise InputError("", f"{file.name} needs rows, and one distinctly named column per asset")
+        raise InputError("", "needs rows, and one distinctly named column per asset")
+    if len({type(time) for time in times}) > 1:
+        raise InputError("", "the times must be all dates, or all numbers of years")
+    for path in (path for path in paths if _SUMMARY.fullmatch(str(path).casefold())):
+        raise InputError("", f"{path} is no path; remove its rows")
     values, order = values.reshape(-1, len(names)), np.argsort(times)
+    for column in reversed(range(len(names) if len(names) > 1 else 0)):
+        if _counts_rows(values[:, column]):
+            warn(f"the column {names.pop(column)} only numbers the rows, and was left out")
+            values = np.delete(values, column, axis=1)
     if len(paths) * len(times) > 2 * len(values):
-        raise InputError("", f"{file.name}: the paths do not share the same times")
+        raise InputError("", "the paths do not share the same times")
     rank = np.argsort(order)
     seen = np.zeros((len(paths), len(times)), np.uint8)
     out = np.empty((*seen.shape, len(names)), np.float32)
@@ -110,34 +209,69 @@ def _pivot(file: Path, values: Any, at: Any, paths: Any, times: Any, names: list
         np.add.at(seen, where, 1)
         out[where] = values[block]
     for path, time in np.argwhere(seen != 1)[:1]:
-        cause = f"has {seen[path, time]} rows for time {times[order[time]]:g}, not 1"
-        raise InputError("", f"{file.name}: path {paths[path]} {cause}")
-    return PathFile(out, np.asarray(times, dtype=float)[order], tuple(names))
+        cause = f"has {seen[path, time]} rows for time {str(times[order[time]]).removesuffix('.0')}"
+        raise InputError("", f"path {paths[path]} {cause}, not 1")
+    return PathSet(out, [times[i] for i in order], tuple(names))
 
 
-def _parquet(path: Path) -> PathFile:
+def _counts_rows(column: np.ndarray) -> bool:
+    """Whether a column is an index: different whole numbers with few gaps, in any order."""
+    head = column[:4096]
+    whole = (head == head.round()).all() and len(np.unique(head)) == len(head) > 3
+    return bool(whole and column.min() <= len(column) and np.ptp(column) < 2 * len(column))
+
+
+def _columns(header: list[str], columns: Sequence[np.ndarray]) -> PathSet:
+    """From a table that is held column by column."""
+    if not columns:
+        raise InputError("", "has no columns")
+    layout = find_layout(header, [str(cell) for cell in columns[0][:3]])
+
+    def numbers(wanted: Sequence[int]) -> np.ndarray:
+        try:
+            return np.column_stack([np.asarray(columns[i], np.float32) for i in wanted])
+        except (TypeError, ValueError):
+            raise InputError("", "its columns must hold prices, but for path and time") from None
+
+    if isinstance(layout, Long):
+        paths, first, path_places = np.unique(
+            np.asarray(columns[layout.path], str), return_index=True, return_inverse=True
+        )
+        moments, time_places = np.unique(columns[layout.time], return_inverse=True)
+        order = np.argsort(first)  # as they first appear, like the paths of a text file
+        at = np.argsort(order)[path_places], time_places
+        times, names = [read_time("time", t) for t in moments], [header[i] for i in layout.assets]
+        return _pivot(numbers(layout.assets), at, paths[order].tolist(), times, names)
+    values = numbers(range(layout.labelled, len(columns)))
+    if layout.transposed:
+        return PathSet(np.ascontiguousarray(values.T)[:, :, None], list(columns[0]))
+    if layout.labelled and len(values) and _SUMMARY.fullmatch(str(columns[0][-1]).casefold()):
+        raise InputError("", f"{columns[0][-1]} is no path; remove that row")
+    return PathSet(values[:, :, None], [time_text(name) for name in header[layout.labelled :]])
+
+
+def _frame(frame: Any) -> PathSet:
+    index = frame.index
+    header = ["" if name is None else str(name) for name in index.names]
+    columns = [index.get_level_values(level).to_numpy() for level in range(index.nlevels)]
+    if header == [""] and str(frame.columns[0]).casefold() in ("path", *TIME_NAMES):
+        header, columns = [], []
+    header += [str(name) for name in frame.columns]
+    return _columns(header, columns + [frame.iloc[:, i].to_numpy() for i in range(frame.shape[1])])
+
+
+def _parquet(path: Path) -> PathSet:
     try:
         import pyarrow as pa
         import pyarrow.parquet as pq
     except ImportError:
-        raise InputError("", "Parquet needs pyarrow: pip install 'stopping[parquet]'") from None
+        raise InputError("", "Parquet needs pyarrow: install the parquet extra") from None
     check_file(path, MAX_BYTES)
     try:
         table = pq.read_table(path)
-        header = ["" if name.startswith("__index") else name for name in table.column_names]
-        layout = _long_columns(header)
-        wanted = layout[2] if layout else [i for i, name in enumerate(header) if is_number(name)]
-        strays = [] if layout else [n for i, n in enumerate(header) if i and n and i not in wanted]
-        if strays or not wanted:
-            raise ValueError("its columns must be times, or path, time and the assets")
-        columns = [table.column(i).cast(pa.float32(), safe=False).to_numpy() for i in wanted]
-        values = np.column_stack(columns)
-        if layout is None:
-            return PathFile(values[:, :, None], np.array([float(header[i]) for i in wanted]))
-        paths = table.column(layout[0]).combine_chunks().dictionary_encode(null_encoding="encode")
-        moments = table.column(layout[1]).cast(pa.float64()).to_numpy()
-    except (pa.ArrowException, OSError, ValueError) as error:
+        # pandas writes its index last.
+        index = (table.schema.pandas_metadata or {}).get("index_columns", [])
+        header = sorted(table.column_names, key=lambda name: name not in index)
+        return _columns(header, [table.column(name).to_numpy() for name in header])
+    except (pa.ArrowException, OSError, KeyError) as error:
         raise InputError("", f"cannot read {path.name}: {str(error).splitlines()[0]}") from None
-    times, places = np.unique(moments, return_inverse=True)
-    at, names = (paths.indices.to_numpy(), places), [header[i] for i in wanted]
-    return _pivot(path, values, at, paths.dictionary.to_pylist(), times, names)

@@ -13,11 +13,13 @@ import numpy as np
 
 from stopping.errors import InputError
 from stopping.files.text import check_file, open_text
+from stopping.files.workbooks import SUFFIXES, read_workbook
 
 MAX_BYTES = 16 * 2**30
 _SAMPLE = 200
 _GROUPING = re.compile("(?<=[0-9])[ '\u2019\u00a0\u202f](?=[0-9]{3}(?![0-9]))")
 _NUMBER = re.compile(r"[-+]?([0-9][0-9.,]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
+_DOTTED_DATE = re.compile(r"[0-9]+\.[0-9]{1,2}\.[0-9]+")
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
@@ -31,7 +33,8 @@ def _tidy(cell: str) -> str:
 
 
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(_tidy(cell)) is not None
+    text = _tidy(cell)
+    return _NUMBER.fullmatch(text) is not None and not _DOTTED_DATE.fullmatch(text)
 
 
 class Table:
@@ -39,10 +42,15 @@ class Table:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        with open_text(path, MAX_BYTES) as file:
-            self._encoding = file.encoding
-            lines = list(itertools.islice(filter(_has_content, map(_uncommented, file)), _SAMPLE))
-        self.delimiter = _delimiter(lines)
+        self._sheet: list[list[str]] | None = None
+        self.delimiter = ","
+        self.commented_header: Row | None = None
+        """The comment just above the first row, if it has as many cells: NumPy's header."""
+        if path.suffix.lower() in SUFFIXES:
+            check_file(path, MAX_BYTES)
+            self._sheet = read_workbook(path)
+        else:
+            self._sniff()
         sample = list(itertools.islice(self._read(), _SAMPLE))
         if not sample:
             raise self.error("holds no rows")
@@ -50,7 +58,28 @@ class Table:
         widest = max(len(row.cells) for row in sample)
         body = (row for row in sample if widest - self._margin == 1 or not _is_title(row))
         self._top = next(body, sample[0]).line
-        self._comma = self._decimal_comma(row for row in sample if row.line >= self._top)
+        rows = (row for row in sample if row.line >= self._top)
+        self._comma = self._sheet is None and self._decimal_comma(rows)
+
+    def _sniff(self) -> None:
+        with open_text(self.path, MAX_BYTES) as file:
+            self._encoding, comment, lines = file.encoding, None, list[str]()
+            for number, line in enumerate(file, start=1):
+                if _has_content(line):
+                    lines.append(line)
+                elif line.startswith("#") and not lines:
+                    comment = number, line[1:].strip()
+                if len(lines) == _SAMPLE:
+                    break
+        self.delimiter = _delimiter(lines)
+        if comment is not None and lines:
+            cells, first = map(self._split, (comment[1], lines[0]))
+            if len(cells) != len(first):
+                cells = re.split("[,;\\s]+", comment[1])
+            self.commented_header = Row(comment[0], cells) if len(cells) == len(first) else None
+
+    def _split(self, line: str) -> list[str]:
+        return line.split() if self.delimiter == " " else line.strip().split(self.delimiter)
 
     def error(self, cause: str, line: int | None = None, column: int | None = None) -> InputError:
         place = "" if line is None else f", line {line}"
@@ -58,17 +87,22 @@ class Table:
         return InputError("", f"{self.path.name}{place}: {cause}")
 
     def _read(self) -> Iterator[Row]:
+        for line, cells in self._lines() if self._sheet is None else enumerate(self._sheet, 1):
+            end = len(cells)
+            while end and not cells[end - 1].strip():
+                end -= 1
+            if end and not (self._sheet and cells[0].startswith("# ")):
+                yield Row(line, cells if end == len(cells) else cells[:end])
+
+    def _lines(self) -> Iterator[tuple[int, list[str]]]:
         with self.path.open(encoding=self._encoding, errors="replace", newline="") as file:
-            lines = (line if _has_content(line) else "\n" for line in map(_uncommented, file))
+            lines = (line if _has_content(line) else "\n" for line in file)
             if self.delimiter == " ":
                 lines = (line.strip() for line in lines)
             reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
             try:
                 for cells in reader:
-                    while cells and not cells[-1].strip():
-                        cells.pop()
-                    if cells:
-                        yield Row(reader.line_num, cells)
+                    yield reader.line_num, cells
             except csv.Error as error:
                 raise self.error(str(error), reader.line_num) from None
 
@@ -83,7 +117,7 @@ class Table:
     def _decimal_comma(self, rows: Iterable[Row]) -> bool:
         """Whether the decimal mark is a comma. 1,234 alone could mean either."""
         cells = [(row.line, _tidy(cell)) for row in rows for cell in row.cells[:200]]
-        marked = [(line, c) for line, c in cells if _NUMBER.fullmatch(c) and {".", ","} & set(c)]
+        marked = [(line, c) for line, c in cells if is_number(c) and {".", ","} & set(c)]
         votes = Counter(
             (cell.rfind(",") > cell.rfind(".")) == (cell.count(",") == 1 or cell.count(".") == 1)
             for _, cell in marked
@@ -137,11 +171,6 @@ def _has_content(line: str) -> bool:
     return bool(text) and not re.fullmatch('"?sep=."?|#( .*|[^,;\t/!?]*)', text)
 
 
-def _uncommented(line: str) -> str:
-    """NumPy writes a header behind "# "."""
-    return line[2:] if re.fullmatch(r"# [^ ]+[,;\t][^ ]+\s*", line) else line
-
-
 def _is_title(row: Row) -> bool:
     filled = [cell for cell in row.cells if cell.strip()]
     return len(filled) == 1 and not is_number(filled[0])
@@ -166,33 +195,3 @@ def read_npy(path: Path) -> np.ndarray:
     if not isinstance(array, np.ndarray) or array.dtype.kind not in "fiu":
         raise InputError("", f"{path.name} is not a whole .npy array of numbers")
     return array
-
-
-def read_matrix(path: Path) -> tuple[np.ndarray, tuple[str, ...]]:
-    """A matrix, and its rows' labels if it has any. A header and a label column are optional."""
-    if path.suffix.lower() == ".npy":
-        stored = np.array(read_npy(path), dtype=float)
-        if stored.ndim != 2 or not np.isfinite(stored).all():
-            raise InputError("", f"{path.name} must hold a matrix of finite numbers")
-        return stored, ()
-    table = Table(path)
-    top, *next_rows = itertools.islice(table.rows(), 3)
-    # pandas labels rows and columns 0, 1, 2, ..., and leaves the corner empty.
-    numbered = not top.cells[0].strip() and top.cells[1:3] == [row.cells[0] for row in next_rows]
-    headed = numbered or not any(map(is_number, top.cells[1:] or top.cells))
-    body = next_rows if headed else [top, *next_rows]
-    if not body:
-        raise table.error("holds no numbers")
-    labelled = numbered or not any(is_number(row.cells[0]) for row in body)
-    width, labels, matrix = len(body[0].cells), [], []
-    for row in itertools.islice(table.rows(), headed, None):
-        labels.append(row.cells[0].strip())
-        matrix.append(np.array(table.numbers(row, range(labelled, width), width)))
-    if width == labelled:
-        raise table.error("holds no numbers")
-    header = [cell.strip() for cell in top.cells[labelled - width :]] if headed else []
-    if labelled and header != labels and sorted(header) == sorted(labels):
-        raise table.error("the rows and the columns name the assets in different orders")
-    names = labels if labelled else header
-    usable = len(set(names)) == len(matrix) and not any(map(is_number, names))
-    return np.array(matrix), tuple(names) if usable else ()

@@ -38,7 +38,9 @@ def _encoding(path: Path) -> str:
             if head.startswith(mark):
                 return encoding
         if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            raise InputError("", f"{path} is a spreadsheet or an archive; save it as CSV text")
+            raise InputError(
+                "", f"{path} is a spreadsheet or an archive; save it as CSV text or .xlsx"
+            )
         if 0 in head:
             even, odd = head[::2].count(0), head[1::2].count(0)
             if abs(even - odd) < len(head) / 4:

@@ -1,14 +1,18 @@
 """The policy on the user's own states: raw state in, decision out."""
 
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from stopping import labels
+from stopping.dates import read_time
 from stopping.errors import InputError, warn
 from stopping.policy.rule import StoppingRule
-from stopping.problem.problem import State
+from stopping.problem.problem import Problem, State
 
 # A time typed to six decimals, or shown so by a spreadsheet, still names its date.
 TIME_TOLERANCE = 1e-6
@@ -16,14 +20,56 @@ TIME_TOLERANCE = 1e-6
 
 def date_of(policy: StoppingRule, time: Any) -> int:
     """The number of an exercise date, given as years or as a calendar date."""
-    problem = policy.problem
-    years = problem.exercise.years("time", time.item() if hasattr(time, "item") else time)
+    problem, calendar = policy.problem, policy.problem.exercise.calendar
+    given = read_time("time", time)
+    years = problem.exercise.years("time", given)
     opening = 0 if problem.exercise.at_start else 1
     date = opening + int(abs(problem.times[opening:] - years).argmin())
-    if abs(problem.times[date] - years) > TIME_TOLERANCE:
-        cause = f"{time} is not an exercise date; the nearest is {problem.times[date]:.10g}"
-        raise InputError("time", cause)
-    return date
+    nearest = float(problem.times[date])
+    # Equally spaced times fall within days, and a day names the one that is nearest to it.
+    by_day = not isinstance(given, float)
+    if abs(nearest - years) > TIME_TOLERANCE and not (by_day and calendar.date(nearest) == given):
+        shown = calendar.show(nearest) if by_day else f"{nearest:.10g}"
+        raise InputError("time", f"{given} is not an exercise date; the nearest is {shown}")
+    return problem.last if problem.exercise.expires_today else date
+
+
+def column_places(problem: Problem, header: Sequence[Any]) -> list[int]:
+    """Where each of the state's columns is in a header. Named assets may also go by number."""
+    names, wanted = [str(cell).strip() for cell in header], problem.columns()
+    if len({name.casefold() for name in wanted}) == len(wanted):
+        names = [name.casefold() for name in names]
+        keys = [name.casefold() for name in wanted]
+    else:
+        keys = wanted
+    assets = problem.process.assets
+    if not set(keys[:assets]) & set(names) and "asset_1" in names:
+        keys = [f"asset_{i + 1}" for i in range(assets)] + keys[assets:]
+    counts, place = Counter(names), {name: i for i, name in enumerate(names)}
+    for key, name in zip(keys, wanted, strict=True):
+        if counts[key] != 1:
+            cause = f"has {counts[key] or 'no'} columns named {name}"
+            raise InputError("states", f"{cause}; it needs {labels.listed(wanted)}")
+    return [place[key] for key in keys]
+
+
+def _by_name(problem: Problem, states: Any) -> Any:
+    """A frame, a mapping or a labelled Series as an array whose columns are in order."""
+    wanted = problem.columns()
+    if labels.is_frame(states):
+        header, columns = list(states.columns), list(states.to_numpy().T)
+    elif isinstance(states, Mapping) or (labels.is_series(states) and len(wanted) > 1):
+        header, columns = list(states.keys()), [column for _, column in states.items()]
+    else:
+        return states
+    known = {name.casefold() for name in (*wanted, "asset_1")}
+    strange = not known & {str(name).strip().casefold() for name in header}
+    named = bool(problem.process.names[: problem.process.assets]) and wanted[0] != "asset_1"
+    if strange and len(header) == len(wanted) and (labels.is_numbering(header) or not named):
+        if len(header) > 1 and not labels.is_numbering(header):
+            warn(f"states: the columns were taken in order, as {labels.listed(wanted)}")
+        return np.column_stack(columns)
+    return np.column_stack([columns[i] for i in column_places(problem, header)])
 
 
 class Decider(nn.Module):
@@ -86,7 +132,10 @@ def warn_of_strangers(count: int, total: int, first: str) -> None:
 def decide(policy: StoppingRule, time: Any, states: Any) -> Any:
     date, names = date_of(policy, time), policy.problem.columns()
     try:
+        states = _by_name(policy.problem, states)
         given = states.detach().cpu() if isinstance(states, Tensor) else np.array(states, float)
+    except InputError:
+        raise
     except (TypeError, ValueError):
         raise InputError("states", "must be an array of numbers") from None
     table = torch.as_tensor(given, dtype=torch.float32)

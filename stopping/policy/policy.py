@@ -14,8 +14,8 @@ class Policy(StoppingRule):
     def decide(self, time: Any, states: Any) -> Any:
         """Whether to exercise [state] at `time`, for states [state, column].
 
-        `time` is an exercise time, in years or as a date. A tensor gives a tensor; anything else
-        gives a NumPy array.
+        `time` is an exercise time, in years or as a date. The columns of a DataFrame or a
+        mapping are found by name. A tensor gives a tensor; anything else gives a NumPy array.
         """
         return decisions.decide(self, time, states)
 

@@ -3,6 +3,8 @@
 from stopping.policy.policy import Policy
 from stopping.pricing.moments import Estimate
 from stopping.pricing.price import Price
+from stopping.problem.problem import Problem
+from stopping.problem.processes.scenarios import Scenarios
 from stopping.simulation.choice import has_own_features, tells_all
 
 WIDE_GAP = 0.003  # of the price
@@ -50,4 +52,36 @@ def tail_note(found: Price) -> list[str]:
         "A few paths outweigh all the others, so the sample probably misses a heavy tail. The "
         "price may be far too low, and its standard error, the European price and the bound with "
         "it. Check the volatility and the maturity, or price a capped payoff."
+    ]
+
+
+def start_notes(problem: Problem, stopped: bool) -> list[str]:
+    """What was read or left out, and what settles the price at time 0 perhaps unexpectedly."""
+    notes, process = list(problem.notes), problem.process
+    if isinstance(process, Scenarios):
+        notes.insert(0, process.contents())
+    if problem.exercise.expires_today:
+        return [*notes, "The option expires today, so it is worth its payoff."]
+    if stopped and problem.exercise.start_is_assumed:
+        notes.append(
+            "The price is that of exercising at once, although the listed times leave out today. "
+            "If that is not allowed, set exercise.at_start to false."
+        )
+    flags = problem.probe.memory[:, : len(problem.payoff.barriers)]
+    if not process.random_start and flags.any():
+        notes.append("The barrier is breached at today's prices.")
+    return notes
+
+
+def kink_note(policy: Policy, immediate: Estimate, waiting: Estimate) -> list[str]:
+    """A note if exercising at once and waiting are worth much the same: the Greeks jump there."""
+    close = abs(immediate.value - waiting.value) <= 3 * waiting.std_error + 1e-3 * abs(
+        waiting.value
+    )
+    if not (close and immediate.value) or policy.problem.exercise.expires_today:
+        return []
+    chosen = "exercising at once" if policy.stop_at_start else "waiting"
+    return [
+        "Exercising at once and waiting are worth nearly the same. The Greeks are those of "
+        f"{chosen}, and may jump if the market moves a little."
     ]

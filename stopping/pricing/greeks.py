@@ -2,20 +2,23 @@
 
 from typing import Any, Protocol
 
+from stopping import labels
 from stopping.errors import InputError
 from stopping.policy.policy import Policy
 from stopping.pricing.bumps import MOST_ASSETS, Bumps
 from stopping.pricing.loop import Loop
-from stopping.pricing.moments import Moments, Sample
+from stopping.pricing.moments import Estimate, Moments, Sample
 from stopping.pricing.pathwise import Pathwise, has_pathwise_greeks
 from stopping.pricing.price import stream_for
 from stopping.problem.problem import Problem
 
 WORK = 1.5e10
+PER_ASSET, SINGLE = ("delta", "gamma", "vega"), ("rho", "theta")
 
 
 class Method(Protocol):
-    names: list[str]  # the Greeks that it gives; rho has one column, the others one per asset
+    names: list[str]  # the Greeks that it gives
+    checked: bool  # whether a second set of columns tells how they change with the bump
     block: int
     cost: float
 
@@ -34,8 +37,11 @@ def check_greeks(problem: Problem) -> None:
         )
 
 
-def greeks(policy: Policy, paths: int, reduced: bool, seed: int, loop: Loop) -> dict[str, Any]:
-    """Delta, gamma and vega as lists of Estimates, and rho. Those that cannot be had are None."""
+def greeks(
+    policy: Policy, paths: int, reduced: bool, seed: int, loop: Loop
+) -> tuple[dict[str, Any], list[str]]:
+    """The Greeks by name, as Estimates or lists of them, and notes. One that cannot be had is
+    None."""
     problem, device = policy.problem, loop.team.device
     stream, stopped = stream_for(policy, seed, "greeks", reduced), bool(policy.stop_at_start)
     method: Method
@@ -46,11 +52,38 @@ def greeks(policy: Policy, paths: int, reduced: bool, seed: int, loop: Loop) -> 
         method = Bumps(policy, stream, device)
         wanted = 0 if stopped else max(WORK / method.cost, 2**13)
     goal = (min(int(wanted), max(2**21, paths)) // method.block + 1) * method.block
-    sizes = [1 if name == "rho" else problem.process.assets for name in method.names]
-    moments = Moments(sum(sizes))
+    assets = problem.columns()[: problem.process.assets]
+    columns = [(n, asset) for n in method.names for asset in (assets if n in PER_ASSET else [""])]
+    moments = Moments(len(columns) * (1 + method.checked))
     loop.run("Greeks", moments, method.sample, lambda _: goal, method.block)
-    estimates = (estimate.times(problem.sign) for estimate in moments.compute())
-    found: dict[str, Any] = dict.fromkeys(("delta", "gamma", "vega", "rho"))
-    for name, size in zip(method.names, sizes, strict=True):
-        found[name] = next(estimates) if name == "rho" else [next(estimates) for _ in range(size)]
-    return found
+    estimates = [estimate.times(problem.sign) for estimate in moments.compute()]
+    found: dict[str, Any] = dict.fromkeys((*PER_ASSET, *SINGLE))
+    for (name, _), estimate in zip(columns, estimates, strict=False):
+        found[name] = [*(found[name] or []), estimate] if name in PER_ASSET else estimate
+    process = type(problem.process).__name__
+    causes = {"theta": "cannot be stepped from any time"}
+    notes = [
+        f"No {name}: {process} {causes.get(name, 'does not define bumped() for it')}."
+        for name, greek in found.items()
+        if greek is None
+    ]
+    return found, notes + _disagreements(columns, estimates)
+
+
+def _disagreements(columns: list[tuple[str, str]], estimates: list[Estimate]) -> list[str]:
+    """A note on the Greeks that a bump of twice the size changes by more than chance."""
+    largest: dict[str, float] = {}
+    for (name, _), greek in zip(columns, estimates, strict=False):
+        largest[name] = max(largest.get(name, 0), abs(greek.value))
+    doubtful = [
+        f"{name} of {asset}" if asset else name
+        for (name, asset), change in zip(columns, estimates[len(columns) :], strict=False)
+        if abs(change.value)
+        > 4 * change.std_error + largest[name] * (0.1 if name == "gamma" else 0.02)
+    ]
+    if not doubtful:
+        return []
+    return [
+        f"Do not rely on {labels.listed(doubtful)}: a bump of twice the size gives another value, "
+        "so the price has a kink or a jump close to today's market."
+    ]

@@ -21,7 +21,7 @@ class _OneAsset:
     """A problem's basket as one Gaussian walk x, with the level x or exp(x)."""
 
     def __init__(self, problem: Problem) -> None:
-        process, payoff = problem.process, problem.payoff
+        process, payoff = checks.instance("problem", problem, Problem).process, problem.payoff
         if not is_textbook(problem) or not (process.assets == 1 or level_is_markov(problem)):
             cause = "needs a vanilla payoff on one Black-Scholes asset, or on a geometric basket"
             raise InputError("problem", cause)

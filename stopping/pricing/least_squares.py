@@ -25,6 +25,8 @@ def longstaff_schwartz(
     The value of waiting is regressed on polynomials of the features that a policy would see, on
     `fit_paths` paths that are held in memory. The rule is priced on `paths` others.
     """
+    checks.instance("problem", problem, Problem)
+    seed = checks.count("seed", seed, 0, 2**32 - 1)
     source, process = simulator(choose_view(problem, Inputs())), problem.process
     fit_paths = min(checks.count("fit_paths", fit_paths, 2), process.supply("fit") or fit_paths)
     paths = min(checks.count("paths", paths, 4), process.supply("evaluation") or paths)

@@ -1,8 +1,8 @@
 """Every asset's Greeks in one pass, for a continuous payoff on Black-Scholes prices.
 
 With each path's stopping date held fixed, the payoff is differentiated along the path. That is
-right to first order at a good policy, so it gives delta, vega and rho. Gamma also feels the
-stopping date move; it is the likelihood-ratio derivative of delta over the first step.
+right to first order at a good policy, so it gives delta, vega, rho and theta. Gamma also feels
+the stopping date move; it is the likelihood-ratio derivative of delta over the first step.
 """
 
 import math
@@ -17,6 +17,7 @@ from stopping.policy.policy import Policy
 from stopping.pricing.loop import block_size, power_of_two
 from stopping.pricing.moments import Sample
 from stopping.pricing.rollout import roll_out
+from stopping.pricing.scales import time_step
 from stopping.problem.problem import Problem
 from stopping.problem.processes.gaussian import BlackScholes
 from stopping.simulation.fastest import simulator
@@ -31,21 +32,28 @@ def has_pathwise_greeks(problem: Problem) -> bool:
         return False
     volatility = process.volatility
     constant = not len(volatility.knots) and volatility.values.min() > 0
+    # Where a price hardly moves, the likelihood ratio is all noise.
+    constant = constant and volatility.values.min() * math.sqrt(problem.times[1]) > 1e-4
     return constant and not len(process.carry.cash.times) and process.correlation.smallest > 1e-3
 
 
 class Pathwise:
+    checked = False
+
     def __init__(self, policy: Policy, stream: Stream, device: torch.device) -> None:
         problem, process = policy.problem, policy.problem.process
         assert isinstance(process, BlackScholes)
         self.policy, self.stream, self.process = policy, stream, process
         self.source = simulator(policy.view, device)
-        self.names = ["delta", "gamma", "vega", "rho"]
+        self.names = ["delta", "gamma", "vega", "rho", "theta"]
         self.block, self.cost = block_size(self.source), 3 * self.source.cost
         means = [np.broadcast_to(process.mean(0, time), process.assets) for time in problem.times]
         self.forwards = Constant(np.log(process.origin.array) + means)
         self.volatility = Constant(process.volatility.values[0])
         self.times = Constant(problem.times)
+        instant = time_step(problem) / 1000
+        self.drift = Constant(process.mean(0, instant) / instant)
+        self.rate = -math.log(process.discount(instant)) / instant
         self.discounts = Constant([process.discount(time) for time in problem.times])
 
     def sample(self, first: int, count: int) -> Sample:
@@ -82,8 +90,11 @@ class Pathwise:
                 problem.payoff.value(0, prices, prices[:, :0]) * self.discounts.like(total)[dates]
             )
             (exposure,) = torch.autograd.grad(reward.sum(), logs)
-        score = process.correlation.solve(process.correlation.mix(opening))
-        score = score / (sigma * math.sqrt(problem.times[1]))
+        shock, root = process.correlation.mix(opening), math.sqrt(problem.times[1])
+        # Passing time shortens the first step.
+        ageing = torch.addcmul(self.drift.like(total), shock, sigma, value=0.5 / root)
+        theta = self.rate * reward.detach() - (ageing * exposure).sum(1)
+        score = process.correlation.solve(shock) / (sigma * root)
         growth = exposure.sum(1) if process.carry.drift is None else 0
 
         def grouped(values: Tensor) -> Tensor:
@@ -93,4 +104,4 @@ class Pathwise:
         gamma = grouped(score.mul_(exposure)) / spot / spot - delta / spot
         vega = grouped(brownian.addcmul_(time[:, None], sigma, value=-1).mul_(exposure))
         rho = grouped(time * (growth - reward.detach()))
-        return torch.cat((delta, gamma, vega, rho[:, None]), dim=1)
+        return torch.cat((delta, gamma, vega, rho[:, None], grouped(theta)[:, None]), dim=1)

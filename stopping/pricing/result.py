@@ -7,6 +7,13 @@ from stopping.policy.policy import Policy
 from stopping.pricing.moments import Estimate
 
 FORMAT = 2
+UNITS = {
+    "delta": "per unit of the price",
+    "gamma": "per unit of the price, squared",
+    "vega": "per 1.00 of volatility; divide by 100 for a point",
+    "rho": "per 1.00 of the rate; divide by 10,000 for a basis point",
+    "theta": "per year",
+}
 SHOWN = 5  # assets whose Greeks the summary lists
 
 
@@ -37,6 +44,10 @@ class Result:
     policy: Policy = field(compare=False)
     gap: Estimate | None = None
     """How much better the best policy can be, at most: by the bound, or else by the self-check."""
+    premium: Estimate | None = None
+    """The price less the European price, with the error of their difference on the same paths."""
+    exercise_dates: list[str] | None = None
+    """The day of each exercise time, if the problem has a valuation date."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON. What was not asked for is left out."""
@@ -73,7 +84,10 @@ class Result:
             if greek is not None:
                 each = greek if isinstance(greek, list) else [greek]
                 more = f", and {len(each) - SHOWN:,} more" if len(each) > SHOWN else ""
-                rows.append((name.title(), ", ".join(map(show, each[:SHOWN])) + more))
+                names = self.policy.problem.process.names if len(each) > 1 else ()
+                texts = list(map(show, each[:SHOWN]))
+                texts = [f"{n} {t}" for n, t in zip(names, texts, strict=False)] or texts
+                rows.append((name.title(), f"{', '.join(texts)}{more} ({UNITS[name]})"))
         rows.append(("Took", f"{self.seconds:.1f} s, with seed {self.seed}"))
         return rows + [("Note", note) for note in self.notes]
 

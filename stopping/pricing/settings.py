@@ -19,7 +19,7 @@ class Evaluation:
         target_std_error: Go on until the standard error is this small, in the price's unit.
         variance_reduction: Use antithetic pairs and the value network's control variate.
         upper_bound: Bound the true price from the other side too.
-        greeks: Estimate delta, gamma, vega and rho.
+        greeks: Estimate delta, gamma, vega, rho and theta.
         self_check: Estimate, by a rough bound, how far the policy may be from the best. By default
             it is done wherever it can tell: not on a file of paths, nor without a value network.
     """

@@ -7,7 +7,7 @@ from importlib import metadata
 
 from stopping.errors import under, warn
 from stopping.policy.policy import Policy
-from stopping.pricing.doubts import gap_note, tail_note
+from stopping.pricing.doubts import gap_note, kink_note, start_notes, tail_note
 from stopping.pricing.dual import duality_gap, rough_gap
 from stopping.pricing.greeks import check_greeks, greeks
 from stopping.pricing.loop import Loop
@@ -34,8 +34,12 @@ def value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started: 
     immediate = _immediate(policy)
     stop = immediate.value >= found.waiting.value
     stop = stop and not (policy.worthless_is_useless and immediate.value == 0)
+    expired = problem.exercise.expires_today
+    if expired:
+        stop, found = True, found._replace(waiting=immediate, european=immediate)
     policy.stop_at_start.fill_(stop)
-    best, notes = immediate if stop else found.waiting, _notes(found, settings, stop)
+    best, notes = immediate if stop else found.waiting, start_notes(problem, stop)
+    notes += _notes(found, settings, stop)
     dual = bounds = sensitivities = gap = shortfall = None
     doubts = tail_note(found)
     if settings.upper_bound:
@@ -57,14 +61,13 @@ def value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started: 
         warn(doubt)
     notes += doubts
     if settings.greeks:
-        sensitivities = greeks(policy, found.paths, settings.variance_reduction, seed, loop)
-        notes += [
-            f"No {name}: {type(problem.process).__name__} does not define bumped() for it."
-            for name, greek in sensitivities.items()
-            if greek is None
-        ]
+        sensitivities, remarks = greeks(
+            policy, found.paths, settings.variance_reduction, seed, loop
+        )
+        notes += remarks + kink_note(policy, immediate, found.waiting)
     exercised = [1.0] + [0.0] * problem.last if stop else found.exercised
-    opening = 0 if problem.exercise.at_start else 1
+    shown = slice(0 if problem.exercise.at_start else 1, 1 if expired else None)
+    calendar, times = problem.exercise.calendar, problem.times[shown].tolist()
     best = best.times(sign)
     return Result(
         price=best.value,
@@ -72,8 +75,8 @@ def value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started: 
         interval=best.interval,
         paths=found.paths,
         european=found.european.times(sign),
-        exercise_times=problem.times[opening:].tolist(),
-        exercise_probability=exercised[opening:],
+        exercise_times=times,
+        exercise_probability=exercised[shown],
         upper_bound=dual if sign > 0 else None,
         lower_bound=dual if sign < 0 else None,
         bounds=bounds,
@@ -84,7 +87,15 @@ def value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started: 
         versions=_versions(),
         policy=policy.cpu(),
         gap=shortfall,
+        premium=_premium(found, best.times(sign), stop).times(sign),
+        exercise_dates=[calendar.show(time) for time in times] if calendar.today else None,
     )
+
+
+def _premium(found: Price, best: Estimate, stopped: bool) -> Estimate:
+    if stopped:
+        return Estimate(best.value - found.european.value, found.european.std_error)
+    return found.premium
 
 
 def _checks_itself(policy: Policy, settings: Evaluation) -> bool:

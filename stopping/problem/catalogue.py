@@ -1,7 +1,8 @@
 """The processes and payoffs that a config may name without a module."""
 
+from stopping.problem.payoffs.barrier import Barrier
 from stopping.problem.payoffs.path_dependent import Average, Lookback
-from stopping.problem.payoffs.structured import Barrier, Coupons, ReverseConvertible
+from stopping.problem.payoffs.structured import Coupons, ReverseConvertible
 from stopping.problem.payoffs.vanilla import Call, Forward, Legs, Put
 from stopping.problem.processes.euler import LocalVolatility
 from stopping.problem.processes.gaussian import BlackScholes, BrownianMotion

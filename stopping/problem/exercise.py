@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from stopping import checks
+from stopping.dates import DAY_COUNTS, Calendar, looks_like_a_date, read_date, read_time, read_times
 from stopping.errors import InputError
-from stopping.problem.part import TOLERANCE, Part
+from stopping.problem.part import TOLERANCE, Part, dropped
 
-DAY_COUNTS = ("ACT/365", "ACT/360", "ACT/ACT", "30/360")
+When = float | str | dt.date
+INSTANT = TOLERANCE / 2  # the life of an option that expires today
 
 
 class Exercise(Part):
@@ -18,8 +20,8 @@ class Exercise(Part):
 
     Args:
         maturity: The last exercise time.
-        dates: How many, equally spaced, the last at maturity.
-        times: Every exercise time, in place of maturity and dates.
+        dates: How many, equally spaced, the last at maturity. A list is taken as `times`.
+        times: Every exercise time, in place of maturity and dates. Past dates drop out.
         at_start: Whether time 0 is an exercise date too. True unless `first` is later.
         first: The first exercise time. Earlier ones are dropped.
         valuation_date: The calendar date of time 0. Needed if any time is a date.
@@ -28,77 +30,75 @@ class Exercise(Part):
 
     def __init__(
         self,
-        maturity: float | str | None = None,
-        dates: int | None = None,
+        maturity: When | None = None,
+        dates: int | Sequence[When] | None = None,
         *,
-        times: Sequence[float | str] | None = None,
+        times: Sequence[When] | None = None,
         at_start: bool | None = None,
-        first: float | str | None = None,
-        valuation_date: str | None = None,
+        first: When | None = None,
+        valuation_date: When | None = None,
         day_count: str | None = None,
     ) -> None:
-        self.today = None if valuation_date is None else _date("valuation_date", valuation_date)
+        self.today = None if valuation_date is None else read_date("valuation_date", valuation_date)
         if day_count is not None and self.today is None:
             raise InputError("day_count", "has no effect without valuation_date")
         self.day_count = checks.choice("day_count", day_count or "ACT/365", DAY_COUNTS)
-        schedule = self._schedule(maturity, dates, times)
-        opening = 0.0 if first is None else self.years("first", first)
+        self.calendar = Calendar(self.today, self.day_count)
+        schedule, listed = self._schedule(maturity, dates, times)
+        if schedule[-1] < 0:
+            key, expiry = "times" if listed else "maturity", self.calendar.show(schedule[-1])
+            raise InputError(key, f"the option expired on {expiry}, before {self.today}")
+        opening = 0.0 if first is None else max(self._signed("first", first), 0.0)
         if opening > schedule[-1] + TOLERANCE:
-            raise InputError("first", f"is after maturity, {schedule[-1]:g}")
+            raise InputError("first", f"is after maturity, {self.calendar.show(schedule[-1])}")
+        self.expires_today = bool(schedule[-1] <= TOLERANCE)
         self.at_start = opening == 0 if at_start is None else checks.flag("at_start", at_start)
         if self.at_start and opening > 0:
             raise InputError("at_start", "cannot be true when first is after time 0")
-        if at_start is False and schedule[0] == 0:
-            raise InputError("at_start", "cannot be false when times includes 0")
+        if not self.at_start and not opening and (schedule == 0).any():
+            if self.today is None:
+                raise InputError("at_start", "cannot be false when times includes 0")
+            # A live trade keeps its terms from day to day, and today is one of its dates.
+            self.at_start = True
+        self.start_is_assumed = listed and at_start is None and self.at_start and 0 not in schedule
+        """Whether time 0 is an exercise date only by default, though a list leaves it out."""
         later = schedule[schedule > opening + TOLERANCE]
-        self.times: np.ndarray = np.concatenate(([opening], later)) if opening else later
+        self.times: np.ndarray = np.unique(np.concatenate(([opening], later)) if opening else later)
         """The exercise times after time 0."""
-        if not len(self.times):
-            raise InputError("times", "must include a time after 0")
+        self.times = np.array([INSTANT]) if self.expires_today else self.times
+        self.times.flags.writeable = False
+        notes = dropped("exercise date", schedule[schedule < 0], "in the past", self.calendar)
+        if meant := looks_like_a_date(schedule[-1]):
+            notes.append(
+                f"The maturity of {schedule[-1]:g} was read as years, but looks like {meant}. "
+                "Write a date like 2027-03-19."
+            )
+        self.notes = tuple(notes)
 
-    def _schedule(self, maturity: Any, dates: Any, times: Any) -> np.ndarray:
-        if times is None:
-            if maturity is None or dates is None:
-                key = "maturity" if maturity is None else "dates"
-                raise InputError(key, "is required: give maturity and dates, or times")
-            end = checks.positive("maturity", self.years("maturity", maturity))
-            return np.linspace(0, end, checks.count("dates", dates, high=checks.MAX_DATES) + 1)[1:]
-        if maturity is not None or dates is not None:
-            raise InputError("times", "replaces maturity and dates; give one or the other")
-        if not checks.is_list(times):
-            raise InputError("times", f"must be a list, not {times!r}")
-        listed = times.tolist() if hasattr(times, "tolist") else times
-        years = [self.years(f"times[{i}]", time) for i, time in enumerate(listed)]
-        return checks.increasing("times", years)
+    def _schedule(self, maturity: Any, dates: Any, times: Any) -> tuple[np.ndarray, bool]:
+        """The years of every date, and whether they were listed."""
+        if times is not None:
+            if maturity is not None or dates is not None:
+                raise InputError("times", "replaces maturity and dates; give one or the other")
+            return self.calendar.each("times", read_times("times", times)), True
+        if checks.is_list(dates):
+            years = self.calendar.each("dates", read_times("dates", dates))
+            end = years[-1] if maturity is None else self._signed("maturity", maturity)
+            if end < years[-1] - TOLERANCE:
+                raise InputError("dates", f"go on after maturity, {self.calendar.show(end)}")
+            return np.append(years, end) if end > years[-1] + TOLERANCE else years, True
+        if maturity is None or dates is None:
+            key = "maturity" if maturity is None else "dates"
+            raise InputError(key, "is required: give maturity and dates, or times")
+        count = checks.count("dates", dates, high=checks.MAX_DATES)
+        return np.linspace(0, self._signed("maturity", maturity), count + 1)[1:], False
+
+    def _signed(self, key: str, time: Any) -> float:
+        return self.calendar.years(key, read_time(key, time))
 
     def years(self, key: str, time: Any) -> float:
         """A number as it is, or a date as years after the valuation date."""
-        if not isinstance(time, str | dt.date):
-            return checks.number(key, time, low=0)
-        day = _date(key, time)
-        if self.today is None:
-            raise InputError(key, "is a date, so valuation_date is required")
-        if day < self.today:
-            raise InputError(key, f"{day} is before the valuation date, {self.today}")
-        return _year_fraction(self.today, day, self.day_count)
-
-
-def _date(key: str, value: Any) -> dt.date:
-    try:
-        return dt.date.fromisoformat(str(value).removesuffix(" 00:00:00"))
-    except ValueError:
-        raise InputError(key, f"{value!r} is neither a number nor a date like 2027-03-19") from None
-
-
-def _year_fraction(start: dt.date, end: dt.date, day_count: str) -> float:
-    if day_count == "30/360":
-        first = min(start.day, 30)
-        last = min(end.day, 30) if first == 30 else end.day
-        return (360 * (end.year - start.year) + 30 * (end.month - start.month) + last - first) / 360
-    if day_count == "ACT/ACT":
-        return end.year - start.year + _part_of_year(end) - _part_of_year(start)
-    return (end - start).days / int(day_count[-3:])
-
-
-def _part_of_year(day: dt.date) -> float:
-    return (day.timetuple().tm_yday - 1) / dt.date(day.year, 12, 31).timetuple().tm_yday
+        if (years := self._signed(key, time)) < 0:
+            cause = f"{self.calendar.show(years)} is before the valuation date, {self.today}"
+            raise InputError(key, cause)
+        return years

@@ -10,12 +10,12 @@ import torch
 from torch import Tensor
 
 from stopping import checks
-from stopping.errors import InputError, under
+from stopping.errors import InputError, under, warn
 from stopping.kernels.streams import CPU, Stream
 from stopping.kernels.tensors import on_host
 from stopping.problem.exercise import Exercise
 from stopping.problem.part import TOLERANCE, Part
-from stopping.problem.payoffs.payoff import Payoff
+from stopping.problem.payoffs.payoff import Move, Payoff
 from stopping.problem.processes.process import Process
 from stopping.problem.processes.scenarios import Scenarios
 
@@ -36,16 +36,20 @@ class Problem(Part):
     """
 
     def __init__(self, process: Process, payoff: Payoff, exercise: Exercise | None = None) -> None:
-        if isinstance(process, Scenarios):
-            exercise = _recorded_exercise(process, payoff, exercise)
+        checks.instance("process", process, Process)  # type: ignore[type-abstract]
+        checks.instance("payoff", payoff, Payoff)  # type: ignore[type-abstract]
+        if exercise is None and isinstance(process, Scenarios):
+            exercise = _recorded_exercise(process)
         if exercise is None:
             raise InputError("exercise", "is required")
-        parts = {"process": (process, Process), "payoff": (payoff, Payoff)}
-        for key, (part, kind) in (parts | {"exercise": (exercise, Exercise)}).items():
-            if not isinstance(part, kind):
-                raise InputError(key, f"must be an instance of {kind.__name__}, not {part!r}")
+        calendar = checks.instance("exercise", exercise, Exercise).calendar
+        with under("process.init_args"):
+            process = process.dated(calendar)
         with under("payoff.init_args"):
+            payoff = payoff.dated(calendar).on_process(process)
             payoff.check(process.assets)
+        if isinstance(process, Scenarios):
+            _check_recorded(process, payoff, exercise)
         self.exercise = exercise
         self.times: np.ndarray = np.concatenate(([0.0], exercise.times))
         self.grid = _merge(
@@ -57,6 +61,12 @@ class Problem(Part):
         """Each date's place in the grid."""
         self.sign = -1 if payoff.minimise else 1
         """Rewards are multiplied by this, so that every problem is a maximum."""
+        self.times.flags.writeable = self.grid.flags.writeable = False
+        remarks = [part.remarks(self.times[-1], calendar) for part in (self.process, self.payoff)]
+        self.notes = (*exercise.notes, *remarks[0], *remarks[1])
+        """Sentences on terms that were left out, or may have been misread."""
+        for note in self.notes:
+            warn(note)
 
     @property
     def last(self) -> int:
@@ -80,9 +90,13 @@ class Problem(Part):
 
     def with_process(self, process: Process) -> "Problem":
         """The same problem with a bumped copy of its process."""
-        twin = self._with(process=process)
+        twin = self._with(process=process, payoff=self.payoff.on_process(process))
         vars(twin).pop("probe", None)
         return twin
+
+    def starting_at(self, time: float) -> "Problem":
+        """The same problem from a time within its first step. Rewards stay discounted to 0."""
+        return self._with(times=np.r_[time, self.times[1:]], grid=np.r_[time, self.grid[1:]])
 
     def prices(self, state: State) -> Tensor:
         return state.market[:, : self.process.assets]
@@ -97,7 +111,8 @@ class Problem(Part):
     def start_at(self, market: Tensor) -> State:
         prices = market[:, : self.process.assets]
         memory = checked(self.payoff, "initial", (len(market), None), prices)
-        return State(market, memory, market.new_zeros(len(market)))
+        cash = self.payoff.breach_flow(torch.zeros_like(memory), memory)
+        return State(market, memory, market.new_zeros(len(market)) if cash is None else cash)
 
     def advance(
         self, state: State, date: int, noise: Callable[[int], Tensor]
@@ -110,15 +125,20 @@ class Problem(Part):
         span, shock = self.times[date + 1] - self.times[date], None
         for step in range(self.steps[date] + 1, self.steps[date + 1] + 1):
             start, end, z = float(self.grid[step - 1]), float(self.grid[step]), noise(step)
+            z, spare = (z[:, :-1], z[:, -1]) if self.payoff.bridges else (z, None)
+            before, earlier = market[:, : self.process.assets], memory
             share = math.sqrt((end - start) / span)
             part = z if share == 1 else z * share
             shock = part if shock is None else shock + part
             market = checked(self.process, "step", market.shape, market, start, end, z)
             prices = market[:, : self.process.assets]
+            if spare is not None:
+                memory = self.payoff.between(Move(start, end, before, prices, spare), memory)
             memory = checked(self.payoff, "update", memory.shape, start, end, prices, memory)
-            flow = checked(self.payoff, "cash_flow", cash.shape, start, end, prices, memory)
-            if flow is not None:
-                cash = cash.add(flow, alpha=self.process.discount(end))
+            running = checked(self.payoff, "cash_flow", cash.shape, start, end, prices, memory)
+            for flow in (running, self.payoff.breach_flow(earlier, memory)):
+                if flow is not None:
+                    cash = cash.add(flow, alpha=self.process.discount(end))
         assert shock is not None
         return State(market, memory, cash), shock
 
@@ -129,6 +149,8 @@ class Problem(Part):
         count, device = len(state.cash), state.cash.device
 
         def noise(step: int) -> Tensor:
+            if self.payoff.bridges:  # the last column is the payoff's
+                return stream.normals(step, first, count, self.process.factors + 1, device)
             return self.process.noise(stream, step, first, count, device)
 
         yield state, None
@@ -210,11 +232,17 @@ def _merge(times: np.ndarray, *events: np.ndarray) -> np.ndarray:
     return grid
 
 
-def _recorded_exercise(process: Scenarios, payoff: Payoff, given: Exercise | None) -> Exercise:
+def _recorded_exercise(process: Scenarios) -> Exercise:
     starts_today = bool(process.times[0] == 0)
-    exercise = given or Exercise(times=process.times.tolist(), at_start=starts_today)
-    if not starts_today and exercise.at_start:
+    if process.first_date is None:
+        return Exercise(times=process.times.tolist(), at_start=starts_today)
+    return Exercise(times=process.schedule, at_start=True, valuation_date=process.first_date)
+
+
+def _check_recorded(process: Scenarios, payoff: Payoff, exercise: Exercise) -> None:
+    if (process.times == 0).any():
+        return
+    if exercise.at_start:
         raise InputError("exercise.at_start", "must be false: the scenarios have no time 0")
-    if not starts_today and payoff.initial(torch.ones(1, process.assets)).numel():
+    if payoff.initial(torch.ones(1, process.assets)).numel():
         raise InputError("payoff", "depends on the path, so the scenarios must start at time 0")
-    return exercise

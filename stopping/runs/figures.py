@@ -8,6 +8,7 @@ from matplotlib.ticker import PercentFormatter
 
 from stopping.policy.regions import Sampled, boundary, sample_decisions, telling_inputs
 from stopping.pricing.result import Result
+from stopping.runs.words import time_in_words
 
 EXERCISE, HOLD, INK = "#d9541e", "#3b78b5", "#333333"
 EMPTY = "The policy never exercises early."
@@ -44,6 +45,13 @@ def _canvas(panels: int, x: str, y: str) -> tuple[Figure, list[Axes]]:
     return figure, axes
 
 
+def _mark_times(axes: Axes, result: Result) -> None:
+    calendar = result.policy.problem.exercise.calendar
+    if calendar.today:
+        axes.locator_params("x", nbins=6)
+        axes.xaxis.set_major_formatter(lambda time, _: calendar.show(time))
+
+
 def _say(axes: Axes, text: str) -> None:
     axes.text(0.5, 0.92, text, transform=axes.transAxes, ha="center", color=INK)
 
@@ -66,8 +74,9 @@ def training_curve(result: Result, history: list[list[float]]) -> Figure:
 
 def exercise_dates(result: Result) -> Figure:
     figure, (axes,) = _canvas(1, "Exercise time", "Share of paths")
+    _mark_times(axes, result)
     times = np.array(result.exercise_times)
-    width = 0.8 * (np.diff(times).min() if len(times) > 1 else times[0] / 10)
+    width = 0.8 * (np.diff(times).min() if len(times) > 1 else times[0] / 10 or 0.01)
     axes.bar(times, result.exercise_probability, width, color=EXERCISE)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     return figure
@@ -76,6 +85,7 @@ def exercise_dates(result: Result) -> Figure:
 def exercise_boundary(result: Result, sampled: Sampled) -> Figure:
     ((name, prices),) = sampled.states.items()
     figure, (axes,) = _canvas(1, "Time", name)
+    _mark_times(axes, result)
     times = result.policy.problem.times
     spans = [
         (date, *span) for date in sampled.dates for span in boundary(result.policy, sampled, date)
@@ -100,7 +110,7 @@ def exercise_boundary(result: Result, sampled: Sampled) -> Figure:
 
 def exercise_region(result: Result, sampled: Sampled) -> Figure:
     """Simulated states at up to three dates, those at which most paths would stop."""
-    counts = sampled.stops.sum(1)
+    counts, problem = sampled.stops.sum(1), result.policy.problem
     active = [date for date in sampled.dates if counts[date] >= counts.max() / 20]
     dates = sorted({active[len(active) * n // 2 - (n == 2)] for n in range(3)})
     (x_name, x), (y_name, y) = telling_inputs(result.policy, sampled)
@@ -110,7 +120,7 @@ def exercise_region(result: Result, sampled: Sampled) -> Figure:
         for chosen, colour, label in (~stops, HOLD, "Hold"), (stops, EXERCISE, "Exercise"):
             shown = label if date == dates[0] else None
             axes.scatter(x[date, chosen], y[date, chosen], 4, colour, alpha=0.6, lw=0, label=shown)
-        axes.set_title(f"Time {result.policy.problem.times[date]:.4g}", fontsize=10)
+        axes.set_title(time_in_words(problem, problem.times[date]).capitalize(), fontsize=10)
     if not counts.any():
         figure.supxlabel(EMPTY, fontsize=10)
     figure.legend(loc="outside upper center", ncols=2, frameon=False, markerscale=3)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from stopping.files.documents import dump_yaml
 from stopping.pricing.moments import Estimate
-from stopping.pricing.result import Result, show
+from stopping.pricing.result import UNITS, Result, show
 from stopping.runs.figures import figures
 from stopping.runs.words import problem_in_words
 
@@ -28,7 +28,8 @@ _ROWS = 20  # of Greeks shown before the rest is folded away
 
 def page(result: Result, history: list[list[float]], config: dict[str, Any], title: str) -> str:
     rows = [row for row in result.rows() if row[0].lower() not in (result.greeks or {})]
-    premium = Estimate(
+    # A result of format 1 did not store the error of the paired difference.
+    premium = result.premium or Estimate(
         result.price - result.european.value,
         math.hypot(result.std_error, result.european.std_error),
     )
@@ -68,11 +69,13 @@ def _greeks(result: Result) -> str:
         [name, *map(show, values)]
         for name, *values in zip(result.policy.problem.columns(), *each.values(), strict=False)
     ]
-    header, rho = ["Asset", *map(str.title, each)], result.greeks["rho"]
+    header = ["Asset", *map(str.title, each)]
     html = "<h2>Greeks</h2>" + _table(header, rows[:_ROWS])
     if rest := rows[_ROWS:]:
         html += f"<details><summary>{len(rest):,} more</summary>{_table(header, rest)}</details>"
-    return html + (f"<p><b>Rho</b> {show(rho).replace('+/-', '&plusmn;')}</p>" if rho else "")
+    single = [[n.title(), show(g)] for n, g in result.greeks.items() if isinstance(g, Estimate)]
+    units = " ".join(f"{n.title()} is {UNITS[n]}." for n, g in result.greeks.items() if g)
+    return f"{html}{_table([], single)}<p>{escape(units)}</p>"
 
 
 def _image(figure: Figure, name: str) -> str:

@@ -5,13 +5,16 @@ import datetime
 import hashlib
 import importlib
 import inspect
+import pickle
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from stopping import checks
+from stopping import checks, labels
+from stopping.dates import read_time
 from stopping.errors import InputError, under
 from stopping.files.tables import is_number
 from stopping.problem.catalogue import BUILT_IN
@@ -23,6 +26,8 @@ from stopping.problem.processes.process import Process
 
 T = TypeVar("T")
 FILE_KEYS = ("path", "correlation", "loadings", "volatility_matrix")
+_PER_ASSET = ("spot", "start", "volatility", "dividend_yield", "drift", "weights")
+UNSTORED = "unstored"
 _INLINE = 400  # entries of a matrix that are written into the config itself
 
 
@@ -35,13 +40,21 @@ def section(given: Any) -> Mapping[str, Any]:
 def build_settings(kind: type[T], given: Any) -> T:
     """A dataclass of settings, and those nested in it, from a mapping."""
     types = {field.name: field.type for field in dataclasses.fields(kind)}  # type: ignore[arg-type]
-    values = dict(section(given))
+    values = {key: _setting(value) for key, value in section(given).items()}
     checks.known_keys(values, types)
     for key, inner in types.items():
         if key in values and isinstance(inner, type) and dataclasses.is_dataclass(inner):
             with under(key):
                 values[key] = build_settings(inner, values[key])
     return kind(**values)
+
+
+def _setting(value: Any) -> Any:
+    """Every setting that is text is a choice, whose options are in lower case."""
+    value = checks.plain(value)
+    if checks.is_list(value):
+        return [checks.plain(item) for item in value]
+    return re.sub("[- ]", "_", value.lower()) if isinstance(value, str) else value
 
 
 def build_problem(given: Any, imports: bool) -> Problem:
@@ -66,6 +79,9 @@ def _part(given: Any, base: type, imports: bool) -> Any:
     with under("init_args"):
         arguments = dict(section(given.get("init_args")))
         for key, value in arguments.items():
+            if isinstance(value, Mapping) and UNSTORED in value:
+                cause = "could not be stored with the run; pass load(DIR, problem=problem)"
+                raise InputError(key, cause)
             if isinstance(value, Mapping) and "class_path" in value:
                 with under(key):
                     arguments[key] = _part(value, Part, imports)
@@ -76,12 +92,11 @@ def _find(name: Any, base: type, imports: bool) -> type:
     if not isinstance(name, str):
         raise InputError("", "is required, as the name of a class")
     module, _, short = name.rpartition(".")
-    kind: Any = BUILT_IN.get(short)
+    kind: Any
     # A built-in class may be named with any module of ours, so that files can move.
     if module.partition(".")[0] in ("", "stopping"):
-        checks.choice(
-            "", short, [key for key, known in BUILT_IN.items() if issubclass(known, base)]
-        )
+        fitting = [key for key, known in BUILT_IN.items() if issubclass(known, base)]
+        kind = BUILT_IN[checks.choice("", short, fitting)]
     else:
         if not imports:
             cause = "importing runs its code; if you trust this run, pass --allow-import"
@@ -139,7 +154,10 @@ def describe(value: Any, arrays: dict[str, np.ndarray]) -> Any:
         kind = type(value)
         known = BUILT_IN.get(kind.__name__) is kind
         defaults = {k: p.default for k, p in _parameters(kind).items() if p.default is not p.empty}
-        given = describe(value.arguments() | defaults | value.arguments(), arrays)
+        arguments = value.arguments() | defaults | value.arguments()
+        if isinstance(value, tuple(BUILT_IN.values())):
+            arguments = {key: _with_labels(key, given) for key, given in arguments.items()}
+        given = describe(arguments, arrays)
         name = kind.__name__ if known else f"{kind.__module__}.{kind.__name__}"
         return {"class_path": name, "init_args": given}
     if isinstance(value, Mapping):
@@ -147,21 +165,51 @@ def describe(value: Any, arrays: dict[str, np.ndarray]) -> Any:
             str(key): _large(key, item, arrays) or describe(item, arrays)
             for key, item in value.items()
         }
+    if isinstance(value, np.datetime64 | datetime.date):
+        return str(read_time("", value))
+    if labels.is_frame(value):
+        return describe(value.to_numpy(), arrays)
+    if getattr(getattr(value, "dtype", None), "kind", "") == "M":
+        return [describe(item, arrays) for item in value]
     if hasattr(value, "tolist"):
         return describe(value.tolist(), arrays)
     if isinstance(value, list | tuple | range):
         return [describe(item, arrays) for item in value]
-    if isinstance(value, datetime.date | Path):
+    if isinstance(value, Path):
         return str(value)
     if value is None or isinstance(value, bool | int | float | str):
         return value
-    raise InputError("out", f"cannot store an argument of type {type(value).__name__} in a run")
+    if (number := checks.plain(value)) is not value:
+        return number
+    return {UNSTORED: f"{type(value).__name__} {_fingerprint(value)}"}
+
+
+def _with_labels(key: str, value: Any) -> Any:
+    """A per-asset Series as a mapping, since a list would lose its labels."""
+    if key not in _PER_ASSET or not hasattr(value, "to_numpy"):
+        return value
+    values, names = labels.split(key, value)
+    return dict(zip(names, values, strict=True)) if names else values
+
+
+def _fingerprint(value: Any) -> str:
+    """Enough to tell, as a rule, whether a run is continued with another object."""
+    code = getattr(value, "__code__", None)
+    if code is not None:
+        constants = [each for each in code.co_consts if not inspect.iscode(each)]
+        value = code.co_code, constants, [cell.cell_contents for cell in value.__closure__ or ()]
+    try:
+        return hashlib.sha256(pickle.dumps(value)).hexdigest()[:16]
+    except Exception:  # anything may refuse to be pickled
+        return "of unknown content"
 
 
 def _large(key: str, value: Any, arrays: dict[str, np.ndarray]) -> str | None:
-    if key not in FILE_KEYS or np.size(value) <= _INLINE:
+    if key not in FILE_KEYS or not isinstance(value, np.ndarray):
         return None
-    matrix = np.ascontiguousarray(value, dtype=float)
+    if value.size <= _INLINE and key != "path":
+        return None
+    matrix = np.ascontiguousarray(value)
     name = f"{key}-{hashlib.sha256(matrix.tobytes()).hexdigest()[:16]}.npy"
     arrays[name] = matrix
     return name

@@ -22,9 +22,8 @@ _BASKETS = {
 
 def problem_in_words(problem: Problem) -> str:
     times, assets = problem.exercise.times, problem.process.assets
-    when = f"at time {times[0]:.6g}"
-    if len(times) > 1:
-        when = f"on {len(times):,} dates from time {times[0]:.6g} to {times[-1]:.6g}"
+    first, last = (time_in_words(problem, times[i]) for i in (0, -1))
+    when = f"on {len(times):,} dates from {first} to {last}" if len(times) > 1 else f"at {first}"
     when += ", or at once" if problem.exercise.at_start else ""
     who = "The issuer, who minimises its cost," if problem.payoff.minimise else "The holder"
     return (
@@ -33,12 +32,17 @@ def problem_in_words(problem: Problem) -> str:
     )
 
 
+def time_in_words(problem: Problem, time: float) -> str:
+    calendar = problem.exercise.calendar
+    return calendar.show(time) if calendar.today else f"time {time:.6g}"
+
+
 def _part(part: Part) -> str:
     usual = {k: p.default for k, p in inspect.signature(type(part).__init__).parameters.items()}
     given = {
         key: value
         for key, value in part.arguments().items()
-        if key != "assets" and (checks.is_list(value) or value != usual.get(key))
+        if key != "assets" and (checks.is_list(value) or checks.plain(value) != usual.get(key))
     }
     name = re.sub("(?<=[a-z])(?=[A-Z])", " ", type(part).__name__).replace("Black ", "Black-")
     if given.get("basket") in _BASKETS:
@@ -56,8 +60,11 @@ def _term(key: str, value: Any) -> str:
 
 
 def _value(key: str, value: Any) -> str:
+    value = checks.plain(value)
     if isinstance(value, Mapping):
-        return f"({', '.join(_term(name, item) for name, item in value.items())})"
+        return f"({', '.join(_term(str(name), item) for name, item in list(value.items())[:6])})"
+    if key == "path" and checks.is_list(value):
+        return "as an array"
     if checks.is_list(value):
         if len(value) and checks.is_list(value[0]):
             return f"as a {len(value)} by {len(value[0])} matrix"

@@ -16,6 +16,7 @@ from stopping.kernels.tensors import Constant
 from stopping.problem.payoffs.basket import Basket
 from stopping.problem.problem import Problem, checked
 from stopping.simulation.dynamics import Dynamics
+from stopping.simulation.exposures import direction
 from stopping.simulation.observation import Need, Observation
 
 
@@ -44,12 +45,15 @@ class Block(ABC):
         """Names for the leading columns. Any others are numbered."""
         return []
 
+    def describe(self) -> str:
+        return self.summary
+
 
 @dataclass(frozen=True)
 class Ranked(Block):
     """The `count` largest prices in order (the smallest if `sign` is -1), and the first's lead."""
 
-    needs, summary = Need.NOTHING, "leading prices"
+    needs, summary = Need.NOTHING, "prices"
     count: int
     sign: int
     weights: list[float] | None = None  # in place of those of the payoff's basket
@@ -57,6 +61,9 @@ class Ranked(Block):
     @cached_property
     def _scale(self) -> Constant:
         return Constant(self.weights)
+
+    def describe(self) -> str:
+        return f"{self.count} {'largest' if self.sign > 0 else 'smallest'} {self.summary}"
 
     def scale(self, problem: Problem) -> Constant | None:
         """What the prices are multiplied by before they are ranked."""
@@ -215,17 +222,26 @@ class Prices(Block):
 
 @dataclass(frozen=True)
 class Sums(Block):
-    """Weighted sums of the prices, one for each row of weights."""
+    """Weighted sums of the prices, one for each row of weights. With `moments`, also each one's
+    expected gain by the next date and by maturity, and its next step's standard deviation."""
 
-    needs, summary = Need.STATE, "sums of prices"
+    needs, summary = Need.STATE | Need.DYNAMICS, "sums of prices"
     weights: list[list[float]]
+    moments: bool
 
     @cached_property
     def _weights(self) -> Constant:
         return Constant(self.weights)
 
     def values(self, seen: Observation, market: Market) -> Tensor:
-        return seen.prices @ self._weights.like(seen.prices).T
+        prices, dynamics = seen.prices, market.dynamics
+        weights = self._weights.like(prices)
+        if not self.moments:
+            return prices @ weights.T
+        gains = (weights * dynamics.returns.like(prices)[seen.date, :, None]).flatten(0, 1)
+        spreads = weights * dynamics.outlook.like(prices)[seen.date, 1]
+        deviations = [direction(prices * spread, dynamics)[1] for spread in spreads]
+        return torch.cat((prices @ torch.cat((weights, gains)).T, *deviations), dim=1)
 
 
 @dataclass(frozen=True)
@@ -306,7 +322,7 @@ class PayoffFeatures(Block):
 class ProcessFeatures(Block):
     """What `Process.features` returns: by default, the state that is no price."""
 
-    needs, summary = Need.STATE, "the process's other state"
+    needs, summary = Need.STATE, "other state"
 
     def values(self, seen: Observation, market: Market) -> Tensor:
         time, shape = float(market.problem.times[seen.date]), (seen.prices.shape[0], None)

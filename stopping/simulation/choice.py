@@ -9,7 +9,7 @@ from stopping.problem.processes.correlation import Uniform
 from stopping.problem.processes.gaussian import GaussianProcess
 from stopping.simulation import blocks
 from stopping.simulation.blocks import Block
-from stopping.simulation.dynamics import dynamics_of
+from stopping.simulation.dynamics import Dynamics, dynamics_of
 from stopping.simulation.hedge import Hedge
 from stopping.simulation.settings import Inputs
 from stopping.simulation.structure import examine, heaviest
@@ -73,7 +73,9 @@ def _examined_view(problem: Problem, inputs: Inputs) -> View:
         chosen += _rival_blocks(ranking) if not _alike(problem) else []
     elif dynamics.logarithmic:
         chosen += [blocks.Level(found.weights.tolist()), blocks.LevelMoments()]
-    chosen += [blocks.Sums(found.sums.tolist())] if len(found.sums) else []
+    of_sums = len(found.sums) > 0 and not found.follows_leaders
+    if len(found.sums):
+        chosen.append(blocks.Sums(found.sums.tolist(), of_sums and dynamics.logarithmic))
     chosen += [blocks.Prices(found.heaviest)] if found.heaviest else []
     chosen += [blocks.ForwardPayoffs()] * found.extrapolates + _other_state(problem)
     outlook = any(isinstance(block, blocks.Rivals | blocks.LevelMoments) for block in chosen)
@@ -82,8 +84,20 @@ def _examined_view(problem: Problem, inputs: Inputs) -> View:
         follows = "outlook"  # the leaders' own shocks cover the gradient
     if follows == "outlook" and not outlook:
         return View(problem, chosen, _fixed_hedge(problem, ranking), dynamics)
+    if of_sums and problem.process.factors > LARGEST:
+        axes = _axes(found.sums, problem, dynamics)
+        return View(problem, chosen, Hedge(follows, [], "axes", len(axes), axes), dynamics)
     leading = ranking if found.follows_leaders or problem.process.factors > LARGEST else None
     return View(problem, chosen, _moving_hedge(problem, follows, leading), dynamics)
+
+
+def _axes(sums: np.ndarray, problem: Problem, dynamics: Dynamics) -> list[list[float]]:
+    """Orthogonal unit vectors [sum, factor] that span the noise of sums [sum, asset] today."""
+    exposures = sums * dynamics.outlook.array[0, 3]
+    if dynamics.logarithmic:
+        exposures = exposures * problem.prices(problem.probe).mean(0).numpy()
+    loadings = np.array([dynamics.correlation.loadings(row) for row in exposures])
+    return np.linalg.qr(loadings.T).Q.T.tolist()
 
 
 def plain_view(problem: Problem, inputs: Inputs, prices: bool = False) -> View:

@@ -26,15 +26,21 @@ class Hedge:
         follows: What gives the direction: `fixed`, the inputs' `outlook`, or the payoff's
             `gradient`, and the outlook on paths where that is 0.
         direction: If it is fixed, a unit vector [factor]; or empty, for none.
-        single: What the other shocks are: the first `factors`, the `leaders_factors`, or the
-            `leaders` own correlated shocks.
+        single: What the other shocks are: the first `factors`, the `leaders_factors`, the
+            `leaders` own correlated shocks, or those along some `axes`.
         count: How many others.
+        axes: Orthogonal unit vectors [count, factor].
     """
 
     follows: str
     direction: list[float]
     single: str
     count: int
+    axes: list[list[float]] | None = None
+
+    @cached_property
+    def _axes(self) -> Constant:
+        return Constant(self.axes)
 
     @cached_property
     def fixed(self) -> Constant:
@@ -64,6 +70,9 @@ class Hedge:
             along = noise.new_zeros(len(noise), 1)
         if self.single == "factors":
             return torch.cat((along, noise[:, : self.count]), dim=1)
+        if self.single == "axes":
+            axes = self._axes.like(noise)
+            return torch.cat((along, noise[:, : axes.shape[1]] @ axes.T), dim=1)
         leaders = spread(seen.leaders[:, : self.count])
         if self.single == "leaders_factors":
             return torch.cat((along, noise.gather(1, leaders)), dim=1)

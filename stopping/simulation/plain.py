@@ -44,7 +44,7 @@ class Simulator:
         """Rough work per path, in units of one compiled asset-step."""
         problem, steps = self.problem, len(self.problem.grid) - 1
         stepping = steps * (2 * self.columns + 3 * problem.process.factors + 10)
-        looking = 2 * self.view.looking_cost
+        looking = 2 * self.view.looking_cost + 20 * self.features * (self.view.dynamics is not None)
         looking += sum(block.passes for block in self.view.blocks) * problem.process.assets
         return stepping + problem.last * (200 + 2 * self.features + looking)
 

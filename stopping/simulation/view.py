@@ -118,7 +118,7 @@ class View:
 
     def describe(self) -> str:
         """The inputs in words."""
-        return ", ".join([*(block.summary for block in self.blocks), "payoff"])
+        return ", ".join([*(block.describe() for block in self.blocks), "payoff"])
 
     def to_dict(self) -> dict[str, Any]:
         blocks = [{"block": type(b).__name__, **dataclasses.asdict(b)} for b in self.blocks]

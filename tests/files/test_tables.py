@@ -4,10 +4,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stopping import InputError
+from stopping.files import matrices
 from stopping.files.documents import dump_yaml, parse_yaml, read_yaml
-from stopping.files.tables import read_matrix
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
+
+
+def read_matrix(file):
+    return matrices.read_matrix("correlation", file, symmetric=True)[:2]
 
 
 @pytest.mark.filterwarnings("ignore:.*Windows-1252")
@@ -64,7 +68,7 @@ def test_other_spellings_of_one_matrix(tmp_path, text):
         (b"1,0.5\n0.5,nan", "line 2, column 2"),
         (b"1,0.5\n0.5", "line 2: has 1 cells, not 2"),
         (b"1;1,234\n1,234;1", "decimal or a thousands mark"),
-        (b",A,B\nB,1,0.5\nA,0.5,1", "different orders"),
+        (b",A,C\nA,1,0.5\nB,0.5,1", "lacks B and has the unknown C"),
         (b"", "holds no rows"),
         (b"PK\x03\x04", "save it as CSV"),
     ],

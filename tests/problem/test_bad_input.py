@@ -19,7 +19,7 @@ def market(**changes):
         (lambda: market(volatility=-0.2), "volatility: must be at least 0"),
         (lambda: market(spot=[1, math.nan]), r"spot\[1\]: must be a finite"),
         (lambda: market(spot=0), "spot: must be above 0"),
-        (lambda: market(rate="5%"), "rate: must be a number"),
+        (lambda: market(rate="five"), "rate: must be a number"),
         (lambda: market(assets=3, spot=[1, 2]), "spot: has 2 entries, but assets gives 3"),
         (lambda: market(assets=10**7), "assets: must be at most 100,000"),
         (lambda: market(assets=3, correlation=-0.6), "least possible is -0.5"),

@@ -202,4 +202,4 @@ def test_new_inputs_work_with_everything_else(kind, command, tmp_path, monkeypat
 
 
 def test_like_assets_keep_their_plain_inputs():
-    assert choose_view(max_call(100), Inputs()).describe() == "leading prices, payoff"
+    assert choose_view(max_call(100), Inputs()).describe() == "12 largest prices, payoff"

@@ -1,12 +1,13 @@
 """One level made from many prices."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from torch import Tensor
 
-from stopping import checks
-from stopping.errors import InputError
+from stopping import checks, labels
+from stopping.errors import InputError, warn
 from stopping.kernels.tensors import Constant
 
 KINDS = ("max", "min", "mean", "geometric", "exponential")
@@ -17,13 +18,13 @@ class Basket:
     logarithms (`geometric`) or of themselves (`exponential`). With weights, the max and the min
     are of the weighted prices."""
 
-    def __init__(
-        self, kind: str | None, weights: Sequence[float] | None, exponent: float | None
-    ) -> None:
+    def __init__(self, kind: str | None, weights: Any, exponent: float | None) -> None:
+        kind = None if kind is None else checks.choice("basket", kind, KINDS)
         if kind not in (None, "max", "min") and weights is not None:
             raise InputError("weights", "go with basket max or min, or with no basket for a sum")
+        weights, self._labels = labels.split("weights", weights)
         self.named = kind is not None or weights is not None
-        self.kind = "mean" if kind is None else checks.choice("basket", kind, KINDS)
+        self.kind = kind or "mean"
         self.sign = {"max": 1, "min": -1}.get(self.kind, 0)
         self.multiplicative = self.kind in ("geometric", "exponential")
         if exponent is not None and not self.multiplicative:
@@ -36,6 +37,22 @@ class Basket:
         if self.sign and self._given is not None:
             checks.positive("weights", float(self._given.min()))
             self.scale = Constant(self._given)
+
+    def for_assets(self, names: Sequence[str]) -> "Basket":
+        """With labelled weights in the order of the process's assets."""
+        if not self._labels or self._given is None:
+            return self
+        numbered = [f"asset_{i + 1}" for i in range(len(self._labels))]
+        if not names and sorted(self._labels) != sorted(numbered):
+            if len(self._labels) > 1:
+                warn(
+                    f"weights: the assets have no names, so {labels.listed(self._labels)} were "
+                    "taken in that order; give the process names"
+                )
+            return self
+        order = labels.places("weights", self._labels, names or numbered)
+        weights = {self._labels[i]: self._given[i] for i in order}
+        return Basket(self.kind if self.sign else None, weights, None)
 
     def check(self, assets: int) -> None:
         if assets > 1 and not self.named:

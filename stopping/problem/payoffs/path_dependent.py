@@ -1,6 +1,5 @@
 """Payoffs on the average or the extreme of a basket's level so far."""
 
-from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -8,50 +7,12 @@ import torch
 from torch import Tensor
 
 from stopping import checks
+from stopping.dates import Calendar
 from stopping.errors import InputError
 from stopping.problem.part import TOLERANCE, passed, subdivide
 from stopping.problem.payoffs.basket import Basket
-from stopping.problem.payoffs.payoff import Payoff
+from stopping.problem.payoffs.schedule import Dates, Schedule, Scheduled
 from stopping.problem.payoffs.vanilla import Call, Put, Vanilla
-
-Dates = int | Sequence[float] | None
-
-
-class Schedule:
-    """Times given as a count (equally spaced, the last at maturity), as a list, or as None for
-    the exercise times."""
-
-    def __init__(self, key: str, given: Dates) -> None:
-        self.key = key
-        self.listed = checks.increasing(key, given) if checks.is_list(given) else None
-        counted = given is not None and self.listed is None
-        self.count = checks.count(key, given, high=checks.MAX_DATES) if counted else None
-
-    def resolve(self, times: np.ndarray) -> np.ndarray:
-        if self.count is not None:
-            return np.linspace(0, times[-1], self.count + 1)[1:]
-        if self.listed is None:
-            return times[1:]
-        if self.listed[0] <= TOLERANCE or self.listed[-1] > times[-1] + TOLERANCE:
-            cause = f"must lie after time 0 and not after maturity, {times[-1]:g}"
-            raise InputError(f"payoff.init_args.{self.key}", cause)
-        return self.listed
-
-
-class Scheduled(Payoff):
-    """A payoff that acts on dates of its own."""
-
-    schedule: Schedule
-    dates = np.empty(0)
-
-    def event_times(self, times: np.ndarray) -> np.ndarray:
-        return self.schedule.resolve(times)
-
-    def on_grid(self, times: np.ndarray, grid: np.ndarray) -> Self:
-        return self._with(dates=self.schedule.resolve(times))
-
-    def due(self, start: float, end: float) -> bool:
-        return passed(self.dates, end) > passed(self.dates, start)
 
 
 class _OnLevel(Scheduled):
@@ -73,8 +34,12 @@ class Average(_OnLevel):
             level itself stands in. Left out, the average is continuous: the trapezoid rule on
             at least 100 steps.
         past_average: The average at time 0, if it began earlier.
-        past_length: How long it has run by then: in fixings, or in years if it is continuous.
+        past_length: How long it has run by then: in fixings, or in years if it is continuous. By
+            default, the number of listed fixings before today.
     """
+
+    past_advice = "They count through past_average."
+    fixes_today = False
 
     def __init__(
         self,
@@ -83,13 +48,28 @@ class Average(_OnLevel):
         past_average: float | None = None,
         past_length: float | None = None,
     ) -> None:
-        super().__init__(payoff, Schedule("fixings", fixings))
-        if (past_average is None) != (past_length is None):
+        super().__init__(payoff, Schedule("fixings", fixings, "fixing"))
+        listed = self.schedule.listed is not None and past_average is not None
+        if (past_average is None) != (past_length is None) and not listed:
             raise InputError("past_average", "and past_length must be given together")
         self.continuous = fixings is None
         self.names = ("average", "level") if self.continuous else ("average",)
         self.past = None if past_average is None else checks.number("past_average", past_average)
-        self.length = 0.0 if past_length is None else checks.positive("past_length", past_length)
+        self._past_length = (
+            None if past_length is None else checks.positive("past_length", past_length)
+        )
+        self.length = self._past_length or 0.0
+
+    def dated(self, calendar: Calendar) -> Self:
+        twin = super().dated(calendar)
+        before = int((twin.schedule.years < 0).sum())
+        if before and self.past is None:
+            raise InputError("past_average", f"is required, since {before} fixings are in the past")
+        length = self._past_length or float(before)
+        if self.past is not None and not length:
+            raise InputError("past_length", "is required, since no listed fixing is in the past")
+        today = bool((abs(twin.schedule.years) <= TOLERANCE).any())
+        return twin._with(length=length + today, fixes_today=today)
 
     def event_times(self, times: np.ndarray) -> np.ndarray:
         return subdivide(times, times[-1] / 100) if self.continuous else super().event_times(times)
@@ -97,6 +77,8 @@ class Average(_OnLevel):
     def initial(self, prices: Tensor) -> Tensor:
         level = self.basket.level(prices)
         average = level if self.past is None else torch.full_like(level, self.past)
+        if self.fixes_today:
+            average = average.lerp(level, 1 / self.length)
         return torch.stack((average, level), dim=1)[:, : len(self.names)]
 
     def update(self, start: float, end: float, prices: Tensor, memory: Tensor) -> Tensor:
@@ -126,6 +108,7 @@ class Lookback(_OnLevel):
     """
 
     names = ("extreme",)
+    past_advice = "Only past_extreme tells what was seen on them."
 
     def __init__(
         self,
@@ -136,7 +119,7 @@ class Lookback(_OnLevel):
     ) -> None:
         if not isinstance(payoff, Call | Put):
             raise InputError("payoff", f"must be a Call or a Put, not {payoff!r}")
-        super().__init__(payoff, Schedule("monitoring", monitoring))
+        super().__init__(payoff, Schedule("monitoring", monitoring, "observation"))
         self.floating, self.strike = checks.flag("floating", floating), payoff.strike
         self.side = 1 if isinstance(payoff, Call) else -1
         self.keep = torch.maximum if (self.side > 0) != floating else torch.minimum

@@ -1,11 +1,23 @@
 """The contract of a payoff."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple, Self
 
 from torch import Tensor
 
 from stopping.problem.part import Timed
 from stopping.problem.payoffs.basket import Basket
+from stopping.problem.processes.process import Process
+
+
+class Move(NamedTuple):
+    """One step of the prices [path, asset], with a normal [path] that the process has not used."""
+
+    start: float
+    end: float
+    before: Tensor
+    after: Tensor
+    noise: Tensor
 
 
 class Payoff(Timed, ABC):
@@ -23,6 +35,8 @@ class Payoff(Timed, ABC):
     """The level that matters most, if there is one. The policy's inputs build on it."""
     barriers: tuple[float, ...] = ()
     """Levels of the basket whose breach the leading columns of the memory record, as 0 or 1."""
+    bridges: bool = False
+    """True if it depends on what the prices did within a step, and so defines `between`."""
     names: tuple[str, ...] = ()
     """Names of the memory's columns."""
 
@@ -41,6 +55,19 @@ class Payoff(Timed, ABC):
     def cash_flow(self, start: float, end: float, prices: Tensor, memory: Tensor) -> Tensor | None:
         """The amount [path] paid at the end of a step, to whoever had not stopped before it."""
         return None
+
+    def between(self, move: Move, memory: Tensor) -> Tensor:
+        """The memory after what happened within a step, before `update` sees its end."""
+        return memory
+
+    def breach_flow(self, before: Tensor, after: Tensor) -> Tensor | None:
+        """The amount [path] paid because the `barriers` columns of the memory changed."""
+        return None
+
+    def on_process(self, process: Process) -> Self:
+        """A copy that knows the process, whose assets' order labelled weights must follow."""
+        basket = self.basket and self.basket.for_assets(process.names[: process.assets])
+        return self if basket is self.basket else self._with(basket=basket)
 
     def features(self, time: float, prices: Tensor, memory: Tensor) -> Tensor | None:
         """What a policy should see [path, feature] in place of the prices and the memory."""

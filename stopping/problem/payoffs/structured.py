@@ -1,4 +1,4 @@
-"""Barriers, coupons, and a callable note that has both."""
+"""Terms added to another payoff, and a callable note."""
 
 from collections.abc import Sequence
 from typing import Self
@@ -8,14 +8,16 @@ import torch
 from torch import Tensor
 
 from stopping import checks
+from stopping.dates import Calendar
 from stopping.errors import InputError
-from stopping.problem.part import TOLERANCE
+from stopping.problem.part import TOLERANCE, dropped
 from stopping.problem.payoffs.basket import Basket
-from stopping.problem.payoffs.path_dependent import Dates, Schedule, Scheduled
-from stopping.problem.payoffs.payoff import Payoff
+from stopping.problem.payoffs.payoff import Move, Payoff
+from stopping.problem.payoffs.schedule import Dates, Schedule, Scheduled
+from stopping.problem.processes.process import Process
 
 
-class _Wrapper(Scheduled):
+class Wrapper(Scheduled):
     """Adds a term to another payoff, and leaves the rest to it."""
 
     def __init__(self, payoff: Payoff, schedule: Schedule) -> None:
@@ -24,6 +26,17 @@ class _Wrapper(Scheduled):
         self.payoff, self.schedule = payoff, schedule
         self.basket, self.names, self.barriers = payoff.basket, payoff.names, payoff.barriers
         self.nonnegative, self.minimise = payoff.nonnegative, payoff.minimise
+        self.bridges = payoff.bridges
+
+    def dated(self, calendar: Calendar) -> Self:
+        return super().dated(calendar)._with(payoff=self.payoff.dated(calendar))
+
+    def remarks(self, maturity: float, calendar: Calendar) -> list[str]:
+        return super().remarks(maturity, calendar) + self.payoff.remarks(maturity, calendar)
+
+    def on_process(self, process: Process) -> Self:
+        payoff = self.payoff.on_process(process)
+        return self._with(payoff=payoff, basket=payoff.basket)
 
     def check(self, assets: int) -> None:
         self.payoff.check(assets)
@@ -35,54 +48,7 @@ class _Wrapper(Scheduled):
         return super().on_grid(times, grid)._with(payoff=self.payoff.on_grid(times, grid))
 
 
-class Barrier(_Wrapper):
-    """A payoff that dies, or comes alive, once its basket is seen at or beyond a level.
-
-    Args:
-        payoff: Any payoff on a basket.
-        level: The barrier. Time 0 counts as an observation.
-        kind: up_and_out, down_and_out, up_and_in or down_and_in.
-        monitoring: The times of the observations: how many, equally spaced, or a list. By default
-            the exercise times.
-    """
-
-    basket: Basket
-    KINDS = ("up_and_out", "down_and_out", "up_and_in", "down_and_in")
-
-    def __init__(self, payoff: Payoff, level: float, kind: str, monitoring: Dates = None) -> None:
-        super().__init__(payoff, Schedule("monitoring", monitoring))
-        if payoff.basket is None:
-            raise InputError("payoff", f"{payoff!r} has no basket for the barrier to watch")
-        self.level = checks.number("level", level)
-        self.up = checks.choice("kind", kind, self.KINDS).startswith("up")
-        self.out = kind.endswith("out")
-        self.names, self.barriers = ("breached", *payoff.names), (self.level, *payoff.barriers)
-
-    def _breached(self, prices: Tensor) -> Tensor:
-        level = self.basket.level(prices)[:, None]
-        return (level >= self.level if self.up else level <= self.level).to(prices.dtype)
-
-    def _alive(self, memory: Tensor) -> Tensor:
-        return 1 - memory[:, 0] if self.out else memory[:, 0]
-
-    def initial(self, prices: Tensor) -> Tensor:
-        return torch.cat((self._breached(prices), self.payoff.initial(prices)), dim=1)
-
-    def update(self, start: float, end: float, prices: Tensor, memory: Tensor) -> Tensor:
-        breached = memory[:, :1]
-        if self.due(start, end):
-            breached = torch.maximum(breached, self._breached(prices))
-        return torch.cat((breached, self.payoff.update(start, end, prices, memory[:, 1:])), dim=1)
-
-    def value(self, time: float, prices: Tensor, memory: Tensor) -> Tensor:
-        return self.payoff.value(time, prices, memory[:, 1:]) * self._alive(memory)
-
-    def cash_flow(self, start: float, end: float, prices: Tensor, memory: Tensor) -> Tensor | None:
-        flow = self.payoff.cash_flow(start, end, prices, memory[:, 1:])
-        return None if flow is None else flow * self._alive(memory)
-
-
-class Coupons(_Wrapper):
+class Coupons(Wrapper):
     """A payoff plus fixed amounts, paid until it is stopped, that day's included.
 
     Args:
@@ -92,12 +58,23 @@ class Coupons(_Wrapper):
     """
 
     def __init__(self, payoff: Payoff, amount: float, payments: Dates = None) -> None:
-        super().__init__(payoff, Schedule("payments", payments))
+        super().__init__(payoff, Schedule("payments", payments, "coupon"))
         self.amount = checks.number("amount", amount)
         self.nonnegative = payoff.nonnegative and self.amount >= 0
 
+    def remarks(self, maturity: float, calendar: Calendar) -> list[str]:
+        today = self.schedule.years[self.schedule.years == 0]
+        paid = dropped("coupon", today, "taken as paid already", calendar)
+        return super().remarks(maturity, calendar) + paid
+
     def initial(self, prices: Tensor) -> Tensor:
         return self.payoff.initial(prices)
+
+    def between(self, move: Move, memory: Tensor) -> Tensor:
+        return self.payoff.between(move, memory)
+
+    def breach_flow(self, before: Tensor, after: Tensor) -> Tensor | None:
+        return self.payoff.breach_flow(before, after)
 
     def update(self, start: float, end: float, prices: Tensor, memory: Tensor) -> Tensor:
         return self.payoff.update(start, end, prices, memory)
@@ -135,6 +112,7 @@ class ReverseConvertible(Scheduled):
     basket: Basket
     minimise = True
     names = ("breached",)
+    past_advice = "The barrier is taken as not breached on them."
     _maturity = 0.0
 
     def __init__(
@@ -149,7 +127,7 @@ class ReverseConvertible(Scheduled):
         self.strike = checks.positive("strike", strike)
         self.barrier = checks.positive("barrier", barrier)
         self.barriers = (self.barrier,)
-        self.schedule = Schedule("monitoring", monitoring)
+        self.schedule = Schedule("monitoring", monitoring, "barrier observation")
         self.basket = Basket("min", weights, None)
 
     def on_grid(self, times: np.ndarray, grid: np.ndarray) -> Self:

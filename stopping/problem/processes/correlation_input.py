@@ -1,6 +1,7 @@
 """A correlation as a user gives it: one number, a matrix, or loadings on common factors."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,38 +9,31 @@ import numpy as np
 
 from stopping import checks
 from stopping.errors import InputError, under, warn
-from stopping.files.tables import read_matrix
+from stopping.files.matrices import Matrix, read_matrix
 from stopping.problem.processes.correlation import Correlation, Dense, FactorModel, Uniform
 
 MAX_MATRIX = 20_000
 SLOW_MATRIX = 1000
+LOADINGS = "correlation.loadings"
 
 
-def load(key: str, given: Any) -> tuple[np.ndarray, tuple[str, ...]]:
-    """A number as shape [], or a matrix, given or in a file; and the file's labels, if any."""
-    if isinstance(given, str | Path):
-        with under(key):
-            return read_matrix(Path(given))
-    if not checks.is_list(given):
-        return checks.numbers(key, given), ()
-    try:
-        matrix = np.array(given, dtype=float)
-    except (TypeError, ValueError):
-        matrix = np.empty(0)
-    if matrix.ndim != 2 or not matrix.size:
-        raise InputError(key, "must be a matrix: rows of numbers, all of one length")
-    for row, column in np.argwhere(~np.isfinite(matrix))[:1]:
-        raise InputError(key, f"row {row + 1}, column {column + 1} is {matrix[row, column]}")
-    return matrix, ()
+def read(given: Any) -> tuple[str, Matrix | float]:
+    """The form that is given, as its key, and its matrix or its number."""
+    if isinstance(given, Mapping) and (len(given) < 2 or "loadings" in given):
+        with under("correlation"):
+            checks.known_keys(given, ("loadings",))
+        return LOADINGS, read_matrix(LOADINGS, given.get("loadings"), symmetric=False)
+    given = checks.plain(given)
+    if isinstance(given, str | Path | Mapping) or checks.is_list(given):
+        return "correlation", read_matrix("correlation", given, symmetric=True)
+    return "correlation", checks.number("correlation", given)
 
 
 def from_loadings(loadings: np.ndarray) -> Correlation:
-    if loadings.ndim != 2:
-        raise InputError("correlation.loadings", "must be a matrix with one row per asset")
     explained = (loadings**2).sum(1)
     for row in np.flatnonzero(explained > 1 + 1e-3)[:1]:
         cause = f"the squares of row {row + 1} add up to {explained[row]:.4g}, and 1 is the most"
-        raise InputError("correlation.loadings", f"{cause}; divide each row by its volatility")
+        raise InputError(LOADINGS, f"{cause}; divide each row by its volatility")
     # Rounding may have pushed a row with no variance of its own a little over.
     return FactorModel(loadings / np.sqrt(explained.clip(1))[:, None])
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from stopping import checks
+from stopping.dates import Calendar, Time, has_dates, looks_like_a_date, read_times
 from stopping.errors import InputError, under
 
 
@@ -18,36 +19,64 @@ class Curve:
     With kind `forward`, values[i] holds up to times[i], and the last value holds for ever.
     With kind `average`, values[i] is the zero rate or implied volatility from 0 to times[i].
     `power` is 2 for a volatility, whose square is what adds up over time.
+    A curve with calendar dates is complete only once it is `dated`.
     """
 
     def __init__(self, key: str, given: Any, power: int = 1) -> None:
-        self.power = power
-        low = 0 if power == 2 else -math.inf
-        if isinstance(given, Mapping):
-            with under(key):
-                self.knots, self.values = self._read(given, low)
-        else:
-            self.knots, self.values = np.empty(0), checks.numbers(key, given, low)[None]
+        self.key, self.power, self.low = key, power, 0 if power == 2 else -math.inf
+        self.knots, self.notes, self.kind = np.empty(0), list[str](), "forward"
+        self.times: list[Time] = []
+        if not isinstance(given, Mapping):
+            self.values = self.quotes = checks.numbers(key, given, self.low)[None]
+            return
+        with under(key):
+            self._read(given)
+        if not has_dates(self.times):
+            self._place(Calendar())
 
-    def _read(self, given: Mapping[str, Any], low: float) -> tuple[np.ndarray, np.ndarray]:
+    def _read(self, given: Mapping[str, Any]) -> None:
         checks.known_keys(given, ("times", "values", "kind"))
-        kind = checks.choice("kind", given.get("kind", "forward"), ("forward", "average"))
-        times = checks.increasing("times", given.get("times"))
-        checks.positive("times[0]", times[0])
+        self.kind = checks.choice("kind", given.get("kind", "forward"), ("forward", "average"))
+        times = given.get("times")
+        self.times = read_times("times", times if checks.is_list(times) else [times])
         rows: Any = given.get("values")
-        if not checks.is_list(rows) or len(rows) != len(times):
-            raise InputError("values", f"must be a list of {len(times)} entries, one per time")
-        entries = [checks.numbers(f"values[{i}]", row, low) for i, row in enumerate(rows)]
+        if not checks.is_list(rows) or len(rows) != len(self.times):
+            raise InputError("values", f"must be a list of {len(self.times)} entries, one per time")
+        entries = [checks.numbers(f"values[{i}]", row, self.low) for i, row in enumerate(rows)]
         if len({entry.shape for entry in entries}) > 1:
             raise InputError("values", "must be all numbers, or all lists of one length")
-        values = np.array(entries)
-        if kind == "average":
+        self.values = self.quotes = np.array(entries)
+
+    def _place(self, calendar: Calendar) -> None:
+        """Turn the quotes into the values that hold between knots after time 0."""
+        times, self.notes = calendar.each(f"{self.key}.times", self.times), []
+        live = np.diff(times.clip(0), prepend=0) > 0
+        if meant := looks_like_a_date(times[0]):
+            self.notes.append(f"The times of {self.key} were read as years, but look like {meant}.")
+        if not live.any():
+            self.knots, self.values = np.empty(0), self.quotes[-1:]
+            return
+        if self.kind == "forward" and not live[0]:
+            self.notes.append(
+                f"The first value of {self.key} has no effect, since each value holds up to its "
+                f"time, and its time is {calendar.show(times[0])}."
+            )
+        times, values = times[live], self.quotes[live]
+        if self.kind == "average":
             totals = values.T**self.power * times
             forward = (np.diff(totals, prepend=0) / np.diff(times, prepend=0)).T
-            if forward.min() < low - 1e-12:
-                raise InputError("values", "imply a negative variance between two times")
-            values = np.maximum(forward, low) ** (1 / self.power)
-        return times[:-1], values
+            if forward.min() < self.low - 1e-12:
+                cause = "imply a negative variance between two times"
+                raise InputError(f"{self.key}.values", cause)
+            values = np.maximum(forward, self.low) ** (1 / self.power)
+        self.knots, self.values = times[:-1], values
+
+    def dated(self, calendar: Calendar) -> "Curve":
+        if not has_dates(self.times):
+            return self
+        twin = copy.copy(self)
+        twin._place(calendar)
+        return twin
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -9,10 +9,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import checks
+from stopping import checks, labels
 from stopping.kernels.tensors import Constant
 from stopping.problem.part import TOLERANCE, subdivide
-from stopping.problem.processes.market import Carry, PerAsset, spots
+from stopping.problem.processes.market import Carry, PerAsset, SharePrices, spots
 from stopping.problem.processes.process import Process
 
 
@@ -30,6 +30,10 @@ class SDE(Process):
     def __init__(
         self, start: PerAsset, rate: float = 0.0, max_step: float = 0.01, factors: int | None = None
     ) -> None:
+        start, names = labels.split("start", start)
+        self.names = self.names or names
+        if names and len(names) == len(self.names):
+            start = [start[i] for i in labels.places("start", names, self.names)]
         self.origin = Constant(np.atleast_1d(checks.numbers("start", start)))
         self.assets = len(self.origin.array)
         self.rate = checks.number("rate", rate)
@@ -60,7 +64,7 @@ class SDE(Process):
         return subdivide(times, self.max_step)
 
 
-class LocalVolatility(Process):
+class LocalVolatility(SharePrices):
     """Independent prices whose volatility depends on time and price, stepped in logarithms.
 
     The surface is the smile of Labart and Lelong (2011); a subclass may define another.
@@ -85,6 +89,10 @@ class LocalVolatility(Process):
         max_step: float = 0.01,
         interpolate: bool = False,
     ) -> None:
+        spot, names = labels.split("spot", spot)
+        if names:
+            self.names = names
+            self._store_as(spot=dict(zip(names, spot, strict=True)))
         self.origin = Constant(spots(spot))
         self.carry = Carry(rate, dividend_yield)
         checks.asset_count(1, **self.carry.shapes)
@@ -93,6 +101,7 @@ class LocalVolatility(Process):
         self.interpolate = checks.flag("interpolate", interpolate)
         # An interpolated path carries its slope, which would give its future away.
         self.hidden = self.assets if interpolate else 0
+        self.any_time = not interpolate
         self._shift = Constant(0.0)
 
     def volatility(self, time: float, prices: Tensor) -> Tensor:
@@ -118,9 +127,6 @@ class LocalVolatility(Process):
     def event_times(self, times: np.ndarray) -> np.ndarray:
         steps = subdivide(times, self.max_step)
         return np.arange(0, times[-1], self.max_step) if self.interpolate else steps
-
-    def discount(self, time: float) -> float:
-        return self.carry.discount(time)
 
     def bumped(self, name: str, amount: np.ndarray) -> Self:
         """Vega refers to a parallel shift of an asset's surface."""

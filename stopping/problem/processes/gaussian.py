@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -10,67 +9,72 @@ import torch
 from torch import Tensor
 
 from stopping import checks
-from stopping.errors import InputError, under
+from stopping.dates import Calendar
+from stopping.errors import InputError
+from stopping.files.matrices import Matrix, read_matrix
 from stopping.kernels.tensors import Constant
 from stopping.problem.processes import correlation_input as correlations
+from stopping.problem.processes.assets import aligned
 from stopping.problem.processes.correlation import Correlation, Uniform
 from stopping.problem.processes.curve import Curve
 from stopping.problem.processes.market import (
     Carry,
-    Matrix,
     Payments,
     PerAsset,
+    Rows,
+    SharePrices,
     TermStructure,
     spots,
     warn_of_percent,
 )
-from stopping.problem.processes.process import Process
 
 
-class GaussianProcess(Process):
+class GaussianProcess(SharePrices):
     """Steps are exact for any length of time, and simple enough for the compiled kernel."""
 
     logarithmic: bool
     origin: Constant
     volatility: Curve
     correlation: Correlation
-    carry: Carry
     _steps: dict[tuple[float, float], Constant]
 
-    def _correlate(self, assets: int | None, given: Any, **shapes: tuple[int, ...]) -> None:
+    def _align(self, names: Any, correlation: Any, **arguments: Any) -> dict[str, Any]:
+        """The per-asset arguments without labels, all in the order of the names."""
+        form, value = correlations.read(correlation)
+        self.names, given = aligned(names, **arguments, **{form: value})
+        stored = dict(given)
+        if form == correlations.LOADINGS:
+            stored["correlation"] = {"loadings": stored.pop(form)}
+        if type(self).__init__ in (BlackScholes.__init__, BrownianMotion.__init__):
+            self._store_as(**{k: v for k, v in stored.items() if k in self.arguments()})
+        elif isinstance(value, Matrix):
+            self._store_as(correlation=stored["correlation"])
+        if self.names:
+            self._store_as(names=list(self.names))
+        return given
+
+    def _correlate(self, assets: int | None, given: dict[str, Any], **shapes: Any) -> None:
         """Settle the number of assets and their correlation."""
-        factor_model = isinstance(given, Mapping)
-        if factor_model:
-            with under("correlation"):
-                checks.known_keys(given, ("loadings",))
-                value, self.names = correlations.load("loadings", given.get("loadings"))
-            self._store_as(correlation={"loadings": value})
-        else:
-            value, self.names = correlations.load("correlation", given)
-        if isinstance(given, str | Path):
-            self._store_as(correlation=value)
-        self.assets = checks.asset_count(
-            assets, **shapes, volatility=self.volatility.shape, correlation=value.shape
-        )
-        if factor_model:
-            self.correlation = correlations.from_loadings(value)
-        else:
+        loadings = given.get(correlations.LOADINGS)
+        value = np.asarray(given["correlation"] if loadings is None else loadings)
+        shapes |= self.carry.shapes | {"volatility": self.volatility.shape}
+        names = (len(self.names),) if self.names else ()
+        self.assets = checks.asset_count(assets, **shapes, correlation=value.shape, names=names)
+        if loadings is None:
             self.correlation = correlations.from_value(value, self.assets)
+        else:
+            self.correlation = correlations.from_loadings(value)
         self._steps = {}
+
+    def dated(self, calendar: Calendar) -> Self:
+        return super().dated(calendar)._with(volatility=self.volatility.dated(calendar), _steps={})
+
+    def remarks(self, maturity: float, calendar: Calendar) -> list[str]:
+        return super().remarks(maturity, calendar) + self.volatility.notes
 
     @property
     def factors(self) -> int:
         return self.correlation.factors
-
-    def _name(self, names: Sequence[str] | None) -> None:
-        if names is not None:
-            if not checks.is_list(names) or len(set(map(str, names))) != self.assets:
-                raise InputError("names", f"must be a list of {self.assets} different names")
-            if self.names and self.names != tuple(names):
-                raise InputError("names", f"differ from the file's labels, {list(self.names)}")
-            self.names = tuple(map(str, names))
-        elif self.names:
-            self._store_as(names=list(self.names))
 
     @abstractmethod
     def mean(self, start: float, end: float) -> np.ndarray:
@@ -98,9 +102,6 @@ class GaussianProcess(Process):
         knots = self.volatility.knots if self.volatility.shape else np.empty(0)
         return np.concatenate((knots, self.carry.cash.times))
 
-    def discount(self, time: float) -> float:
-        return self.carry.discount(time)
-
     def traits(self) -> np.ndarray | None:
         curves = (self.volatility, self.carry.dividend_yield, self.carry.drift)
         uneven = [curve for curve in curves if curve is not None and curve.shape]
@@ -121,7 +122,7 @@ class BlackScholes(GaussianProcess):
 
     Args:
         assets: How many. May be left out when a list or a matrix gives it.
-        spot: Today's price: one number, or one per asset.
+        spot: Today's price: one number, or one per asset, in a list or by name.
         volatility: Per year, 0.2 for 20%: one number, one per asset, or `{times, values}`.
         rate: Continuously compounded: one number, or `{times, values}`.
         dividend_yield: Continuous, in the same forms as the volatility.
@@ -131,7 +132,7 @@ class BlackScholes(GaussianProcess):
             place of volatility and correlation. A matrix, or a CSV file.
         cash_dividends: `[{time, amount}]`: the price drops by the amount at that time.
         proportional_dividends: `[{time, fraction}]`: the price drops by that share of itself.
-        names: One per asset, for files of states and for figures.
+        names: One per asset, in the order wanted. By default the labels of the other arguments.
     """
 
     logarithmic = True
@@ -144,29 +145,40 @@ class BlackScholes(GaussianProcess):
         volatility: TermStructure | None = None,
         rate: float | Mapping[str, Any] = 0.0,
         dividend_yield: TermStructure = 0.0,
-        correlation: float | Matrix | str | Mapping[str, Any] = 0.0,
+        correlation: float | Rows | str | Mapping[str, Any] = 0.0,
         drift: TermStructure | None = None,
-        volatility_matrix: Matrix | str | None = None,
+        volatility_matrix: Rows | str | None = None,
         cash_dividends: Payments = (),
         proportional_dividends: Payments = (),
         names: Sequence[str] | None = None,
     ) -> None:
-        sigma: Any = volatility
-        rho: Any = correlation
+        matrix = None
         if volatility_matrix is not None:
             if volatility is not None or checks.is_list(correlation) or correlation != 0:
                 raise InputError("volatility_matrix", "replaces volatility and correlation")
-            loadings, _ = correlations.load("volatility_matrix", volatility_matrix)
-            self._store_as(volatility_matrix=loadings)
-            sigma, rho = _volatility_and_correlation(loadings)
+            matrix = read_matrix("volatility_matrix", volatility_matrix, symmetric=False)
         elif volatility is None:
             raise InputError("volatility", "is required")
-        self.origin = Constant(spots(spot))
-        self.volatility = Curve("volatility", sigma, power=2)
+        given = self._align(
+            names,
+            correlation,
+            spot=spot,
+            volatility=volatility,
+            volatility_matrix=matrix,
+            dividend_yield=dividend_yield,
+            drift=drift,
+            cash_dividends=cash_dividends,
+            proportional_dividends=proportional_dividends,
+        )
+        if matrix is not None:
+            self._store_as(volatility_matrix=given["volatility_matrix"])
+            given |= _volatility_and_correlation(given["volatility_matrix"])
+        self.origin = Constant(spots(given["spot"]))
+        self.volatility = Curve("volatility", given["volatility"], power=2)
         warn_of_percent("volatility", self.volatility.values, 3)
-        self.carry = Carry(rate, dividend_yield, cash_dividends, proportional_dividends, drift)
-        self._correlate(assets, rho, spot=self.origin.array.shape, **self.carry.shapes)
-        self._name(names)
+        terms = ("dividend_yield", "cash_dividends", "proportional_dividends", "drift")
+        self.carry = Carry(rate, *(given[key] for key in terms))
+        self._correlate(assets, given, spot=self.origin.array.shape)
 
     def mean(self, start: float, end: float) -> np.ndarray:
         return np.asarray(self.carry.growth(start, end) - self.volatility.integral(start, end) / 2)
@@ -182,7 +194,7 @@ class BrownianMotion(GaussianProcess):
         volatility: Per square root of a year, in the same forms.
         correlation: One number, a matrix, a file, or `{loadings: matrix or file}`.
         rate: The discount rate, which does not move the process.
-        names: One per asset, for files of states and for figures.
+        names: One per asset, in the order wanted. By default the labels of the other arguments.
     """
 
     logarithmic = False
@@ -194,25 +206,23 @@ class BrownianMotion(GaussianProcess):
         start: PerAsset = 0.0,
         drift: TermStructure = 0.0,
         volatility: TermStructure = 1.0,
-        correlation: float | Matrix | str | Mapping[str, Any] = 0.0,
+        correlation: float | Rows | str | Mapping[str, Any] = 0.0,
         rate: float | Mapping[str, Any] = 0.0,
         names: Sequence[str] | None = None,
     ) -> None:
-        self.origin = Constant(checks.numbers("start", start))
-        self.volatility = Curve("volatility", volatility, power=2)
-        self.carry = Carry(rate, 0.0, drift=drift)
-        self._correlate(assets, correlation, start=self.origin.array.shape, **self.carry.shapes)
-        self._name(names)
+        given = self._align(names, correlation, start=start, drift=drift, volatility=volatility)
+        self.origin = Constant(checks.numbers("start", given["start"]))
+        self.volatility = Curve("volatility", given["volatility"], power=2)
+        self.carry = Carry(rate, 0.0, drift=given["drift"])
+        self._correlate(assets, given, start=self.origin.array.shape)
 
     def mean(self, start: float, end: float) -> np.ndarray:
         return self.carry.growth(start, end)
 
 
-def _volatility_and_correlation(loadings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    if loadings.ndim != 2:
-        raise InputError("volatility_matrix", "must be a matrix, not one number")
+def _volatility_and_correlation(loadings: np.ndarray) -> dict[str, np.ndarray]:
     volatility = np.linalg.norm(loadings, axis=1)
     directions = loadings / np.where(volatility > 0, volatility, 1)[:, None]
     correlation = (directions @ directions.T).clip(-1, 1)
     np.fill_diagonal(correlation, 1)
-    return volatility, correlation
+    return {"volatility": volatility, "correlation": correlation}

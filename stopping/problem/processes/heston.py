@@ -11,11 +11,10 @@ from stopping import checks
 from stopping.kernels.tensors import Constant
 from stopping.problem.part import subdivide
 from stopping.problem.processes.heston_scheme import Scheme
-from stopping.problem.processes.market import Carry, Payments, warn_of_percent
-from stopping.problem.processes.process import Process
+from stopping.problem.processes.market import Carry, Payments, SharePrices, warn_of_percent
 
 
-class Heston(Process):
+class Heston(SharePrices):
     """One price and its variance, by Andersen's quadratic-exponential scheme (2008), which
     matches the variance's first two moments and lets it reach zero.
 
@@ -58,8 +57,8 @@ class Heston(Process):
         self.vol_of_vol = max(checks.number("vol_of_vol", vol_of_vol, 0), 1e-4)
         self.theta = checks.number("theta", theta, 0)
         self.rho = checks.number("rho", rho, -1, 1)
-        warn_of_percent("v0", np.array(v0), 3)
-        warn_of_percent("theta", np.array(theta), 3)
+        warn_of_percent("v0", self.origin.array[1:], 3)
+        warn_of_percent("theta", np.array(self.theta), 3)
         self.carry = Carry(rate, dividend_yield, cash_dividends, proportional_dividends)
         checks.asset_count(1, **self.carry.shapes)
         default = min(1 / 24, 0.2 / self.kappa)
@@ -86,9 +85,6 @@ class Heston(Process):
 
     def event_times(self, times: np.ndarray) -> np.ndarray:
         return np.concatenate((subdivide(times, self.max_step), self.carry.cash.times))
-
-    def discount(self, time: float) -> float:
-        return self.carry.discount(time)
 
     def bumped(self, name: str, amount: np.ndarray) -> Self:
         """The volatility that vega refers to is today's: the square root of v0."""

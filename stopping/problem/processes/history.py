@@ -33,12 +33,15 @@ class RollingWindow(Process):
             behind the paper's Table 16 has (T + window) / T.
     """
 
+    any_time = False
+
     def __init__(
         self, window: int, volatility: float, rate: float = 0.0, noise_variance: float = 1.0
     ) -> None:
         self.window = self.start_factors = checks.count("window", window, 2, checks.MAX_ASSETS)
         self.rate = checks.number("rate", rate)
-        self.drift = self.rate - checks.number("volatility", volatility, 0) ** 2 / 2
+        volatility = checks.number("volatility", volatility, 0)
+        self.drift = self.rate - volatility**2 / 2
         self.spread = volatility * math.sqrt(checks.positive("noise_variance", noise_variance))
         self.names = ("asset_1", *(f"lag_{lag}" for lag in range(1, self.window)))
         self._edges = [self.window - ahead for ahead in (0, *_horizons(self.window - 1, 1.6))]
@@ -70,6 +73,7 @@ class FractionalBrownianMotion(Process):
     """
 
     MAX_STEPS = 2000
+    any_time = False
 
     def __init__(self, hurst: float, rate: float = 0.0) -> None:
         self.hurst = checks.number("hurst", checks.positive("hurst", hurst), high=1)

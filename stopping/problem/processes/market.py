@@ -3,20 +3,22 @@
 import copy
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from torch import Tensor
 
 from stopping import checks
+from stopping.dates import Calendar, Time, read_time
 from stopping.errors import InputError, warn
 from stopping.kernels.tensors import Constant
-from stopping.problem.part import TOLERANCE, within
+from stopping.problem.part import TOLERANCE, dropped, passed, within
 from stopping.problem.processes.curve import Curve
+from stopping.problem.processes.process import Process
 
-PerAsset = float | Sequence[float]
+PerAsset = float | Sequence[float] | Mapping[str, Any]
 TermStructure = PerAsset | Mapping[str, Any]
-Matrix = Sequence[Sequence[float]]
+Rows = Sequence[Sequence[float]]
 Payments = Sequence[Mapping[str, Any]]
 
 
@@ -34,20 +36,38 @@ def warn_of_percent(key: str, values: np.ndarray, plausible: float) -> None:
 
 
 class Dividends:
-    """Dated payments, each one number or one per asset."""
+    """Dated payments, each one number or one per asset. Those on calendar dates are known only
+    once they are `dated`."""
 
     def __init__(self, key: str, given: Payments, field: str, high: float) -> None:
-        entries = [
+        self.key = key
+        self.entries = [
             (
-                checks.number(f"{key}[{i}].time", entry["time"], low=2 * TOLERANCE),
-                checks.numbers(f"{key}[{i}].{field}", entry[field], 0, high),
+                read_time(f"{key}[{i}].time", entry["time"]),
+                Constant(checks.numbers(f"{key}[{i}].{field}", entry[field], 0, high)),
             )
             for i, entry in enumerate(checks.records(key, given, "time", field))
         ]
-        entries.sort(key=lambda entry: entry[0])
-        self.times = np.array([time for time, _ in entries])
-        self.sizes = [Constant(size) for _, size in entries]
-        self.shapes = {f"{key} at {time:g}": size.shape for time, size in entries}
+        self.shapes = {f"{key} at {time}": size.array.shape for time, size in self.entries}
+        self._place(Calendar(), [each for each in self.entries if isinstance(each[0], float)])
+
+    def _place(self, calendar: Calendar, entries: list[tuple[Time, Constant]]) -> None:
+        placed = [(calendar.years(self.key, time), size) for time, size in entries]
+        placed.sort(key=lambda entry: entry[0])
+        # Exercise on the day of a dividend sees the price after the drop, and so does the spot.
+        self.past = np.array([time for time, _ in placed if time < 2 * TOLERANCE])
+        self.times = np.array([time for time, _ in placed[len(self.past) :]])
+        self.sizes = [size for _, size in placed[len(self.past) :]]
+
+    def dated(self, calendar: Calendar) -> "Dividends":
+        twin = copy.copy(self)
+        twin._place(calendar, self.entries)
+        return twin
+
+    def remarks(self, maturity: float, calendar: Calendar) -> list[str]:
+        late = self.times[passed(self.times, maturity) :]
+        past = dropped("dividend", self.past, "already out of the spot", calendar)
+        return past + dropped("dividend", late, "after maturity", calendar)
 
     def due(self, start: float, end: float) -> list[Constant]:
         return self.sizes[within(self.times, start, end)]
@@ -81,6 +101,23 @@ class Carry:
         self.shapes["dividend_yield"] = self.dividend_yield.shape
         self.shapes["drift"] = self.drift.shape if self.drift else ()
 
+    @property
+    def curves(self) -> list[Curve]:
+        return [self.rate, self.dividend_yield, *([self.drift] if self.drift else [])]
+
+    def dated(self, calendar: Calendar) -> "Carry":
+        twin = copy.copy(self)
+        for name in ("rate", "dividend_yield", "drift", "cash", "proportional"):
+            if (part := getattr(self, name)) is not None:
+                setattr(twin, name, part.dated(calendar))
+        return twin
+
+    def remarks(self, maturity: float, calendar: Calendar) -> list[str]:
+        notes = [note for curve in self.curves for note in curve.notes]
+        for dividends in (self.cash, self.proportional):
+            notes += dividends.remarks(maturity, calendar)
+        return notes
+
     def discount(self, time: float) -> float:
         return math.exp(-self.rate.integral(0, time))
 
@@ -103,3 +140,18 @@ class Carry:
         twin = copy.copy(self)
         twin.rate = self.rate.shifted(rate)
         return twin
+
+
+class SharePrices(Process):
+    """A process whose drift and discounting come from a Carry."""
+
+    carry: Carry
+
+    def dated(self, calendar: Calendar) -> Self:
+        return self._with(carry=self.carry.dated(calendar))
+
+    def remarks(self, maturity: float, calendar: Calendar) -> list[str]:
+        return self.carry.remarks(maturity, calendar)
+
+    def discount(self, time: float) -> float:
+        return self.carry.discount(time)

@@ -25,6 +25,8 @@ class Process(Timed, ABC):
     """Normals that `initial` needs. With none, the start is the same on every path."""
     hidden: int = 0
     """How many trailing columns of the state no policy may see."""
+    any_time: bool = True
+    """Whether `step` is right between any two times, as theta needs."""
     rate: float = 0.0
     """The continuously compounded rate that `discount` uses."""
     names: tuple[str, ...] = ()

@@ -1,71 +1,126 @@
-"""The user's own paths, replayed from a file."""
+"""The user's own paths, replayed."""
 
+import datetime as dt
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import checks
+from stopping import checks, labels
+from stopping.dates import Calendar, has_dates
 from stopping.errors import InputError, under, warn
-from stopping.files.paths import read_paths
+from stopping.files.paths import read_paths, source_name
 from stopping.kernels.streams import Stream
 from stopping.problem.part import TOLERANCE
 from stopping.problem.processes.process import Process
 
 FEWEST, TRUSTED = 8, 5000
+ROUNDING = 6e-5  # of a time that was written with four decimals
 
 
 class Scenarios(Process):
-    """Paths from a CSV, .npy or Parquet file.
+    """Paths from a file, an array or a DataFrame.
 
     They are dealt, once and for all, into 40% for training, 10% for choosing when training has
     gone far enough, and 50% for pricing.
 
     Args:
-        path: The file.
+        path: A CSV, .xlsx, .npy or Parquet file, a DataFrame, or an array [path, time] or
+            [path, time, asset].
         rate: The discount rate, continuously compounded.
-        times: For a .npy file, which has no header: the time of each column.
+        times: The time of each column, in years or as dates, in place of any that the paths have.
+        names: One per asset, in the order wanted.
     """
 
     factors = 0
+    any_time = False
 
-    def __init__(self, path: str, rate: float = 0.0, times: Sequence[float] | None = None) -> None:
-        self.rate = checks.number("rate", rate)
-        given = None if times is None else checks.increasing("times", times)
+    def __init__(
+        self,
+        path: Any,
+        rate: float = 0.0,
+        times: Sequence[Any] | None = None,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        self.rate, self.source = checks.number("rate", rate), source_name(path)
         with under("path"):
-            self.values, self.times, self.names = read_paths(Path(path), given)
-        self._store_as(path=str(Path(path).resolve()))
+            self.values, self.schedule, self.names = read_paths(path, times)
         total, _, self.assets = self.values.shape
+        if wanted := labels.read_names(names):
+            if self.names:
+                self.values = self.values[:, :, labels.places("names", self.names, wanted)]
+            self.names, self.assets = wanted, checks.asset_count(self.assets, names=(len(wanted),))
+        if isinstance(path, str | Path):
+            self._store_as(path=str(Path(path).resolve()))
+        else:
+            self._store_as(path=self.values, times=self.schedule, names=list(self.names) or None)
         if total < FEWEST:
             raise InputError("path", f"holds {total} paths; at least {FEWEST} are needed")
         if total < TRUSTED:
             warn(
-                f"{Path(path).name} holds only {total:,} paths. With fewer than {TRUSTED:,}, "
+                f"{self.source} holds only {total:,} paths. With fewer than {TRUSTED:,}, "
                 "expect a poor policy and a low, noisy price."
             )
         # Not by seed: a stored policy must never be priced on paths that it was trained on.
         order = torch.randperm(total, generator=Stream(0, "scenarios").generator()).numpy()
         training, self._held_out, self._pricing = np.split(order, [total * 2 // 5, total // 2])
         self._training = training
-        self._columns = np.arange(len(self.times))
-        self._varied_start = self.times[0] > 0 or bool(np.ptp(self.values[:, 0], axis=0).any())
+        self.first_date: dt.date | None = self.schedule[0] if has_dates(self.schedule[:1]) else None
+        vars(self).update(self._timed(Calendar()))
+
+    def _timed(self, calendar: Calendar) -> dict[str, Any]:
+        """Without a valuation date, the first of the dates is time 0."""
+        calendar = calendar if calendar.today else Calendar(self.first_date)
+        times = calendar.each("process.init_args.times", self.schedule)
+        today = min(int((times < 0).sum()), len(times) - 1)
+        varied = times[today] > 0 or bool(np.ptp(self.values[:, today], axis=0).any())
+        columns = np.arange(today, len(times))
+        return {"times": times, "_varied_start": varied, "_columns": columns, "_calendar": calendar}
+
+    times: np.ndarray
+    _varied_start: bool
+    _columns: np.ndarray
+    _calendar: Calendar
+
+    def dated(self, calendar: Calendar) -> Self:
+        return self._with(**self._timed(calendar))
+
+    def contents(self) -> str:
+        """What was read, in a sentence."""
+        first, last = (self._calendar.show(self.times[i]) for i in (0, -1))
+        named = f" ({labels.listed(self.names)})" if self.names else ""
+        return (
+            f"Read {len(self.values):,} paths of {self.assets:,} asset{'s' * (self.assets > 1)}"
+            f"{named} from {self.source}, at {len(self.times):,} times from {first} to {last}"
+            f"{'' if self._calendar.today else ' years'}."
+        )
 
     @property
     def random_start(self) -> bool:
         return self._varied_start
 
+    def _nearest(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The column nearest to each time, and whether it is that time but for rounding."""
+        columns = np.searchsorted((self.times[1:] + self.times[:-1]) / 2, times)
+        spacing = np.diff(self.times).min(initial=np.inf)
+        return columns, abs(self.times[columns] - times) <= max(
+            min(ROUNDING, spacing / 20), TOLERANCE
+        )
+
     def event_times(self, times: np.ndarray) -> np.ndarray:
-        return self.times
+        columns, same = self._nearest(times)
+        return np.delete(self.times, columns[same])
 
     def on_grid(self, times: np.ndarray, grid: np.ndarray) -> Self:
-        columns = np.searchsorted(self.times, grid - TOLERANCE).clip(max=len(self.times) - 1)
-        for time in grid[1:][abs(self.times[columns] - grid)[1:] > TOLERANCE][:1]:
-            nearest = float(self.times[abs(self.times - time).argmin()])
-            cause = f"the scenarios have no time {time:.10g}; the nearest is {nearest!r}"
+        columns, same = self._nearest(grid)
+        for i in 1 + np.flatnonzero(~same[1:])[:1]:
+            wanted, nearest = map(self._calendar.show, (grid[i], self.times[columns[i]]))
+            cause = f"the scenarios have no time {wanted}; the nearest is {nearest}"
             raise InputError("exercise", cause)
+        columns[0] = self._columns[0]
         return self._with(_columns=columns)
 
     def _rows(self, purpose: str) -> np.ndarray:

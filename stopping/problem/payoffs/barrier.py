@@ -1,0 +1,136 @@
+"""A payoff that dies, or comes alive, at a level."""
+
+import math
+from typing import Self
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from stopping import checks
+from stopping.errors import InputError
+from stopping.problem.part import TOLERANCE, subdivide
+from stopping.problem.payoffs.basket import Basket
+from stopping.problem.payoffs.payoff import Move, Payoff
+from stopping.problem.payoffs.schedule import Dates, Schedule
+from stopping.problem.payoffs.structured import Wrapper
+from stopping.problem.processes.gaussian import BlackScholes
+from stopping.problem.processes.process import Process
+
+_REBATE_STEPS = 50  # a rebate is paid at the end of a step, so steps must be short
+
+
+class Barrier(Wrapper):
+    """A payoff that dies, or comes alive, once its basket is seen at or beyond a level.
+
+    Args:
+        payoff: Any payoff on a basket.
+        level: The barrier. Time 0 counts as an observation.
+        kind: up_and_out, down_and_out, up_and_in or down_and_in.
+        monitoring: The times of the observations: how many, equally spaced, or a list. By default
+            the exercise times. Or `continuous`, for one Black-Scholes asset.
+        rebate: Paid when a knock-out is seen, or at maturity if a knock-in never was.
+    """
+
+    basket: Basket
+    KINDS = ("up_and_out", "down_and_out", "up_and_in", "down_and_in")
+    past_advice = "The barrier is taken as not breached on them."
+    _maturity = math.inf
+    _market: BlackScholes
+
+    def __init__(
+        self,
+        payoff: Payoff,
+        level: float,
+        kind: str,
+        monitoring: Dates | str = None,
+        rebate: float | None = None,
+    ) -> None:
+        self.continuous = isinstance(monitoring, str)
+        if self.continuous:
+            checks.choice("monitoring", monitoring, ("continuous",))
+        dates = None if isinstance(monitoring, str) else monitoring
+        super().__init__(payoff, Schedule("monitoring", dates, "barrier observation"))
+        if payoff.basket is None:
+            raise InputError("payoff", f"{payoff!r} has no basket for the barrier to watch")
+        if self.continuous and payoff.bridges:
+            raise InputError("monitoring", "can be continuous for only one of two barriers")
+        self.level = checks.number("level", level)
+        self.rebate = 0.0 if rebate is None else checks.number("rebate", rebate, low=0)
+        kind = checks.choice("kind", kind, self.KINDS)
+        self.up, self.out = kind.startswith("up"), kind.endswith("out")
+        self.names, self.barriers = ("breached", *payoff.names), (self.level, *payoff.barriers)
+        self.bridges = self.continuous or payoff.bridges
+
+    def on_process(self, process: Process) -> Self:
+        bound = super().on_process(process)
+        if not self.continuous:
+            return bound
+        lognormal = isinstance(process, BlackScholes) and type(process).step is BlackScholes.step
+        if not lognormal or process.assets > 1 or self.basket.multiplicative:
+            cause = "continuous needs one BlackScholes asset; list the times, or give their count"
+            raise InputError("monitoring", cause)
+        assert isinstance(process, BlackScholes)
+        if len(process.carry.cash.times) + len(process.carry.proportional.times):
+            raise InputError("monitoring", "continuous does not go with dated dividends")
+        if self.level <= 0 or bound.basket.weights(1).array[0] <= 0:
+            raise InputError("monitoring", "continuous needs a level and a weight above 0")
+        return bound._with(_market=process)
+
+    def event_times(self, times: np.ndarray) -> np.ndarray:
+        events = [super().event_times(times)]
+        if self.continuous:
+            # A Brownian bridge needs a constant drift and volatility.
+            events += [
+                curve.knots for curve in (self._market.volatility, *self._market.carry.curves)
+            ]
+            events += [subdivide(times, times[-1] / _REBATE_STEPS)] * (self.out and self.rebate > 0)
+        return np.concatenate(events)
+
+    def on_grid(self, times: np.ndarray, grid: np.ndarray) -> Self:
+        return super().on_grid(times, grid)._with(_maturity=times[-1])
+
+    def _breached(self, prices: Tensor) -> Tensor:
+        level = self.basket.level(prices)[:, None]
+        return (level >= self.level if self.up else level <= self.level).to(prices.dtype)
+
+    def _alive(self, memory: Tensor) -> Tensor:
+        return 1 - memory[:, 0] if self.out else memory[:, 0]
+
+    def initial(self, prices: Tensor) -> Tensor:
+        return torch.cat((self._breached(prices), self.payoff.initial(prices)), dim=1)
+
+    def between(self, move: Move, memory: Tensor) -> Tensor:
+        if not self.continuous:
+            return torch.cat((memory[:, :1], self.payoff.between(move, memory[:, 1:])), dim=1)
+        before, after = (
+            (self.basket.level(prices) / self.level).log() for prices in (move.before, move.after)
+        )
+        variance = max(self._market.volatility.integral(move.start, move.end).item(), 1e-30)
+        # The chance that a Brownian bridge touches the level, which is 1 if it ends beyond it.
+        touched = torch.special.log_ndtr(move.noise) <= -2 * before * after / variance
+        return torch.cat((memory[:, :1].maximum(touched[:, None].float()), memory[:, 1:]), dim=1)
+
+    def update(self, start: float, end: float, prices: Tensor, memory: Tensor) -> Tensor:
+        breached = memory[:, :1]
+        if self.continuous or self.due(start, end):
+            breached = torch.maximum(breached, self._breached(prices))
+        return torch.cat((breached, self.payoff.update(start, end, prices, memory[:, 1:])), dim=1)
+
+    def value(self, time: float, prices: Tensor, memory: Tensor) -> Tensor:
+        value = self.payoff.value(time, prices, memory[:, 1:]) * self._alive(memory)
+        if self.rebate and not self.out and time >= self._maturity - TOLERANCE:
+            return value + self.rebate * (1 - memory[:, 0])
+        return value
+
+    def cash_flow(self, start: float, end: float, prices: Tensor, memory: Tensor) -> Tensor | None:
+        flow = self.payoff.cash_flow(start, end, prices, memory[:, 1:])
+        return None if flow is None else flow * self._alive(memory)
+
+    def breach_flow(self, before: Tensor, after: Tensor) -> Tensor | None:
+        inner = self.payoff.breach_flow(before[:, 1:], after[:, 1:])
+        inner = None if inner is None else inner * self._alive(after)
+        if not (self.rebate and self.out):
+            return inner
+        flow = self.rebate * (after[:, 0] - before[:, 0])
+        return flow if inner is None else flow + inner
