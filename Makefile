@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: install run test test-slurm
+.PHONY: install run test test-gpu test-oldest test-slurm
 
 install: $(READY)
 
@@ -20,6 +20,16 @@ test: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest
+
+# For whoever has a GPU. FLAGS="--accelerator cpu --devices 2 --small" tries it without one.
+test-gpu: $(READY)
+	$(BIN)/python -m benchmarks.devices $(FLAGS)
+
+# The suite on the lowest versions allowed, in an environment of several GB.
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/pip install --quiet -c constraints-oldest.txt -e '.[dev]'
+	NUMBA_CACHE_DIR=.venv-oldest/numba .venv-oldest/bin/pytest
 
 # Needs root and Debian: it installs SLURM if that is missing, and runs it on loopback.
 test-slurm: $(READY)

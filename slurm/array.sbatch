@@ -17,5 +17,10 @@ while [[ $# -gt 0 && $1 != --* ]]; do configs+=("$1"); shift; done
 : "${configs[0]:?name at least one config}" "${SLURM_ARRAY_TASK_ID:?submit with --array}"
 config=${configs[SLURM_ARRAY_TASK_ID % ${#configs[@]}]}
 seed=$((SLURM_ARRAY_TASK_ID / ${#configs[@]} + 1))
+name=$(basename "$config" .yaml)
+# Configs of one name in different folders must not share a run directory.
+if (($(basename -a -s .yaml "${configs[@]}" | grep -cxF "$name") > 1)); then
+    name+=_$((SLURM_ARRAY_TASK_ID % ${#configs[@]} + 1))
+fi
 exec srun --kill-on-bad-exit "$python" -m stopping.fit --config "$config" "${ranks[@]}" \
-    --out "$runs/$(basename "$config" .yaml)/job_${SLURM_ARRAY_JOB_ID}_seed_$seed" "--seed_everything=$seed" "$@"
+    --out "$runs/$name/job_${SLURM_ARRAY_JOB_ID}_seed_$seed" "--seed_everything=$seed" "$@"

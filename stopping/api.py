@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import torch
+
 from stopping import checks, jobs
 from stopping.errors import InputError, under
 from stopping.policy.policy import Policy
@@ -15,11 +17,18 @@ from stopping.quiet import quiet_lightning
 from stopping.runs.directory import RunDirectory
 from stopping.runs.schema import build_settings, section
 from stopping.settings import Settings
+from stopping.training import cluster
 from stopping.training.trainer import RECORDS
 
 Section = Mapping[str, Any] | None
 
 
+def _devices() -> int | str:
+    """More than one would make Lightning run the caller's script again, which nobody asked for."""
+    return "auto" if cluster.launched() else 1
+
+
+@torch.inference_mode(False)
 def solve(
     problem: Problem,
     *,
@@ -37,6 +46,7 @@ def solve(
 
     `model`, `data`, `trainer` and `evaluation` are the config's sections, as dictionaries.
     With `out`, the run is stored in that directory, and continued if it is there already.
+    It uses one device, unless `trainer` asks for more or a launcher started it.
     """
     started = time.monotonic()
     checks.instance("problem", problem, Problem)
@@ -57,9 +67,10 @@ def solve(
     }
     settings = build_settings(Settings, plain | given)
     with quiet_lightning():
-        return jobs.fit(problem, settings, output, started)
+        return jobs.fit(problem, settings, output, started, _devices())
 
 
+@torch.inference_mode(False)
 def price(
     policy: Policy | Result, *, seed: int | None = None, trainer: Section = None, **evaluation: Any
 ) -> Result:
@@ -71,9 +82,10 @@ def price(
     with under("trainer"):
         trainer = section(trainer)
     with quiet_lightning():
-        return jobs.evaluate(policy, settings, seed, trainer, None, started)
+        return jobs.evaluate(policy, settings, seed, trainer, None, started, _devices())
 
 
+@torch.inference_mode(False)
 def load(
     directory: str | Path, *, allow_import: bool = False, problem: Problem | None = None
 ) -> Policy:

@@ -4,10 +4,11 @@ import hashlib
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import torch
 from lightning.pytorch import Trainer
 from lightning.pytorch.loggers import TensorBoardLogger
 
@@ -16,14 +17,16 @@ from stopping.errors import InputError, Interrupted, LeaderFailed, under
 from stopping.files.atomic import save_tensors
 from stopping.policy.policy import Policy
 from stopping.pricing.loop import Loop
+from stopping.pricing.price import FEWEST_PATHS
 from stopping.pricing.result import Result
 from stopping.pricing.settings import Evaluation
 from stopping.pricing.team import Team
 from stopping.pricing.valuation import check_request, value
 from stopping.problem.problem import Problem
+from stopping.quiet import is_leader
 from stopping.runs.directory import RunDirectory
 from stopping.runs.figures import figures, pixels
-from stopping.runs.schema import flatten
+from stopping.runs.schema import UNSTORED, describe, flatten
 from stopping.settings import Settings
 from stopping.simulation.choice import choose_view
 from stopping.simulation.fastest import simulator
@@ -33,7 +36,7 @@ from stopping.training.checkpoints import Guard
 from stopping.training.data import PathData
 from stopping.training.module import StoppingModule
 from stopping.training.monitor import Monitor
-from stopping.training.plan import check_memory
+from stopping.training.plan import announce, check_memory, usual_batch
 from stopping.training.trainer import HARDWARE, LEARNING, check_options, make_trainer, train
 
 # A run continues only if these are unchanged. Hardware and evaluation may differ.
@@ -58,22 +61,29 @@ class Output:
         return RunDirectory.next_version(self.root)
 
 
-def fit(problem: Problem, settings: Settings, output: Output | None, started: float) -> Result:
-    """Train and price. Without an output, nothing is written."""
+def fit(
+    problem: Problem,
+    settings: Settings,
+    output: Output | None,
+    started: float,
+    devices: Any = "auto",
+) -> Result:
+    """Train and price. Without an output, nothing is written. `devices` is the default of
+    `trainer.devices`."""
     check_request(problem, settings.evaluation)
-    there = RunDirectory(output.path) if output and output.path else None
-    view = there.view_to_continue(problem, settings.model.inputs) if there else None
-    view = view or choose_view(problem, settings.model.inputs)
-    settings = settings.resolved(view)
-    trainer, seed = make_trainer(settings.trainer), settings.seed_everything
-    policy = _new_policy(view, settings, trainer)
+    trainer = make_trainer({**settings.trainer, "max_steps": settings.steps(problem)}, devices)
+    seed = settings.seed_everything
+    with _preparing():
+        view, settings = _continuing(problem, settings, output)
+        settings, policy = _new_policy(view, settings, trainer)
+    shared = [seed, settings.model, settings.data, settings.evaluation, trainer.max_steps]
     if output is None:
-        with _working(trainer) as team:
+        with _working(trainer, problem, shared) as team:
             _train(trainer, policy, settings, team, None)
             return value(policy, settings.evaluation, seed, Loop(team, settings.shown), started)
     files: dict[str, Any] = dict(output.sources)
     config = settings.config(problem, files)
-    with _working(trainer) as team:
+    with _working(trainer, problem, shared) as team:
         run = RunDirectory(team.lead(lambda: output.choose(config)))
         with _holding(run, team, f"give the same command with --out {run.path}"):
             team.lead(lambda: run.begin(config, _FIXED, files, view))
@@ -96,18 +106,42 @@ def fit(problem: Problem, settings: Settings, output: Output | None, started: fl
             return result
 
 
-def _new_policy(view: View, settings: Settings, trainer: Trainer) -> Policy:
-    """A calibrated policy, unless it could not be trained with these settings."""
-    model, ranks = settings.model, trainer.num_devices * trainer.num_nodes
-    if settings.batch_size < 2 * ranks:
-        raise InputError("data.batch_size", f"must be at least 2 for each of the {ranks} ranks")
-    problem, source = view.problem, simulator(view)
-    check_memory(source, model, settings.batch_size // ranks, trainer.strategy.root_device)
-    policy = Policy(problem, model, settings.seed_everything, view)
+def _continuing(
+    problem: Problem, settings: Settings, output: Output | None
+) -> tuple[View, Settings]:
+    """The view, and the default batch, that a run already has: both may differ from release to
+    release, and from one kind of hardware to another."""
+    run = RunDirectory(output.path) if output and output.path else None
+    view = run.view_to_continue(problem, settings.model.inputs) if run else None
+    if run is None or view is None:
+        return choose_view(problem, settings.model.inputs), settings
+    batch = settings.data.batch_size or flatten(run.config()).get("data.batch_size")
+    return view, replace(settings, data=replace(settings.data, batch_size=batch))
+
+
+def _new_policy(view: View, settings: Settings, trainer: Trainer) -> tuple[Settings, Policy]:
+    """The resolved settings and a calibrated policy, unless it could not be trained with them."""
+    team, problem, model = _planned(trainer), view.problem, settings.model
+    source = simulator(view)
+    # The pilot runs of a huge problem are slow themselves, so these come first.
+    batch = settings.data.batch_size or usual_batch(source, model, team)
+    check_memory(source, model, batch // team.size, team.device)
+    pricing = settings.evaluation.paths or FEWEST_PATHS
+    announce(simulator(view, team.device), model, trainer.max_steps * batch, pricing, team)
+    settings = settings.resolved(view, team)
+    if settings.batch_size < 2 * team.size:
+        raise InputError("data.batch_size", f"must be at least 2 for each of the {team.size} ranks")
+    check_memory(source, model, settings.batch_size // team.size, team.device)
+    policy = Policy(problem, settings.model, settings.seed_everything, view)
     if model.objective.backward and trainer.max_steps < problem.last - policy.first:
         raise InputError("trainer.max_steps", "must allow each date a step when training backward")
     policy.calibrate()
-    return policy
+    return settings, policy
+
+
+def _planned(trainer: Trainer) -> Team:
+    """The hardware, before the ranks have met."""
+    return Team(size=trainer.num_devices * trainer.num_nodes, device=trainer.strategy.root_device)
 
 
 def _train(
@@ -134,6 +168,7 @@ def evaluate(
     hardware: Mapping[str, Any],
     run: RunDirectory | None,
     started: float,
+    devices: Any = "auto",
 ) -> Result:
     """Price a trained policy."""
     check_request(policy.problem, settings)
@@ -141,7 +176,15 @@ def evaluate(
     with under("trainer"):
         checks.known_keys(hardware, HARDWARE)
         check_options(hardware)
-    with _working(make_trainer(hardware)) as team:
+    trainer = make_trainer(hardware, devices)
+    team = _planned(trainer)
+    announce(
+        simulator(policy.view, team.device), policy.model, 0, settings.paths or FEWEST_PATHS, team
+    )
+    weights = hashlib.sha256(
+        b"".join(w.detach().cpu().numpy().tobytes() for w in policy.parameters())
+    )
+    with _working(trainer, policy.problem, [seed, settings, weights.hexdigest()]) as team:
         loop = Loop(team, hardware.get("enable_progress_bar", True))
         if run is None:
             return value(policy, settings, seed, loop, started)
@@ -172,17 +215,48 @@ def _log_outcome(logger: TensorBoardLogger, config: dict[str, Any], result: Resu
 
 
 @contextmanager
-def _working(trainer: Trainer) -> Iterator[Team]:
+def _preparing() -> Iterator[None]:
+    """Before the ranks have met there is nothing to save, so a signal may end a slow start."""
+    try:
+        with signals.abortable():
+            yield
+    except Interrupted as stop:
+        if is_leader():
+            _requeue_if_asked(stop)
+        raise
+
+
+@contextmanager
+def _working(trainer: Trainer, problem: Problem, shared: list[Any]) -> Iterator[Team]:
+    """The ranks, once they are known to have the same problem, and the same `shared` values."""
     with signals.deferred():
         team = cluster.join(trainer)
         try:
+            if team.size > 1:
+                # What a pickle of a user's object holds may differ from process to process.
+                terms = flatten(describe(problem, {}))
+                terms = {key: value for key, value in terms.items() if not key.endswith(UNSTORED)}
+                _check_agreement(team, "problem", terms)
+                _check_agreement(team, "settings or policy", shared)
             yield team
         except Interrupted as stop:
             if team.rank:
                 raise LeaderFailed from None
-            if stop.signal == signals.REQUEUE and cluster.slurm_job():
-                cluster.requeue()
+            _requeue_if_asked(stop)
             raise
+
+
+def _check_agreement(team: Team, what: str, value: object) -> None:
+    first, *others = map(int, team.gather(torch.tensor([int(_digest(value), 16)])))
+    for rank in (rank for rank, digest in enumerate(others, 1) if digest != first):
+        if team.rank:
+            raise LeaderFailed
+        raise InputError("", f"rank {rank} was given another {what} than rank 0; all must agree")
+
+
+def _requeue_if_asked(stop: Interrupted) -> None:
+    if stop.signal == signals.REQUEUE and cluster.slurm_job():
+        cluster.requeue()
 
 
 @contextmanager

@@ -1,6 +1,7 @@
-"""Hiding Lightning's banners and its harmless warnings, by name, for the length of a job."""
+"""Keeping the output short: one rank speaks, and Lightning's banners are hidden."""
 
 import logging
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,6 +21,12 @@ _HARMLESS = (
     "LightningCLI's args parameter is intended",
     r".*isinstance\(treespec, LeafSpec\)",
 )
+
+
+def is_leader() -> bool:
+    """Whether this is rank 0, as far as the launcher's environment tells."""
+    ranks = ("RANK", "LOCAL_RANK", "NODE_RANK", "SLURM_PROCID")
+    return all(os.environ.get(name, "0") == "0" for name in ranks)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from stopping.errors import InputError, under
 from stopping.policy.networks import ACTIVATION, WIDTH
 from stopping.policy.settings import Model
 from stopping.pricing.settings import Evaluation
+from stopping.pricing.team import Team
 from stopping.problem.problem import Problem
 from stopping.runs.schema import describe
 from stopping.simulation.fastest import simulator
@@ -51,8 +52,12 @@ class Settings:
         assert self.data.batch_size is not None, "only resolved settings have one"
         return self.data.batch_size
 
-    def resolved(self, view: View) -> "Settings":
-        """With every default that depends on the problem, or might change, written out."""
+    def steps(self, problem: Problem) -> int:
+        usual = 0 if problem.exercise.expires_today else default_steps(problem.last)
+        return int(self.trainer.get("max_steps", usual))
+
+    def resolved(self, view: View, team: Team | None = None) -> "Settings":
+        """With every default written out: they depend on problem and hardware, and may change."""
         problem, model = view.problem, self.model
         network, replace = model.network, dataclasses.replace
         if network.hidden_layers:
@@ -60,9 +65,8 @@ class Settings:
             network = replace(network, width=width, activation=activation)
         largest = view.ranking.count if view.ranking else None
         model = replace(model, inputs=replace(model.inputs, largest=largest), network=network)
-        batch = self.data.batch_size or default_batch(simulator(view), model)
-        steps = 0 if problem.exercise.expires_today else default_steps(problem.last)
-        trainer = {"max_steps": steps, **self.trainer}
+        batch = self.data.batch_size or default_batch(simulator(view), model, team or Team())
+        trainer = {"max_steps": self.steps(problem), **self.trainer}
         return replace(
             self, model=model, data=replace(self.data, batch_size=batch), trainer=trainer
         )

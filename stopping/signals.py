@@ -5,16 +5,25 @@ This imports nothing heavy, so that it can be in place before torch is loaded.
 
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+from stopping.errors import Interrupted
 
 REQUEUE = int(getattr(signal, "SIGUSR1", 0))
 _CAUGHT = [number for number in (signal.SIGINT, signal.SIGTERM, REQUEUE) if number]
 _received: list[int] = []
 _depth = 0
+_received_at = 0.0
+GRACE = 2.0  # seconds that a piece of work may go on after a signal, before it is given up
+_abortable = ContextVar("abortable", default=False)
 
 
 def _note(number: int, _: object) -> None:
+    global _received_at
+    _received_at = _received_at if _received else time.monotonic()
     if number == signal.SIGINT and _received.count(number) >= 2:
         raise KeyboardInterrupt  # The third Ctrl-C means now; launchers may double the first.
     _received.append(number)
@@ -23,6 +32,22 @@ def _note(number: int, _: object) -> None:
 def received() -> int:
     """The first signal that has come, or 0."""
     return _received[0] if _received else 0
+
+
+@contextmanager
+def abortable() -> Iterator[None]:
+    """Work that can be given up without loss, so that `poll` may raise within it."""
+    token = _abortable.set(True)
+    try:
+        yield
+    finally:
+        _abortable.reset(token)
+
+
+def poll() -> None:
+    """Long loops call this, so that a slow simulation does not keep a signal waiting."""
+    if _received and _abortable.get() and time.monotonic() - _received_at > GRACE:
+        raise Interrupted(_received[0])
 
 
 def reclaim() -> None:

@@ -6,11 +6,10 @@ from pathlib import Path
 
 from stopping import jobs
 from stopping.commands.config import build_all_settings, read_config, user_modules
-from stopping.commands.main import is_leader
 from stopping.errors import InputError
 from stopping.files.documents import dump_yaml
 from stopping.pricing.result import Result
-from stopping.quiet import quiet_lightning
+from stopping.quiet import is_leader, quiet_lightning
 from stopping.runs.schema import build_problem
 from stopping.simulation.choice import choose_view
 

@@ -16,6 +16,7 @@ from typing import Any
 from stopping import signals
 from stopping.commands.arguments import parse
 from stopping.errors import InputError, Interrupted, LeaderFailed, RunError, StoppingWarning
+from stopping.quiet import is_leader
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -70,12 +71,6 @@ def keep_freed_memory() -> None:
         trim_threshold, mmap_threshold, never = -1, -3, -1
         libc.mallopt(trim_threshold, never)
         libc.mallopt(mmap_threshold, 2**29)
-
-
-def is_leader() -> bool:
-    """Whether this is rank 0, as far as the launcher's environment tells."""
-    ranks = ("RANK", "LOCAL_RANK", "NODE_RANK", "SLURM_PROCID")
-    return all(os.environ.get(name, "0") == "0" for name in ranks)
 
 
 def _fail(message: str, code: int) -> int:

@@ -1,5 +1,8 @@
 """Compiler settings shared by the kernels, and the few instructions numba does not expose."""
 
+import functools
+import os
+import threading
 from typing import Any
 
 import numba
@@ -11,13 +14,43 @@ from numba.extending import intrinsic
 # Reordered sums let loops vectorise; infinities and NaN keep their meaning.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
 inline: Any = numba.njit(inline="always", **_OPTIONS)
-# What Python calls. It allocates, and hands the work to `parallel.share`.
-entry: Any = numba.njit(cache=True, **_OPTIONS)
+_lock = threading.Lock()
+
+
+def cached(**options: Any) -> Any:
+    """numba's decorator, with its cache on disk if there is a place that may be written."""
+
+    def decorate(function: Any) -> Any:
+        try:
+            return numba.njit(cache=True, **options)(function)
+        except RuntimeError:
+            return numba.njit(**options)(function)
+
+    return decorate
+
+
+def entry(function: Any) -> Any:
+    """What Python calls. It allocates, and hands the work to `parallel.share`.
+
+    One runs at a time, since numba's own thread pool aborts if two threads use it at once.
+    """
+    kernel = cached(**_OPTIONS)(function)
+
+    @functools.wraps(function)
+    def call(*args: Any) -> Any:
+        with _lock:
+            return kernel(*args)
+
+    return call
+
+
 # Without reference counts, which would cost more than a short row's arithmetic. So a compiled
 # function cannot allocate: its entry hands it scratch space.
-compiled: Any = numba.njit(
-    cache=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
-)
+compiled: Any = cached(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+    )
 
 
 @inline
@@ -26,7 +59,7 @@ def whole(size: int, block: int) -> int:
     return (size + block - 1) // block * block
 
 
-@entry
+@cached(**_OPTIONS)
 def scratch(count: int, size: int) -> Any:
     """Float32 zeros [count, at least size]. Each row starts on a cache line, so that no vector
     straddles two and no two threads share one."""

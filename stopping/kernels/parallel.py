@@ -4,6 +4,7 @@ numba optimises all that a parallel loop calls four times over, which took most 
 compile. So there is one such loop, and it calls every kernel by its address.
 """
 
+import os
 from typing import Any
 
 import numba
@@ -14,16 +15,34 @@ from numba.core import cgutils
 from numba.core.cpu_options import ParallelOptions
 from numba.extending import intrinsic
 
+from stopping.kernels.jit import cached
+
 _WORD = ir.IntType(64)
 _TASK = ir.FunctionType(ir.VoidType(), [_WORD] * 4)  # the arguments' address, worker, low, high
 _PRANGE_ONLY = ParallelOptions(False)
 _PRANGE_ONLY.enabled = _PRANGE_ONLY.prange = True
 
 
+_forked = False
+
+
+def _after_fork() -> None:
+    """GNU OpenMP's threads do not survive a fork, and a child that waits for them hangs."""
+    global _forked
+    _forked = True
+    torch.set_num_threads(1)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
+
+
 def threads() -> int:
     """Give numba as many threads as torch has, so that one setting governs both."""
     wanted = torch.get_num_threads()
     count = min(wanted, numba.config.NUMBA_NUM_THREADS)
+    if _forked or count == 1:
+        return 1
     numba.set_num_threads(count)
     # Starting numba's pool resets the OpenMP thread count that torch shares.
     if torch.get_num_threads() != wanted:
@@ -39,10 +58,13 @@ def _call(_: Any, task: Any, data: Any, worker: Any, low: Any, high: Any) -> Any
     return types.void(*[types.int64] * 5), emit
 
 
-@numba.njit(cache=True, parallel=_PRANGE_ONLY, error_model="numpy")
+@cached(parallel=_PRANGE_ONLY, error_model="numpy")
 def _launch(task: int, data: int, count: int, workers: int) -> None:
-    for worker in prange(workers):
-        _call(task, data, worker, worker * count // workers, (worker + 1) * count // workers)
+    if workers == 1:  # without waking the pool
+        _call(task, data, 0, 0, count)
+    else:
+        for worker in prange(workers):
+            _call(task, data, worker, worker * count // workers, (worker + 1) * count // workers)
 
 
 @intrinsic

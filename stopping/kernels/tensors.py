@@ -20,6 +20,10 @@ class Constant:
         self.array = np.asarray(values)
         self._copies: dict[torch.device, Tensor] = {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle must open where there is no such device."""
+        return vars(self) | {"_copies": {}}
+
     def like(self, other: Tensor) -> Tensor:
         if other.device not in self._copies:
             copy = torch.tensor(self.array, dtype=torch.float32, device=other.device)

@@ -77,7 +77,9 @@ class Decider(nn.Module):
 
     def __init__(self, policy: StoppingRule) -> None:
         super().__init__()
-        self.policy, self.probe = policy, policy.problem.probe
+        # Decisions are made on the CPU, wherever the policy has been moved.
+        self.policy = policy if policy.unit.is_cpu else _on_cpu(policy)
+        self.probe = policy.problem.probe
         self.split = self.probe.market.shape[1]
 
     def features(self, date: int, states: Tensor) -> Tensor:
@@ -122,6 +124,12 @@ class Decider(nn.Module):
         return features[:, -1], self.exercise(date, features), strange
 
 
+def _on_cpu(policy: StoppingRule) -> StoppingRule:
+    twin = StoppingRule(policy.problem, policy.model, policy.seed, policy.view)
+    twin.load_state_dict({name: tensor.cpu() for name, tensor in policy.state_dict().items()})
+    return twin.eval()
+
+
 def warn_of_strangers(count: int, total: int, first: str) -> None:
     warn(
         f"{count:,} of {total:,} states lie far outside those that the policy was trained on, so "
@@ -129,6 +137,7 @@ def warn_of_strangers(count: int, total: int, first: str) -> None:
     )
 
 
+@torch.inference_mode(False)
 def decide(policy: StoppingRule, time: Any, states: Any) -> Any:
     date, names = date_of(policy, time), policy.problem.columns()
     try:
@@ -144,12 +153,13 @@ def decide(policy: StoppingRule, time: Any, states: Any) -> Any:
         raise InputError("states", f"has shape {list(table.shape)}, not [state, {len(names)}]")
     if not rows.isfinite().all():
         raise InputError("states", "holds NaN or infinity")
-    _, exercise, strange = Decider(policy).judge(date, rows)
+    _, exercise, strange = Decider(policy).judge(date, rows.clone())
     if strange.any():
         warn_of_strangers(int(strange.sum()), len(rows), f"row {int(strange.nonzero()[0])}")
     return exercise.to(states.device) if isinstance(states, Tensor) else exercise.numpy()
 
 
+@torch.inference_mode(False)
 def export(policy: StoppingRule) -> torch.export.ExportedProgram:
     rule = Decider(policy.eval())
     example = torch.tensor(0), torch.cat(rule.probe[:2], dim=1)

@@ -39,6 +39,7 @@ class StoppingRule(nn.Module):
         dates, inputs = problem.last, self.view.width
         generator = Stream(seed, "weights").generator()
         self.networks = StackedNetworks(dates - self.first, inputs, 1, model.network, generator)
+        self.networks.requires_grad_(dates > self.first)  # or DDP would wait for their gradients
         self.value: ValueNetworks | None = None
         if objective.value_network and problem.process.factors:
             self.value = ValueNetworks(dates, inputs, self.view.hedge.count, generator)

@@ -10,25 +10,30 @@ import math
 import torch
 from torch import Tensor
 
+from stopping import signals
 from stopping.kernels.streams import Stream
 from stopping.policy.policy import Policy
-from stopping.pricing.loop import Loop, block_size, power_of_two
+from stopping.pricing.loop import GPU_CELLS, Loop, block_size, power_of_two
 from stopping.pricing.moments import Estimate, Moments, Sample
 from stopping.pricing.rollout import roll_out
 from stopping.problem.problem import State
 from stopping.simulation.fastest import simulator
 from stopping.simulation.plain import Paths, Simulator
 
-INNER = 512
+INNER, GPU_INNER = 512, 128
 FEWEST, MOST = 1024, 2**17
 ROUGH_PATHS, ROUGH_WORK = 512, 5e8
 
 
 def duality_gap(
-    policy: Policy, waiting: Estimate, paths: int, seed: int, loop: Loop, inner: int = INNER
+    policy: Policy, waiting: Estimate, paths: int, seed: int, loop: Loop, inner: int | None = None
 ) -> Estimate:
     """What to add to the value of waiting to get an upper bound on it. That value, and the
     paths that it took, say how much work the gap deserves."""
+    # A GPU's samples are stratified, so fewer do, and a block then holds more outer paths.
+    inner = inner or (
+        GPU_INNER if loop.team.gpus and policy.problem.process.assets > 256 else INNER
+    )
     gaps, moments = _Gaps(policy, loop.team.device, seed, inner), Moments(1, 2)
     block = gaps.block
     budget = 2 * (paths + 500_000) / inner  # twice the pricing and a usual training
@@ -67,6 +72,11 @@ class _Gaps:
         self.policy, self.seed, self.inner, self.last = policy, seed, inner, policy.problem.last
         cells = self.outer.columns * self.last
         self.block = power_of_two(min(2e9 / (self.source.cost * inner), 2**24 / cells), 8, 256)
+        self.samples = min(block_size(self.source), 2**21 // self.source.held)
+        """How many inner samples are simulated at once."""
+        if device.type != "cpu":
+            self.block = power_of_two(GPU_CELLS / cells, 8, FEWEST)
+            self.samples = power_of_two(GPU_CELLS / (self.source.held + 256), 64, 2**19)
 
     def sample(self, first: int, count: int) -> Sample:
         """For each outer path, the best of reward - M less the policy's."""
@@ -106,9 +116,10 @@ class _Gaps:
         """An unbiased estimate [path] of V at the next date, from each of the states."""
         policy, now, inner = self.policy, slice(date, date + 1), self.inner
         stream = self.source.inner_stream(self.seed, date, inner)
-        size = max(1, min(block_size(self.source), 2**21 // self.source.held) // inner)
+        size = max(1, self.samples // inner)
         means, terms = [], []
         for low in range(0, len(features), size):
+            signals.poll()
             origins = State(*(part[low : low + size] for part in state))
             paths = self.source.onwards(
                 origins, inner, range(date, date + 2), stream, (first + low) * inner

@@ -13,6 +13,7 @@ from stopping.pricing.price import stream_for
 from stopping.problem.problem import Problem
 
 WORK = 1.5e10
+FEWEST = 2**13  # paths of the bumps
 PER_ASSET, SINGLE = ("delta", "gamma", "vega"), ("rho", "theta")
 
 
@@ -44,14 +45,17 @@ def greeks(
     None."""
     problem, device = policy.problem, loop.team.device
     stream, stopped = stream_for(policy, seed, "greeks", reduced), bool(policy.stop_at_start)
+    work = WORK * loop.team.power
     method: Method
     if has_pathwise_greeks(problem) and not stopped:
         method = Pathwise(policy, stream, device)
-        wanted = max(WORK / method.cost, paths / 2)
+        wanted = max(work / method.cost, paths / 2)
     else:
         method = Bumps(policy, stream, device)
-        wanted = 0 if stopped else max(WORK / method.cost, 2**13)
-    goal = (min(int(wanted), max(2**21, paths)) // method.block + 1) * method.block
+        wanted = 0 if stopped else max(work / method.cost, FEWEST)
+    goal = (
+        min(int(wanted), max(2**21 * loop.team.power, paths)) // method.block + 1
+    ) * method.block
     assets = problem.columns()[: problem.process.assets]
     columns = [(n, asset) for n in method.names for asset in (assets if n in PER_ASSET else [""])]
     moments = Moments(len(columns) * (1 + method.checked))

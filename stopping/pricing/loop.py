@@ -7,14 +7,17 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import torch
+from torch import Tensor
 from tqdm import tqdm
 
+from stopping import signals
 from stopping.errors import Interrupted, RunError
 from stopping.pricing.moments import Moments, Sample
 from stopping.pricing.team import Team
 from stopping.simulation.plain import Simulator
 
 SAVE_SECONDS = 10
+GPU_CELLS = 2**27  # of the largest array of a block: half a GiB, and a few are alive at once
 
 
 def progress_bar(name: str, unit: str, done: int, total: int, shown: bool) -> Any:
@@ -41,7 +44,7 @@ def block_size(source: Simulator) -> int:
     """Paths to hold at a time. It must not depend on the ranks: blocks are the units of a sum."""
     dates, width = source.problem.last, source.features + source.view.hedge.count
     if source.device.type != "cpu":
-        return power_of_two(2**26 / max(dates * (width + 128), source.columns), 64, 2**18)
+        return power_of_two(GPU_CELLS / max(dates * (width + 128), source.columns), 64, 2**18)
     return power_of_two(min(2**24 / (dates * width), 3e8 / source.cost), 64, 8192)
 
 
@@ -70,22 +73,28 @@ class Loop:
         team, saved_at = self.team, time.monotonic()
         done, goal, totals = self.progress.get(name) or (0, plan(0), moments.totals.clone())
         moments.update(totals)
+
+        def next_block() -> Tensor:
+            first = done + team.rank * block
+            if first >= goal:
+                return torch.zeros_like(moments.totals)
+            return moments.reduce(sample(first, min(block, goal - first)))
+
         with progress_bar(name, "path", done, goal, self.shown and team.rank == 0) as bar:
             while done < goal:
-                first, mine = done + team.rank * block, torch.zeros_like(moments.totals)
-                if first < goal:
-                    mine = moments.reduce(sample(first, min(block, goal - first)))
-                for part in team.gather(mine):
-                    moments.update(part)
-                if not moments.totals.isfinite().all():
-                    raise RunError(f"{name}: a path gave NaN or infinity")
-                reached = min(done + team.size * block, goal)
-                bar.update(reached - done)
-                done = reached
+                mine = team.attempt(next_block)
+                if mine is not None:
+                    for part in team.gather(mine):
+                        moments.update(part)
+                    if not moments.totals.isfinite().all():
+                        raise RunError(f"{name}: a path gave NaN or infinity")
+                    reached = min(done + team.size * block, goal)
+                    bar.update(reached - done)
+                    done = reached
                 if done == goal:
                     goal = bar.total = max(done, plan(done))
                 self.progress[name] = done, goal, moments.totals.clone()
-                signal = team.highest(team.signal())
+                signal = team.highest(signals.received() if mine is None else team.signal())
                 if signal or team.highest(time.monotonic() - saved_at > SAVE_SECONDS):
                     team.lead(lambda: self.save(self.progress))
                     saved_at = time.monotonic()

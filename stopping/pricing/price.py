@@ -13,10 +13,12 @@ from stopping.pricing.loop import Loop, block_size
 from stopping.pricing.moments import Estimate, Moments, Sample, paired
 from stopping.pricing.rollout import roll_out
 from stopping.pricing.settings import MAX_PATHS, Evaluation
+from stopping.pricing.team import Team
 from stopping.simulation.fastest import simulator
 from stopping.simulation.plain import Simulator
 
 RELATIVE_ERROR = 1e-4
+FEWEST_PATHS = 2**14  # that the default budget allows, however slow they are
 WORK = 2.5e10  # in the units of Simulator.cost: some ten seconds on two cores
 
 
@@ -52,23 +54,24 @@ def price(
         return Sample(paired(values, stream.copies), exercised)
 
     moments, block = Moments(3, dates), block_size(source)
-    plan = _plan(settings, source, stream, block, lambda: moments.compute()[0])
+    plan = plan_paths(settings, source, stream, loop.team, lambda: moments.compute()[0])
     paths = loop.run("Pricing", moments, sample, plan, block)
     waiting, european, premium = moments.compute()
     exercised, carriers = (moments.tallies / paths).tolist(), min(moments.carriers()[:2])
     return Price(waiting, european, premium, exercised, paths, carriers)
 
 
-def _plan(
+def plan_paths(
     settings: Evaluation,
     source: Simulator,
     stream: Stream,
-    block: int,
+    team: Team,
     so_far: Callable[[], Estimate],
 ) -> Callable[[int], int]:
     """How many paths are wanted, given those done."""
     target, supply = settings.target_std_error, source.problem.process.supply(stream.purpose)
-    budget = int(min(max(WORK / source.cost, 2**14), 2**22))
+    budget = team.power * int(min(max(WORK / source.cost, FEWEST_PATHS), 2**22))
+    block, relative = block_size(source), RELATIVE_ERROR / math.sqrt(2 * team.gpus or 1)
     most = settings.paths or supply or (MAX_PATHS if target else budget)
     most += most % stream.copies
     if target is None and (settings.paths or supply):
@@ -81,7 +84,7 @@ def _plan(
             if error == 0:
                 # Nothing but zeros may mean that the payoff is rare, not that there is none.
                 return done if value else min(most, budget)
-            shortfall = error / (target or RELATIVE_ERROR * abs(value) or error / 2)
+            shortfall = error / (target or relative * abs(value) or error / 2)
             if shortfall <= 1:
                 return done
             wanted = done * shortfall**2 * 1.02

@@ -48,6 +48,8 @@ class Result:
     """The price less the European price, with the error of their difference on the same paths."""
     exercise_dates: list[str] | None = None
     """The day of each exercise time, if the problem has a valuation date."""
+    device: str | None = None
+    """What it was priced on, such as `cpu` or `4 x cuda (NVIDIA A100)`."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON. What was not asked for is left out."""
@@ -88,7 +90,8 @@ class Result:
                 texts = list(map(show, each[:SHOWN]))
                 texts = [f"{n} {t}" for n, t in zip(names, texts, strict=False)] or texts
                 rows.append((name.title(), f"{', '.join(texts)}{more} ({UNITS[name]})"))
-        rows.append(("Took", f"{self.seconds:.1f} s, with seed {self.seed}"))
+        where = f" on {self.device}" if self.device else ""
+        rows.append(("Took", f"{self.seconds:.1f} s{where}, with seed {self.seed}"))
         return rows + [("Note", note) for note in self.notes]
 
     def __repr__(self) -> str:

@@ -1,16 +1,19 @@
 """The ranks that share a job, and how they agree."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import torch
 from torch import Tensor, distributed
 
-from stopping.errors import InputError, LeaderFailed, RunError
+from stopping import signals
+from stopping.errors import InputError, Interrupted, LeaderFailed, RunError
 from stopping.kernels.streams import CPU
 
 T = TypeVar("T")
+GPU_POWER = 40  # how many times the work of two CPU cores a GPU is given
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,28 @@ class Team:
     signal: Callable[[], int] = int
     """The signal that this rank has received, or 0."""
     group: Any = None
+
+    @property
+    def gpus(self) -> int:
+        return 0 if self.device.type == "cpu" else self.size
+
+    @property
+    def power(self) -> int:
+        """Multiplies every budget of work. CPU ranks do not, so that they all give one price."""
+        return GPU_POWER * self.gpus or 1
+
+    def describe(self) -> str:
+        name = self.device.type
+        if name == "cuda":
+            name += f" ({torch.cuda.get_device_name(self.device)})"
+        return name if self.size == 1 else f"{self.size} x {name}"
+
+    def attempt(self, task: Callable[[], T]) -> T | None:
+        """Each rank's result; or None on every rank, if one gave up because of a signal."""
+        result = None
+        with suppress(Interrupted), signals.abortable():
+            result = task()
+        return None if self.highest(result is None) else result
 
     def gather(self, row: Tensor) -> list[Tensor]:
         """Every rank's CPU tensor, in the order of the ranks."""

@@ -28,8 +28,14 @@ def check_request(problem: Problem, settings: Evaluation) -> None:
 
 def value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started: float) -> Result:
     """Price a policy, and settle its decision at time 0. `started` is on the monotonic clock."""
+    try:
+        return _value(policy.eval().to(loop.team.device), settings, seed, loop, started)
+    finally:
+        policy.cpu()
+
+
+def _value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started: float) -> Result:
     problem, sign = policy.problem, policy.problem.sign
-    policy.eval().to(loop.team.device)
     found = price(policy, settings, seed, loop)
     immediate = _immediate(policy)
     stop = immediate.value >= found.waiting.value
@@ -85,7 +91,8 @@ def value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started: 
         seconds=time.monotonic() - started,
         seed=seed,
         versions=_versions(),
-        policy=policy.cpu(),
+        policy=policy,
+        device=loop.team.describe(),
         gap=shortfall,
         premium=_premium(found, best.times(sign), stop).times(sign),
         exercise_dates=[calendar.show(time) for time in times] if calendar.today else None,

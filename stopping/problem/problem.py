@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import checks
+from stopping import checks, signals
 from stopping.errors import InputError, under, warn
 from stopping.kernels.streams import CPU, Stream
 from stopping.kernels.tensors import on_host
@@ -124,6 +124,7 @@ class Problem(Part):
         market, memory, cash = state
         span, shock = self.times[date + 1] - self.times[date], None
         for step in range(self.steps[date] + 1, self.steps[date + 1] + 1):
+            signals.poll()
             start, end, z = float(self.grid[step - 1]), float(self.grid[step]), noise(step)
             z, spare = (z[:, :-1], z[:, -1]) if self.payoff.bridges else (z, None)
             before, earlier = market[:, : self.process.assets], memory
@@ -198,7 +199,8 @@ class Problem(Part):
 def checked(part: Part, method: str, shape: tuple[int | None, ...], *args: Any) -> Any:
     """Call a method that a user may have written, and blame it for a wrong shape or a NaN."""
     culprit = f"{type(part).__name__}.{method}"
-    versions = [(arg, arg._version) for arg in args if isinstance(arg, Tensor)]
+    # torch has no public way to tell that a tensor was changed in place.
+    versions = [(a, a._version) for a in args if isinstance(a, Tensor) and not a.is_inference()]
     out = getattr(part, method)(*args)
     if any(arg._version != version for arg, version in versions):
         raise InputError(culprit, "changed an argument in place; return a new tensor instead")

@@ -23,6 +23,8 @@ from stopping.simulation.observation import Need, Observation
 from stopping.simulation.plain import Paths, Simulator
 from stopping.simulation.view import View
 
+_CALL_WORK = 4e9  # a second or two, during which the kernel cannot see a signal
+
 
 def is_textbook(problem: Problem) -> bool:
     """Whether process and payoff are the built-in Gaussian and vanilla ones themselves.
@@ -93,11 +95,12 @@ class FusedSimulator(Simulator):
     def inner_stream(self, seed: int, date: int, samples: int) -> Stream:
         return Stream(seed, "inner", date, antithetic=True)
 
-    def paths(self, stream: Stream, first: int, count: int) -> Paths:
-        first, whole, wanted = stream.cover(first, count)
+    def _at_once(self) -> int:
+        return 2 * max(2, int(_CALL_WORK / self.cost / 2))
+
+    def _from_start(self, stream: Stream, first: int, count: int) -> Paths:
         origin = State(*(part[:1] for part in self.problem.probe))
-        paths = self.onwards(origin, whole, range(self.problem.last + 1), stream, first)
-        return Paths(*(part[:, wanted] for part in paths))
+        return self.onwards(origin, count, range(self.problem.last + 1), stream, first)
 
     def onwards(
         self, origins: State, repeats: int, dates: range, stream: Stream, first: int

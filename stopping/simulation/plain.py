@@ -7,6 +7,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from stopping import signals
 from stopping.kernels.streams import CPU, StratifiedStream, Stream
 from stopping.problem.problem import State
 from stopping.simulation.view import View
@@ -75,14 +76,22 @@ class Simulator:
 
     def paths(self, stream: Stream, first: int, count: int) -> Paths:
         """Whole paths, from time 0 to maturity."""
-        size = max(2, _CELLS // self.columns) if self.device.type == "cpu" else count
-        dates, parts = range(self.problem.last + 1), []
-        for low in range(first, first + count, size):
-            start = self.start(stream, low, min(size, first + count - low))
-            parts.append(self.onwards(start, 1, dates, stream, low))
-        if len(parts) == 1:
-            return parts[0]
-        return Paths(*(torch.cat(tensors, dim=1) for tensors in zip(*parts, strict=True)))
+        first, whole, wanted = stream.cover(first, count)
+        size, parts = self._at_once() or whole, []
+        for low in range(first, first + whole, size):
+            signals.poll()
+            parts.append(self._from_start(stream, low, min(size, first + whole - low)))
+        columns = zip(*parts, strict=True)
+        joined = parts[0] if len(parts) == 1 else [torch.cat(each, dim=1) for each in columns]
+        return Paths(*(part[:, wanted] for part in joined))
+
+    def _at_once(self) -> int | None:
+        """An even number of paths to simulate in one go, if there is a limit."""
+        return 2 * max(1, _CELLS // self.columns // 2) if self.device.type == "cpu" else None
+
+    def _from_start(self, stream: Stream, first: int, count: int) -> Paths:
+        start, dates = self.start(stream, first, count), range(self.problem.last + 1)
+        return self.onwards(start, 1, dates, stream, first)
 
     def sample(self, stream: Stream, most: int = 4096) -> Paths:
         """A few thousand paths, or fewer if they are large or the supply is short."""

@@ -48,6 +48,9 @@ class View:
         self.simulators: dict[torch.device, Any] = {}
         """Those built so far, which `simulation.fastest.simulator` keeps here."""
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"simulators": {}}
+
     @property
     def market(self) -> Market:
         return Market(self.problem, self.dynamics)
@@ -82,7 +85,7 @@ class View:
     def of(self, problem: Problem) -> "View":
         """The same functions of the state, taken from a problem in another market."""
         twin = copy.copy(self)
-        twin.problem, twin.simulators = problem, {}
+        twin.problem = problem
         return twin
 
     def observe(self, date: int, state: State) -> Observation:

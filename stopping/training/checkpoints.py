@@ -72,10 +72,22 @@ class Guard(Callback):
         saving = bool(self.signal) or step % self.every == 0 or step == trainer.max_steps
         if saving or step % _CHECK_STEPS == 0:
             self.team.lead(lambda: _check_finite(pl_module, step))
-        if saving and self.folder is not None:
-            trainer.save_checkpoint(self.folder / f"step-{step:09d}.ckpt", weights_only=False)
-            self.team.lead(lambda: self._prune(trainer.strategy.checkpoint_io))
+        if saving:
+            self._save(trainer)
         trainer.should_stop |= bool(self.signal)
+
+    def on_train_end(self, trainer: Trainer, pl_module: Any) -> None:
+        if trainer.global_step < trainer.max_steps and not self.signal:
+            # A slow batch was given up half-way.
+            self.signal = self.team.highest(self.team.signal())
+            if self.signal and trainer.global_step:
+                self._save(trainer)
+
+    def _save(self, trainer: Trainer) -> None:
+        if self.folder is not None:
+            file = self.folder / f"step-{trainer.global_step:09d}.ckpt"
+            trainer.save_checkpoint(file, weights_only=False)
+            self.team.lead(lambda: self._prune(trainer.strategy.checkpoint_io))
 
     def _prune(self, store: Any) -> None:
         if store.error is not None:

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
 from datetime import timedelta
 from typing import Any
 
@@ -23,6 +24,7 @@ from stopping.errors import InputError, warn
 from stopping.pricing.team import Team
 
 _PARENT = "STOPPING_PARENT_PID"
+_GET_ADDRESS = 0x8915  # SIOCGIFADDR
 
 
 def _number(name: str, default: int = 1) -> int:
@@ -36,16 +38,29 @@ def _slurm_starts_ranks() -> bool:
     return not shell or _number("SLURM_STEP_NUM_TASKS") > 1
 
 
-def environment() -> Any:
-    """Lightning's view of the cluster, without its requeueing, which can hang."""
-    if not _slurm_starts_ranks():
+def _in_slurm_step() -> bool:
+    """Whether srun started this process, rather than a batch script or a notebook within one."""
+    return "SLURM_STEP_ID" in os.environ
+
+
+def launched() -> bool:
+    """Whether a launcher started this process as one of several ranks."""
+    by_slurm = _slurm_starts_ranks() and _in_slurm_step() and _number("SLURM_NTASKS") > 1
+    by_hand = {"MASTER_ADDR", "NODE_RANK"} <= set(os.environ)
+    return by_slurm or by_hand or _number("WORLD_SIZE") > 1
+
+
+def environment(alone: bool) -> Any:
+    """Lightning's view of the cluster, without its requeueing, which can hang. `alone` says that
+    exactly one device was asked for."""
+    if not _slurm_starts_ranks() or (alone and not _in_slurm_step()):
         return (
             TorchElasticEnvironment()
             if TorchElasticEnvironment.detect()
             else LightningEnvironment()
         )
     tasks = _number("SLURM_NTASKS")
-    if tasks > 1 and "SLURM_STEP_ID" not in os.environ:
+    if tasks > 1 and not _in_slurm_step():
         raise InputError("", f"this job has {tasks} tasks: start the command with srun")
     if tasks > 1 and "SLURM_NTASKS_PER_NODE" not in os.environ:
         each = max(1, tasks // _number("SLURM_NNODES"))
@@ -56,7 +71,7 @@ def environment() -> Any:
 def check_launch(trainer: Trainer) -> None:
     """Refuse a launch that would hang, or run as several unrelated jobs."""
     devices, nodes = trainer.num_devices, trainer.num_nodes
-    if _slurm_starts_ranks():
+    if _slurm_starts_ranks() and (_in_slurm_step() or devices * nodes > 1):
         tasks, hosts = _number("SLURM_NTASKS"), _number("SLURM_NNODES")
         remedy = f"#SBATCH --nodes={nodes} --ntasks-per-node={devices}"
     elif "WORLD_SIZE" in os.environ and "LOCAL_RANK" in os.environ:
@@ -116,8 +131,34 @@ def _connect(cluster: Any, backend: str) -> None:
             store = distributed.TCPStore(
                 address, port, size, rank == 0, wait, master_listen_fd=listener
             )
+    elif _is_loopback(socket.gethostname()) and (interface := _interface_towards(address)):
+        # gloo listens where the host's name resolves to, which no other node could reach.
+        os.environ.setdefault("GLOO_SOCKET_IFNAME", interface)
     distributed.init_process_group(backend, store=store, rank=rank, world_size=size)
     atexit.register(distributed.destroy_process_group)
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return socket.gethostbyname(host).startswith("127.")
+    except OSError:
+        return True  # gloo then falls back on loopback too
+
+
+def _interface_towards(address: str) -> str | None:
+    """The name of the network interface that leads to an address, on Linux. Nothing is sent."""
+    if sys.platform != "linux":
+        return None
+    import fcntl
+
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe, suppress(OSError):
+        probe.connect((address, 9))
+        own = socket.inet_aton(probe.getsockname()[0])
+        for _, name in socket.if_nameindex():
+            with suppress(OSError):
+                if fcntl.ioctl(probe, _GET_ADDRESS, name.encode().ljust(256, b"\0"))[20:24] == own:
+                    return name
+    return None
 
 
 def _follow_parent() -> None:

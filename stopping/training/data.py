@@ -21,31 +21,39 @@ class Batch(NamedTuple):
 class PathData(LightningDataModule):
     """Step n's batch depends on the seed and n alone, so a resumed run sees the same data.
 
-    A small batch costs nearly as much to simulate as a large one, so a hand of steps is simulated
-    at once. Its pairs of paths are dealt to the steps in turn, which leaves each rank one range.
+    A small batch costs nearly as much to simulate as a large one, so a block of steps is simulated
+    at once. Its pairs of paths go to the steps in turn, which leaves each rank one range.
     """
 
     def __init__(self, policy: Policy, batch_size: int, antithetic: bool, team: Team) -> None:
         super().__init__()
-        self.seed, self.batch_size = policy.seed, batch_size
+        self.seed, self.batch_size, self.team = policy.seed, batch_size, team
         self.antithetic = antithetic and policy.problem.process.factors > 0
         self.source = simulator(policy.view, team.device)
         self.first = team.rank * batch_size // team.size
         self.count = (team.rank + 1) * batch_size // team.size - self.first
         self.weight = self.count * team.size / batch_size
-        block, supply = block_size(self.source), policy.problem.process.supply("training")
-        self.hand = power_of_two(min(block, supply or block) / batch_size, 1, 32)
-        self._dealt: tuple[int, Paths] | None = None
+        size, supply = block_size(self.source), policy.problem.process.supply("training")
+        size *= team.gpus or 1
+        self.steps_per_block = power_of_two(min(size, supply or size) / batch_size, 1, 32)
+        self._block: tuple[int, Paths] | None = None
 
-    def batch(self, step: int) -> Batch:
-        number, turn = divmod(step, self.hand)
+    def batch(self, step: int) -> Batch | None:
+        """None if a signal came while it was being simulated."""
+        steps = self.steps_per_block
+        number, offset = divmod(step, steps)
         stream = Stream(self.seed, "training", number, self.antithetic)
         first, count, wanted = stream.cover(self.first, self.count)
-        if self._dealt is None or self._dealt[0] != number:
-            self._dealt = None  # so that two hands are never in memory
-            self._dealt = number, self.source.paths(stream, first * self.hand, count * self.hand)
-        turns = (part.unflatten(1, (-1, self.hand, stream.copies)) for part in self._dealt[1])
-        paths = Paths(*(part[:, :, turn].flatten(1, 2)[:, wanted] for part in turns))
+        if self._block is None or self._block[0] != number:
+            self._block = None  # so that two blocks are never in memory
+            block = self.team.attempt(
+                lambda: self.source.paths(stream, first * steps, count * steps)
+            )
+            if block is None:
+                return None
+            self._block = number, block
+        by_step = (part.unflatten(1, (-1, steps, stream.copies)) for part in self._block[1])
+        paths = Paths(*(part[:, :, offset].flatten(1, 2)[:, wanted] for part in by_step))
         return Batch(paths, self.weight)
 
     def train_dataloader(self) -> "_Batches":
@@ -62,5 +70,6 @@ class _Batches:
         return self.trainer.max_steps
 
     def __iter__(self) -> Iterator[Batch]:
-        while True:
-            yield self.data.batch(self.trainer.global_step)
+        while (batch := self.data.batch(self.trainer.global_step)) is not None:
+            yield batch
+        self.trainer.should_stop = True

@@ -1,13 +1,12 @@
 """Watching a run: the progress bar, TensorBoard, and a periodic out-of-sample price."""
 
-import copy
 import math
 import time
 from typing import Any
 
 from lightning.pytorch import Callback, Trainer
 
-from stopping.errors import RunError
+from stopping.errors import Interrupted, RunError
 from stopping.pricing.loop import Loop, progress_bar
 from stopping.pricing.price import price
 from stopping.pricing.settings import Evaluation
@@ -71,10 +70,10 @@ class Monitor(Callback):
         loop = Loop(Team(device=self.device))
         try:
             waiting = price(policy, Evaluation(paths), policy.seed, loop, "validation").waiting
-        except RunError:
-            return {}  # The weights have diverged, which the guard reports on every rank.
+        except (RunError, Interrupted):
+            return {}  # The guard reports diverged weights, or a signal, on every rank.
         if supply and waiting.value >= (self.best[0] if self.best else -math.inf):
-            self.best = waiting.value, copy.deepcopy(policy.state_dict())
+            self.best = waiting.value, {k: v.cpu().clone() for k, v in policy.state_dict().items()}
         value, error = waiting.times(policy.problem.sign)
         self.history.append([step, value, error])
         self.bar.set_postfix_str(f"price={value:.6g}", refresh=False)

@@ -6,13 +6,18 @@ from dataclasses import dataclass
 import torch
 
 from stopping import checks
-from stopping.errors import InputError
+from stopping.errors import InputError, warn
 from stopping.kernels.streams import Stream
 from stopping.policy.networks import layer_sizes
 from stopping.policy.settings import Model
 from stopping.policy.value import SHAPE, basis_size
-from stopping.pricing.loop import power_of_two
+from stopping.pricing.loop import block_size, power_of_two
+from stopping.pricing.team import Team
+from stopping.simulation.fastest import simulator
 from stopping.simulation.plain import Simulator
+
+CORE_WORK = 1.25e9  # a second, in the units of Simulator.cost
+LONG_MINUTES = 10
 
 
 @dataclass(frozen=True)
@@ -38,14 +43,22 @@ def default_steps(dates: int) -> int:
     return 800 if 32 < dates <= 128 else 500
 
 
-def default_batch(source: Simulator, model: Model) -> int:
-    """Fewer paths when there are many dates. More when there is no control variate to quieten
-    the gradient, and more when few paths are ever paid, since only those teach anything."""
+def usual_batch(source: Simulator, model: Model, team: Team) -> int:
+    """Fewer paths when there are many dates, and more when there is no control variate to quieten
+    the gradient. A GPU takes several times as many as two cores, and each GPU takes its own."""
     problem = source.problem
     batch = power_of_two(16384 / problem.last, 128, 512)
     batch *= max((block.effort for block in source.view.blocks), default=1)
     if not (model.objective.value_network and problem.process.factors):
         batch *= 4
+    if not team.gpus:
+        return batch
+    return team.gpus * max(batch, min(4 * batch, block_size(simulator(source.view, team.device))))
+
+
+def default_batch(source: Simulator, model: Model, team: Team) -> int:
+    """More than usual when few paths are ever paid, since only those teach anything."""
+    batch = usual_batch(source, model, team)
 
     def paid(most: int) -> float:
         payoffs = source.sample(Stream(0, "pilot"), most).features[..., -1]
@@ -57,10 +70,7 @@ def default_batch(source: Simulator, model: Model) -> int:
 
 def check_memory(source: Simulator, model: Model, share: int, device: torch.device) -> None:
     """Refuse a training step of `share` paths a device that clearly cannot fit."""
-    layers = layer_sizes(source.features, 1, model.network)
-    if model.objective.value_network:
-        layers += layer_sizes(source.features, basis_size(source.view.hedge.count), SHAPE)
-    dates = source.problem.last
+    layers, dates = _layers(source, model), source.problem.last
     # Float32 weights, their gradients and Adam's two moments; two copies of each activation.
     weights = 16 * dates * sum(inputs * outputs for inputs, outputs in layers)
     paths = 8 * share * dates * (source.features + sum(outputs for _, outputs in layers))
@@ -72,6 +82,25 @@ def check_memory(source: Simulator, model: Model, share: int, device: torch.devi
             f"a step needs about {(weights + paths) / 2**30:,.0f} GiB, for {share:,} paths, "
             f"{dates:,} dates and {source.features:,} inputs; the device has {memory / 2**30:.0f}",
         )
+
+
+def announce(source: Simulator, model: Model, training: int, pricing: int, team: Team) -> None:
+    """Say how long a run with so many paths will take, if that is very long. This comes from counts
+    of work, and may be out by a factor of three."""
+    weights = source.problem.last * sum(size * outputs for size, outputs in _layers(source, model))
+    work = training * (source.cost + weights / 5) + pricing * (source.cost + weights / 20)
+    cores = 2 * team.power if team.gpus else team.size * torch.get_num_threads()
+    minutes = work / (cores * CORE_WORK) / 60
+    if minutes > LONG_MINUTES:
+        amount, unit = (minutes, "minutes") if minutes < 120 else (minutes / 60, "hours")
+        warn(f"This will take roughly {float(f'{amount:.2g}'):,.0f} {unit} on {team.describe()}.")
+
+
+def _layers(source: Simulator, model: Model) -> list[tuple[int, int]]:
+    layers = layer_sizes(source.features, 1, model.network)
+    if model.objective.value_network:
+        layers += layer_sizes(source.features, basis_size(source.view.hedge.count), SHAPE)
+    return layers
 
 
 def _memory(device: torch.device) -> float:

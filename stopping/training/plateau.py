@@ -1,12 +1,12 @@
 """Ending a run early, once the policy has stopped improving."""
 
-import copy
 from typing import Any
 
 import torch
 from lightning.pytorch import Callback, Trainer
 from torch import Tensor
 
+from stopping.errors import Interrupted
 from stopping.policy.policy import Policy
 from stopping.pricing.loop import Loop, block_size
 from stopping.pricing.moments import Z95, Moments, Sample, paired
@@ -48,7 +48,7 @@ class Plateau(Callback):
         if step % self.every or step + self.every >= trainer.max_steps:
             return
         policy, earlier = pl_module.policy, self.earlier
-        now = self.earlier = copy.deepcopy(policy.networks.state_dict())
+        now = self.earlier = {k: v.cpu().clone() for k, v in policy.networks.state_dict().items()}
         if earlier is not None and self.team.lead(lambda: self._level(policy, earlier, now)):
             self.reached = step
             pl_module.hurry(step, step + self.every)
@@ -78,5 +78,8 @@ class Plateau(Callback):
             return most if within(0) and not within(Z95) else done
 
         loop = Loop(Team(device=self.team.device))
-        loop.run("Validation", moments, sample, plan, block_size(source))
+        try:
+            loop.run("Validation", moments, sample, plan, block_size(source))
+        except Interrupted:
+            return False  # The guard stops the run after this step.
         return within(Z95)

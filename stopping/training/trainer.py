@@ -1,16 +1,16 @@
 """The `trainer` section of a config, and a training run from start to end."""
 
+import inspect
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from lightning.pytorch import Trainer
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
-from torch._dynamo.exc import BackendCompilerFailed
 
 from stopping import checks
 from stopping.errors import InputError, Interrupted
-from stopping.training import cluster
+from stopping.training import cluster, devices
 from stopping.training.checkpoints import AtomicCheckpoints, Guard, newest_checkpoint
 from stopping.training.data import PathData
 from stopping.training.module import StoppingModule
@@ -32,7 +32,7 @@ OPTIONS = (
 
 def check_options(options: Mapping[str, Any]) -> None:
     for key in options:
-        if key not in OPTIONS and key in Trainer.__init__.__wrapped__.__code__.co_varnames:  # type: ignore[attr-defined]
+        if key not in OPTIONS and key in inspect.signature(Trainer.__init__).parameters:
             raise InputError(key, "does not apply here; training is max_steps steps on fresh paths")
     checks.known_keys(options, OPTIONS)
     for key, low in ("max_steps", 0), ("val_check_interval", 1), ("log_every_n_steps", 1):
@@ -43,22 +43,27 @@ def check_options(options: Mapping[str, Any]) -> None:
     checks.choice("precision", str(options.get("precision", 32)), ("32", "32-true", "bf16-mixed"))
 
 
-def make_trainer(options: Mapping[str, Any]) -> Trainer:
+def make_trainer(options: Mapping[str, Any], default_devices: Any = "auto") -> Trainer:
     """A Trainer that does none of its own logging, saving or requeueing."""
     own = ("val_check_interval", "default_root_dir")
-    given = {"log_every_n_steps": 10} | {k: v for k, v in options.items() if k not in own}
+    given = {"log_every_n_steps": 10, "devices": default_devices}
+    given |= {k: v for k, v in options.items() if k not in own}
+    if given.get("accelerator", "auto") == "auto":
+        given["accelerator"] = devices.working_accelerator()
+    alone = str(given.get("devices")) == "1" and given.get("num_nodes", 1) == 1
     off = ("logger", "enable_checkpointing", "enable_progress_bar", "enable_model_summary")
     fixed = dict.fromkeys(off, False) | {
         "max_epochs": -1,
         "limit_val_batches": 0,
         "use_distributed_sampler": False,
-        "plugins": [cluster.environment(), AtomicCheckpoints()],
+        "plugins": [cluster.environment(alone), AtomicCheckpoints()],
     }
     try:
         trainer = Trainer(**given | fixed)  # type: ignore[arg-type]
     except (MisconfigurationException, ValueError, TypeError) as error:
         raise InputError("trainer", str(error).splitlines()[0]) from None
     cluster.check_launch(trainer)
+    devices.warn_of_idle_gpus(trainer)
     return trainer
 
 
@@ -77,7 +82,10 @@ def train(
     trainer.callbacks += [*plateau, monitor, guard]  # type: ignore[attr-defined]
     try:
         trainer.fit(module, datamodule=data, ckpt_path=resume, weights_only=True)
-    except BackendCompilerFailed as error:
+    except RuntimeError as error:
+        # The class of torch.compile's failures is private, and differs between versions.
+        if not hasattr(error, "inner_exception"):
+            raise
         cause = str(error.inner_exception).splitlines()[0]
         raise InputError("compile", f"torch.compile failed: {cause}") from None
     if guard.signal:

@@ -14,7 +14,7 @@ from stopping.runs.directory import RunDirectory
 from stopping.simulation.choice import choose_view
 
 KEYS = {"format", "price", "std_error", "interval", "paths", "european", "exercise_times"}
-KEYS |= {"exercise_probability", "seconds", "seed", "versions", "notes", "gap", "premium"}
+KEYS |= {"exercise_probability", "seconds", "seed", "versions", "notes", "gap", "premium", "device"}
 
 
 def test_fit_prints_one_json_object_and_no_chatter(config, tmp_path):

@@ -1,0 +1,90 @@
+"""Run as a script by test_surroundings: every shipped config, shrunk, on the stand-in device."""
+
+import pickle
+import warnings
+
+import numpy as np
+import pytest
+import torch
+
+import stopping as s
+from benchmarks import stand_in
+from benchmarks.paper_rows import CONFIGS
+from stopping.commands.config import read_config
+from stopping.pricing import dual, greeks, loop
+from stopping.runs.schema import build_problem
+
+DEVICE = stand_in.install()
+THERE = {"accelerator": stand_in.NAME, "enable_progress_bar": False}
+SMALLER = {"assets": 3, "dates": 2, "monitoring": 4, "window": 4, "width": 8, "maturity": 2}
+dual.FEWEST = dual.MOST = 16
+dual.INNER, greeks.WORK, greeks.FEWEST, loop.GPU_CELLS = 8, 1, 64, 2**15
+warnings.simplefilter("ignore")
+
+
+def shrunk(given, key=""):
+    if isinstance(given, dict):
+        return {name: shrunk(value, name) for name, value in given.items()}
+    if key == "loadings":
+        return np.loadtxt(given, delimiter=",")[:3]
+    if isinstance(given, list) and len(given) > 12:
+        return given[1:4]
+    return min(given, SMALLER[key]) if key in SMALLER else given
+
+
+def run(path):
+    config = shrunk(read_config([path], {}))
+    problem = build_problem(config["problem"], imports=True)
+    result = s.solve(
+        problem,
+        upper_bound=True,
+        greeks=not problem.process.random_start,
+        model=config.get("model"),
+        data={"batch_size": 16},
+        trainer=THERE | {"max_steps": 2, "val_check_interval": 2},
+        evaluation={"paths": 64},
+    )
+    assert result.device == stand_in.NAME
+    assert np.isfinite([result.price, *result.bounds]).all()
+    print("ran", path.relative_to(CONFIGS))
+
+
+def the_rules_are_enforced():
+    there = torch.ones(2, device=DEVICE)
+    with pytest.raises(RuntimeError, match="both"):
+        there + torch.ones(2)
+    with pytest.raises(TypeError):
+        there.numpy()
+    assert float((there * torch.tensor(2.0)).sum()) == 4
+
+
+def a_put_is_right_and_nothing_stays_on_the_device():
+    market = s.BlackScholes(spot=36, volatility=0.2, rate=0.06)
+    problem = s.Problem(market, s.Put(40), s.Exercise(1, 3))
+    loop.GPU_CELLS = 2**22
+    result = s.solve(problem, trainer=THERE | {"max_steps": 100}, evaluation={"paths": 2**14})
+    assert abs(result.price - s.lattice(problem)) < 4 * result.std_error + 0.005
+    stand_in.counts.clear()
+    policy = pickle.loads(pickle.dumps(result)).policy
+    assert not stand_in.counts["pickled"]
+    assert policy.to(DEVICE).decide(1 / 3, [30, 39]).tolist() == [True, False]
+    with pytest.raises(s.InputError, match="would take"):
+        s.price(policy, target_std_error=1e-12, trainer=THERE)
+    assert all(tensor.is_cpu for tensor in policy.state_dict().values())
+
+
+def scenarios_and_a_continuous_barrier_run():
+    paths = 36 + np.random.default_rng(0).normal(size=(64, 3)).cumsum(1)
+    problem = s.Problem(s.Scenarios(paths, times=[0, 0.5, 1]), s.Put(40))
+    result = s.solve(problem, trainer=THERE | {"max_steps": 3})
+    assert result.policy.decide(1, [30]).tolist() == [True]
+    payoff = s.Barrier(s.Put(40), 30, "down_and_in", "continuous", rebate=1)
+    problem = s.Problem(s.BlackScholes(spot=36, volatility=0.2), payoff, s.Exercise(1, 2))
+    assert s.solve(problem, trainer=THERE | {"max_steps": 2}, evaluation={"paths": 64}).price > 0
+
+
+the_rules_are_enforced()
+for path in sorted(CONFIGS.rglob("*.yaml")):
+    run(path)
+a_put_is_right_and_nothing_stays_on_the_device()
+scenarios_and_a_continuous_barrier_run()
