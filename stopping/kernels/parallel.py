@@ -40,9 +40,8 @@ if hasattr(os, "register_at_fork"):
 def threads() -> int:
     """Give numba as many threads as torch has, so that one setting governs both."""
     wanted = torch.get_num_threads()
-    count = min(wanted, numba.config.NUMBA_NUM_THREADS)
-    if _forked or count == 1:
-        return 1
+    count = 1 if _forked else min(wanted, numba.config.NUMBA_NUM_THREADS)
+    # Also for one thread: a kernel from the cache crashes unless numba's pool has been loaded.
     numba.set_num_threads(count)
     # Starting numba's pool resets the OpenMP thread count that torch shares.
     if torch.get_num_threads() != wanted:
