@@ -44,9 +44,10 @@ def measure() -> None:
     watch("Training: paths", data.PathData, "batch")
     watch("Training: networks", module, "joint_loss")
     watch("Training: networks", torch.Tensor, "backward")
-    watch("Lightning, Adam, validation", jobs, "train")
+    watch("Lightning, optimiser, validation", jobs, "train")
     watch("Pricing: paths", jobs, "value")
-    watch("Pricing: networks", price, "roll_out")
+    watch("Pricing: networks", price, "exercises")
+    watch("Pricing: networks", price, "outcomes")
     watch("Other", main, "main")
     with contextlib.redirect_stdout(io.StringIO()):
         if code := main.main(["fit", *sys.argv[1:]]):

@@ -24,7 +24,7 @@ from stopping.simulation.plain import Simulator
 
 Rows = Iterator[list[object]]
 STAGES = (
-    *("Imports", "Training: paths", "Training: networks", "Lightning, Adam, validation"),
+    *("Imports", "Training: paths", "Training: networks", "Lightning, optimiser, validation"),
     *("Pricing: paths", "Pricing: networks", "Other"),
 )
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from stopping.version import __version__ as __version__
 
 _MODULES = {
-    "api": ("solve", "price", "load"),
+    "api": ("solve", "solve_many", "price", "load"),
     "errors": ("InputError",),
     "policy.policy": ("Policy",),
     "pricing.result": ("Result",),
@@ -23,6 +23,12 @@ _MODULES = {
     "problem.processes.heston": ("Heston",),
     "problem.processes.euler": ("SDE", "LocalVolatility"),
     "problem.processes.history": ("FractionalBrownianMotion", "RollingWindow"),
+    "problem.processes.mean_reverting": ("MeanReverting",),
+    "problem.processes.hull_white": ("HullWhite",),
+    "problem.processes.libor": ("LiborMarketModel",),
+    "problem.payoffs.curve_payoff": ("CurvePayoff",),
+    "problem.payoffs.swaption": ("Swaption",),
+    "problem.payoffs.bond": ("CallableBond",),
     "problem.processes.scenarios": ("Scenarios",),
     "problem.payoffs.vanilla": ("Call", "Forward", "Legs", "Put"),
     "problem.payoffs.path_dependent": ("Average", "Lookback"),
@@ -35,6 +41,7 @@ if TYPE_CHECKING:
     from stopping.api import load as load
     from stopping.api import price as price
     from stopping.api import solve as solve
+    from stopping.api import solve_many as solve_many
     from stopping.errors import InputError as InputError
     from stopping.policy.policy import Policy as Policy
     from stopping.pricing.lattice import black_scholes as black_scholes
@@ -43,11 +50,14 @@ if TYPE_CHECKING:
     from stopping.pricing.result import Result as Result
     from stopping.problem.exercise import Exercise as Exercise
     from stopping.problem.payoffs.barrier import Barrier as Barrier
+    from stopping.problem.payoffs.bond import CallableBond as CallableBond
+    from stopping.problem.payoffs.curve_payoff import CurvePayoff as CurvePayoff
     from stopping.problem.payoffs.path_dependent import Average as Average
     from stopping.problem.payoffs.path_dependent import Lookback as Lookback
     from stopping.problem.payoffs.payoff import Payoff as Payoff
     from stopping.problem.payoffs.structured import Coupons as Coupons
     from stopping.problem.payoffs.structured import ReverseConvertible as ReverseConvertible
+    from stopping.problem.payoffs.swaption import Swaption as Swaption
     from stopping.problem.payoffs.vanilla import Call as Call
     from stopping.problem.payoffs.vanilla import Forward as Forward
     from stopping.problem.payoffs.vanilla import Legs as Legs
@@ -62,6 +72,9 @@ if TYPE_CHECKING:
         FractionalBrownianMotion as FractionalBrownianMotion,
     )
     from stopping.problem.processes.history import RollingWindow as RollingWindow
+    from stopping.problem.processes.hull_white import HullWhite as HullWhite
+    from stopping.problem.processes.libor import LiborMarketModel as LiborMarketModel
+    from stopping.problem.processes.mean_reverting import MeanReverting as MeanReverting
     from stopping.problem.processes.process import Process as Process
     from stopping.problem.processes.scenarios import Scenarios as Scenarios
 else:

@@ -1,14 +1,16 @@
 """The Python interface."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import torch
 
 from stopping import checks, jobs
+from stopping.book.workers import solved
 from stopping.errors import InputError, under
+from stopping.policy import transfer
 from stopping.policy.policy import Policy
 from stopping.pricing.result import Result
 from stopping.pricing.settings import Evaluation
@@ -41,43 +43,92 @@ def solve(
     evaluation: Section = None,
     compile: bool = False,
     out: str | Path | None = None,
+    start_from: Policy | Result | None = None,
 ) -> Result:
     """Train a policy for a problem, and price it on unseen paths.
 
     `model`, `data`, `trainer` and `evaluation` are the config's sections, as dictionaries.
     With `out`, the run is stored in that directory, and continued if it is there already.
+    With `start_from`, a short training begins at the policy of a like problem.
     It uses one device, unless `trainer` asks for more or a launcher started it.
     """
     started = time.monotonic()
     checks.instance("problem", problem, Problem)
     output = None if out is None else jobs.Output(checks.path("out", out))
-    with under("evaluation"):
-        evaluation = section(evaluation)
-    with under("trainer"):
-        options = section(trainer)
-        for key in RECORDS:
-            if options.get(key) and (out is None or key == "default_root_dir"):
-                raise InputError(key, "has no effect here: pass out to store the run")
-    extras = {key: on for key, on in (("upper_bound", upper_bound), ("greeks", greeks)) if on}
-    given = {"model": model, "data": data, "evaluation": {**evaluation, **extras}}
-    plain = {
-        "seed_everything": checks.count("seed", seed, 0, 2**32 - 1),
-        "compile": compile,
-        "trainer": options,
-    }
-    settings = build_settings(Settings, plain | given)
+    given = {"model": model, "data": data, "trainer": trainer, "evaluation": evaluation}
+    settings = _settings(seed, upper_bound, greeks, given | {"compile": compile}, out is not None)
+    start = None if start_from is None else _policy("start_from", start_from)
     with quiet_lightning():
-        return jobs.fit(problem, settings, output, started, _devices())
+        return jobs.fit(problem, settings, output, started, _devices(), start)
+
+
+@torch.inference_mode(False)
+def solve_many(
+    problems: Iterable[Problem],
+    *,
+    seed: int = 0,
+    upper_bound: bool = False,
+    greeks: bool = False,
+    model: Section = None,
+    data: Section = None,
+    trainer: Section = None,
+    evaluation: Section = None,
+    out: str | Path | None = None,
+) -> list[Result | InputError]:
+    """Solve a book of problems on all cores. Similar ones start from each other.
+
+    The arguments are those of `solve`. A problem that fails has its error in place of a result.
+    With `out`, finished problems are kept in that directory, and are not solved again.
+    """
+    if not isinstance(problems, Iterable):
+        raise InputError("problems", f"must be a list of problems, not {type(problems).__name__}")
+    given = {"model": model, "data": data, "trainer": trainer, "evaluation": evaluation}
+    settings, listed = _settings(seed, upper_bound, greeks, given, False), list(problems)
+
+    def trade(row: int) -> tuple[Problem, Settings]:
+        return checks.instance(f"problems[{row}]", listed[row], Problem), settings
+
+    folder = None if out is None else checks.path("out", out)
+    with solved(trade, len(listed), folder, settings.shown, keep_policies=True) as rows:
+        return [row.result(trade) for row in rows]
+
+
+def _settings(
+    seed: int, upper_bound: bool, greeks: bool, given: dict[str, Any], stored: bool
+) -> Settings:
+    with under("evaluation"):
+        evaluation = section(given["evaluation"])
+    with under("trainer"):
+        options = section(given["trainer"])
+        for key in RECORDS:
+            if options.get(key) and (not stored or key == "default_root_dir"):
+                raise InputError(key, "has no effect here: pass out to solve to store the run")
+    extras = {key: on for key, on in (("upper_bound", upper_bound), ("greeks", greeks)) if on}
+    plain = {"seed_everything": checks.count("seed", seed, 0, 2**32 - 1), "trainer": options}
+    return build_settings(Settings, given | plain | {"evaluation": {**evaluation, **extras}})
+
+
+def _policy(key: str, given: Policy | Result) -> Policy:
+    return checks.instance(key, given.policy if isinstance(given, Result) else given, Policy)
 
 
 @torch.inference_mode(False)
 def price(
-    policy: Policy | Result, *, seed: int | None = None, trainer: Section = None, **evaluation: Any
+    policy: Policy | Result,
+    *,
+    problem: Problem | None = None,
+    seed: int | None = None,
+    trainer: Section = None,
+    **evaluation: Any,
 ) -> Result:
-    """Price a policy, or a result's, again. Other keywords are keys of `evaluation`."""
+    """Price a policy, or a result's, again. Other keywords are keys of `evaluation`.
+
+    With a `problem`, the same rule is priced in that market, and the policy is left as it is.
+    """
     started, settings = time.monotonic(), build_settings(Evaluation, evaluation)
-    policy = policy.policy if isinstance(policy, Result) else policy
-    checks.instance("policy", policy, Policy)
+    policy = _policy("policy", policy)
+    if problem is not None:
+        policy = transfer.in_market(policy, checks.instance("problem", problem, Problem))
     seed = policy.seed if seed is None else checks.count("seed", seed, 0, 2**32 - 1)
     with under("trainer"):
         trainer = section(trainer)

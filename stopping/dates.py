@@ -1,5 +1,6 @@
 """The one reader of a time: a number of years, or a calendar date."""
 
+import calendar as gregorian
 import datetime as dt
 import itertools
 import re
@@ -19,6 +20,7 @@ _MONTHS = (
     *("august", "september", "october", "november", "december"),
 )
 _CLOCK = re.compile(r"[T ](\d{1,2}:\d\d(:\d\d(\.\d+)?)?)( ?(Z|UTC|[-+]\d\d:?\d\d))?$")
+_SPAN = re.compile(r"(\d+\.?\d*) ?(d|days?|w|weeks?|m|months?|y|years?)?")
 _FIRST_COMPACT, _LAST_COMPACT = 1900_01_01, 2199_12_31
 
 
@@ -160,6 +162,43 @@ class Calendar:
         if self.day_count == "ACT/ACT":
             return end.year - start.year + _part_of_year(end) - _part_of_year(start)
         return (end - start).days / int(self.day_count[-3:])
+
+
+@dataclass(frozen=True)
+class Span:
+    """A length of time: so many `days`, or else so many years."""
+
+    length: float
+    days: bool = False
+
+    def years(self, calendar: Calendar) -> float:
+        return (
+            self.length / (360 if "360" in calendar.day_count else 365)
+            if self.days
+            else self.length
+        )
+
+    def before(self, time: Time, count: int, calendar: Calendar) -> Time:
+        """So many spans earlier. From a date, whole days and months follow the calendar."""
+        months = 12 * self.length * count
+        if isinstance(time, dt.date) and self.days:
+            return time - dt.timedelta(round(self.length * count))
+        if isinstance(time, dt.date) and abs(12 * self.length - round(12 * self.length)) < 1e-3:
+            year, month = divmod(12 * time.year + time.month - 1 - round(months), 12)
+            return dt.date(year, month + 1, min(time.day, gregorian.monthrange(year, month + 1)[1]))
+        return calendar.years("", time) - count * self.years(calendar)
+
+
+def read_span(key: str, value: Any) -> Span:
+    """A number of years, a timedelta, or text such as `30 days` or `6M`."""
+    if isinstance(value, dt.timedelta):
+        value = f"{value / dt.timedelta(1)} days"
+    if not isinstance(value, str):
+        return Span(checks.number(key, value, low=0))
+    if not (found := _SPAN.fullmatch(value.strip().lower())):
+        raise InputError(key, f"must be a number of years, or like 30 days or 6M, not {value!r}")
+    size, unit = float(found[1]), (found[2] or "y")[0]
+    return Span({"d": size, "w": 7 * size, "m": size / 12, "y": size}[unit], days=unit in "dw")
 
 
 def _part_of_year(day: dt.date) -> float:

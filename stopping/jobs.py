@@ -4,7 +4,7 @@ import hashlib
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from lightning.pytorch.loggers import TensorBoardLogger
 from stopping import checks, signals
 from stopping.errors import InputError, Interrupted, LeaderFailed, under
 from stopping.files.atomic import save_tensors
+from stopping.policy import transfer
 from stopping.policy.policy import Policy
 from stopping.pricing.loop import Loop
 from stopping.pricing.price import FEWEST_PATHS
@@ -25,7 +26,6 @@ from stopping.pricing.valuation import check_request, value
 from stopping.problem.problem import Problem
 from stopping.quiet import is_leader
 from stopping.runs.directory import RunDirectory
-from stopping.runs.figures import figures, pixels
 from stopping.runs.schema import UNSTORED, describe, flatten
 from stopping.settings import Settings
 from stopping.simulation.choice import choose_view
@@ -67,16 +67,18 @@ def fit(
     output: Output | None,
     started: float,
     devices: Any = "auto",
+    start: Policy | None = None,
 ) -> Result:
-    """Train and price. Without an output, nothing is written. `devices` is the default of
-    `trainer.devices`."""
+    """Train, from the policy `start` if there is one, and price. Without an output, nothing is
+    written. `devices` is the default of `trainer.devices`."""
     check_request(problem, settings.evaluation)
-    trainer = make_trainer({**settings.trainer, "max_steps": settings.steps(problem)}, devices)
-    seed = settings.seed_everything
+    settings = _as_begun(settings, output).with_steps(problem, short=start is not None)
+    trainer = make_trainer(settings.trainer, devices)
+    seed, origin = settings.seed_everything, None if start is None else _weights_digest(start)
     with _preparing():
-        view, settings = _continuing(problem, settings, output)
-        settings, policy = _new_policy(view, settings, trainer)
-    shared = [seed, settings.model, settings.data, settings.evaluation, trainer.max_steps]
+        view = _view(problem, settings, output, start)
+        settings, policy = _new_policy(view, settings, trainer, start)
+    shared = [seed, settings.model, settings.data, settings.evaluation, trainer.max_steps, origin]
     if output is None:
         with _working(trainer, problem, shared) as team:
             _train(trainer, policy, settings, team, None)
@@ -86,7 +88,7 @@ def fit(
     with _working(trainer, problem, shared) as team:
         run = RunDirectory(team.lead(lambda: output.choose(config)))
         with _holding(run, team, f"give the same command with --out {run.path}"):
-            team.lead(lambda: run.begin(config, _FIXED, files, view))
+            team.lead(lambda: run.begin(config, _FIXED, files, view, origin))
             trained = team.lead(run.policy_file.exists)
             if settings.shown and team.rank == 0:
                 print(f"Run directory: {run.path}{' (trained already)' * trained}", file=sys.stderr)
@@ -106,23 +108,31 @@ def fit(
             return result
 
 
-def _continuing(
-    problem: Problem, settings: Settings, output: Output | None
-) -> tuple[View, Settings]:
-    """The view, and the default batch, that a run already has: both may differ from release to
-    release, and from one kind of hardware to another."""
+def _as_begun(settings: Settings, output: Output | None) -> Settings:
+    """With the defaults that a run already has: they may differ from release to release, and from
+    one kind of hardware to another."""
+    run = RunDirectory(output.path) if output and output.path else None
+    if run is None or not (run.config_file.is_file() and (run.path / "run.json").is_file()):
+        return settings
+    return settings.with_defaults(flatten(run.config()))
+
+
+def _view(
+    problem: Problem, settings: Settings, output: Output | None, start: Policy | None
+) -> View:
     run = RunDirectory(output.path) if output and output.path else None
     view = run.view_to_continue(problem, settings.model.inputs) if run else None
-    if run is None or view is None:
-        return choose_view(problem, settings.model.inputs), settings
-    batch = settings.data.batch_size or flatten(run.config()).get("data.batch_size")
-    return view, replace(settings, data=replace(settings.data, batch_size=batch))
+    if view is None and start is not None:
+        return transfer.view_for(start, problem, "start_from")
+    return view or choose_view(problem, settings.model.inputs)
 
 
-def _new_policy(view: View, settings: Settings, trainer: Trainer) -> tuple[Settings, Policy]:
+def _new_policy(
+    view: View, settings: Settings, trainer: Trainer, start: Policy | None
+) -> tuple[Settings, Policy]:
     """The resolved settings and a calibrated policy, unless it could not be trained with them."""
-    team, problem, model = _planned(trainer), view.problem, settings.model
-    source = simulator(view)
+    team, problem = _planned(trainer), view.problem
+    source, model = simulator(view), settings.model.for_problem(problem)
     # The pilot runs of a huge problem are slow themselves, so these come first.
     batch = settings.data.batch_size or usual_batch(source, model, team)
     check_memory(source, model, batch // team.size, team.device)
@@ -136,7 +146,14 @@ def _new_policy(view: View, settings: Settings, trainer: Trainer) -> tuple[Setti
     if model.objective.backward and trainer.max_steps < problem.last - policy.first:
         raise InputError("trainer.max_steps", "must allow each date a step when training backward")
     policy.calibrate()
+    if start is not None:
+        transfer.start_from(policy, start)
     return settings, policy
+
+
+def _weights_digest(policy: Policy) -> str:
+    weights = (each.detach().cpu().numpy().tobytes() for each in policy.parameters())
+    return hashlib.sha256(b"".join(weights)).hexdigest()[:16]
 
 
 def _planned(trainer: Trainer) -> Team:
@@ -181,10 +198,7 @@ def evaluate(
     announce(
         simulator(policy.view, team.device), policy.model, 0, settings.paths or FEWEST_PATHS, team
     )
-    weights = hashlib.sha256(
-        b"".join(w.detach().cpu().numpy().tobytes() for w in policy.parameters())
-    )
-    with _working(trainer, policy.problem, [seed, settings, weights.hexdigest()]) as team:
+    with _working(trainer, policy.problem, [seed, settings, _weights_digest(policy)]) as team:
         loop = Loop(team, hardware.get("enable_progress_bar", True))
         if run is None:
             return value(policy, settings, seed, loop, started)
@@ -209,8 +223,8 @@ def _log_outcome(logger: TensorBoardLogger, config: dict[str, Any], result: Resu
     brief = {k: v for k, v in flatten(config).items() if v is not None and len(repr(v)) < 200}
     final = {"price": result.price, "std_error": result.std_error}
     logger.log_hyperparams(brief, final, config["trainer"]["max_steps"])
-    for title, figure in figures(result, history=[]).items():
-        logger.experiment.add_image(title, pixels(figure), dataformats="HWC")
+    for title, figure in result.figures().items():
+        logger.experiment.add_image(title, figure.pixels(), dataformats="HWC")
     logger.finalize("success")
 
 

@@ -18,6 +18,11 @@ from stopping.simulation.view import View
 from stopping.training.plan import Data, default_batch, default_steps
 from stopping.training.trainer import check_options
 
+_CHOSEN_FOR_A_RUN = (
+    *("data.batch_size", "model.region", "model.network.knots", "model.objective.warm_start"),
+    "model.optimiser.name",
+)
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -52,13 +57,30 @@ class Settings:
         assert self.data.batch_size is not None, "only resolved settings have one"
         return self.data.batch_size
 
-    def steps(self, problem: Problem) -> int:
-        usual = 0 if problem.exercise.expires_today else default_steps(problem.last)
-        return int(self.trainer.get("max_steps", usual))
+    def with_steps(self, problem: Problem, short: bool = False) -> "Settings":
+        """With a number of steps. It is `short` for a training that starts from another policy."""
+        usual = default_steps(problem, self.model.for_problem(problem), short)
+        steps = int(self.trainer.get("max_steps", 0 if problem.exercise.expires_today else usual))
+        return dataclasses.replace(self, trainer={**self.trainer, "max_steps": steps})
+
+    def with_defaults(self, stored: Mapping[str, Any]) -> "Settings":
+        """With a stored config's values, by their dotted keys, for all that was left to default."""
+
+        def filled(section: Any, prefix: str) -> Any:
+            changes = {}
+            for name, value in vars(section).items():
+                if dataclasses.is_dataclass(value):
+                    changes[name] = filled(value, f"{prefix}{name}.")
+                elif value is None and f"{prefix}{name}" in _CHOSEN_FOR_A_RUN:
+                    changes[name] = stored.get(f"{prefix}{name}")
+            return dataclasses.replace(section, **changes)
+
+        settings: Settings = filled(self, "")
+        return settings
 
     def resolved(self, view: View, team: Team | None = None) -> "Settings":
         """With every default written out: they depend on problem and hardware, and may change."""
-        problem, model = view.problem, self.model
+        problem, model = view.problem, self.model.for_problem(view.problem)
         network, replace = model.network, dataclasses.replace
         if network.hidden_layers:
             width, activation = network.width or WIDTH, network.activation or ACTIVATION
@@ -66,10 +88,8 @@ class Settings:
         largest = view.ranking.count if view.ranking else None
         model = replace(model, inputs=replace(model.inputs, largest=largest), network=network)
         batch = self.data.batch_size or default_batch(simulator(view), model, team or Team())
-        trainer = {"max_steps": self.steps(problem), **self.trainer}
-        return replace(
-            self, model=model, data=replace(self.data, batch_size=batch), trainer=trainer
-        )
+        data = replace(self.data, batch_size=batch)
+        return replace(self.with_steps(problem), model=model, data=data)
 
     def config(self, problem: Problem, files: dict[str, Any]) -> dict[str, Any]:
         """The whole config as plain data. Callbacks and profilers are objects, and are left out."""

@@ -12,25 +12,27 @@ LAYERS = [
     {"__init__", "__main__", "fit", "evaluate", "decide", "report"},
     {"commands"},
     {"api"},
+    {"book"},
     {"jobs"},
     {"settings"},
     {"runs"},
     {"training"},
     {"pricing"},
+    {"plots"},
     {"policy"},
     {"simulation"},
     {"problem"},
     {"kernels", "files"},
     {"dates", "labels"},
-    {"checks", "signals", "quiet"},
+    {"checks", "signals", "quiet", "brief"},
     {"errors", "version"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 ONLY_IN = {
     "lightning": {"commands", "jobs", "training"},
     "numba": {"kernels"},
-    "matplotlib": {"runs"},
-    "stopping.files": {"commands", "jobs", "runs", "training", "problem", "files"},
+    "matplotlib": {"plots"},
+    "stopping.files": {"commands", "book", "jobs", "runs", "training", "problem", "files"},
 }
 SOURCES = sorted((ROOT / "stopping").rglob("*.py"))
 
@@ -55,7 +57,7 @@ def test_imports_point_down(path):
         for library, layers in ONLY_IN.items():
             assert own in layers or not name.startswith(library), name
         if own == "training":
-            assert not name.startswith("stopping.problem"), name
+            assert not name.startswith(("stopping.problem.proc", "stopping.problem.pay")), name
 
 
 def test_no_modules_import_each_other_in_a_circle():

@@ -7,13 +7,23 @@ from typing import NoReturn
 from stopping.errors import InputError
 from stopping.version import __version__
 
+SECTIONS = (
+    *("seed_everything", "checkpoint_every", "compile"),
+    *("problem", "model", "data", "trainer", "evaluation"),
+)
+LONG = "fit", "evaluate", "book"  # the commands that take config keys, and stop at a safe point
+_BOOK = """\
+A column named like a config key, such as problem.payoff.strike, overrides it for that row. Other
+columns pass through. The table is printed again with price, std_error, error and warnings."""
 _KEYS = """\
 Any key of the config can be set by a flag, which wins over the file:
   --seed_everything=2  --problem.process.assets=50  --trainer.max_steps=2000
   --trainer.devices=2  --evaluation.paths=1e6       --evaluation.target_std_error=0.01"""
 _HARDWARE = """\
 The run's evaluation section applies, and --evaluation.KEY flags change it. Hardware is set by
---trainer.accelerator, --trainer.devices and --trainer.num_nodes, as for fit."""
+--trainer.accelerator, --trainer.devices and --trainer.num_nodes, as for fit.
+With --problem.KEY flags, such as --problem.process.spot=95, the stored rule is priced in that
+market, and the run is left as it is."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -38,12 +48,21 @@ def parse(argv: list[str]) -> tuple[argparse.Namespace, dict[str, str]]:
         )
 
     fit = command("fit", "Train a policy, then price it on fresh paths.", _KEYS)
+    book = command("book", "Price a table of trades.", _BOOK)
+    for configured in (fit, book):
+        configured.add_argument(
+            "--config",
+            type=Path,
+            action="append",
+            required=True,
+            help="a YAML file; later ones add to it",
+        )
+    book.add_argument("trades", type=Path, metavar="TRADES.csv", help="a row for each trade")
+    book.add_argument(
+        "--out", type=Path, metavar="DIR", help="keeps finished rows, so that the book can continue"
+    )
     fit.add_argument(
-        "--config",
-        type=Path,
-        action="append",
-        required=True,
-        help="a YAML file; later ones add to it",
+        "--start-from", type=Path, metavar="DIR", help="train briefly, from that run's policy"
     )
     fit.add_argument(
         "--out", type=Path, metavar="DIR", help="the run directory; an unfinished run continues"
@@ -62,39 +81,31 @@ def parse(argv: list[str]) -> tuple[argparse.Namespace, dict[str, str]]:
     decide.add_argument(
         "states", type=Path, metavar="STATES.csv", help="columns: time, asset_1, ..."
     )
-    for priced in (fit, evaluate):
+    decide.add_argument("--values", action="store_true", help="add what waiting is worth")
+    for priced in (fit, evaluate, book):
         priced.add_argument(
             "--upper-bound", action="store_true", help="bound the true price from both sides"
         )
         priced.add_argument(
             "--greeks", action="store_true", help="delta, gamma, vega, rho and theta"
         )
-        priced.add_argument("--json", action="store_true", help="print one JSON object")
+    for single in (fit, evaluate):
+        single.add_argument("--json", action="store_true", help="print one JSON object")
     examples = command("examples", "List the example configs, or write them out.")
     examples.add_argument("directory", type=Path, nargs="?", metavar="DIR", help="where to write")
     for each in (parser, *commands.choices.values()):
         each.add_argument("--version", action="version", version=f"stopping {__version__}")
 
-    own, keys = _split(argv) if argv[:1] in (["fit"], ["evaluate"]) else (argv, {})
+    own, keys = _split(argv) if argv[:1] and argv[0] in LONG else (argv, {})
     return parser.parse_args(own), keys
 
 
 def _split(argv: list[str]) -> tuple[list[str], dict[str, str]]:
-    sections = (
-        "seed_everything",
-        "checkpoint_every",
-        "compile",
-        "problem",
-        "model",
-        "data",
-        "trainer",
-        "evaluation",
-    )
     own, words = [], iter(argv)
     keys: dict[str, str] = {}
     for word in words:
         key, equals, value = word.removeprefix("--").partition("=")
-        if not (word.startswith("--") and key.split(".")[0] in sections):
+        if not (word.startswith("--") and key.split(".")[0] in SECTIONS):
             own.append(word)
             continue
         value = value if equals else next(words, "")

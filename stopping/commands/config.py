@@ -29,8 +29,11 @@ def read_config(files: list[Path], keys: dict[str, Any]) -> dict[str, Any]:
     return with_flags(config, keys)
 
 
-def with_flags(config: dict[str, Any], keys: dict[str, Any]) -> dict[str, Any]:
-    """Set dotted keys. Those of a class may leave out `init_args`."""
+def with_flags(
+    config: dict[str, Any], keys: dict[str, Any], folder: Path | None = None
+) -> dict[str, Any]:
+    """Set dotted keys. Those of a class may leave out `init_args`. File names are taken from the
+    folder, by default the working directory."""
     for key, text in keys.items():
         place, (*sections, last) = config, key.split(".")
         value = text
@@ -41,7 +44,7 @@ def with_flags(config: dict[str, Any], keys: dict[str, Any]) -> dict[str, Any]:
             value = value["names"] if named else value
         for name in sections:
             place = _descend(_holder(place, name), name)
-        _merge(_holder(place, last), anchor_files({last: value}, Path.cwd()))
+        _merge(_holder(place, last), anchor_files({last: value}, folder or Path.cwd()))
     return config
 
 
@@ -71,10 +74,17 @@ def _class_of(section: dict[str, Any]) -> str:
     return str(section.get("class_path")).casefold()
 
 
+def own_classes(config: dict[str, Any]) -> set[str]:
+    """The problem's classes that are not built in."""
+    named = (str(v) for k, v in flatten(config.get("problem")).items() if k.endswith("class_path"))
+    return {
+        name for name in named if name.rpartition(".")[0].partition(".")[0] not in ("", "stopping")
+    }
+
+
 def user_modules(config: dict[str, Any], files: list[Path]) -> dict[str, Path]:
     """The Python files beside the configs that hold the problem's own classes."""
-    named = (v for k, v in flatten(config.get("problem")).items() if k.endswith("class_path"))
-    names = {f"{str(name).rpartition('.')[0]}.py" for name in named}
+    names = {f"{name.rpartition('.')[0]}.py" for name in own_classes(config)}
     found = (file.parent / name for file in files for name in names)
     return {path.name: path for path in found if path.is_file()}
 

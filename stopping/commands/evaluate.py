@@ -7,10 +7,11 @@ from stopping.commands.config import with_flags
 from stopping.commands.fit import extras, show
 from stopping.errors import InputError, under
 from stopping.files.documents import parse_yaml
+from stopping.policy.transfer import in_market
 from stopping.pricing.settings import Evaluation
 from stopping.quiet import quiet_lightning
 from stopping.runs.directory import RunDirectory
-from stopping.runs.schema import build_settings, section
+from stopping.runs.schema import anchor_files, build_problem, build_settings, section
 
 
 def run(options: Namespace) -> None:
@@ -18,9 +19,10 @@ def run(options: Namespace) -> None:
     if options.paths is not None:
         keys["evaluation.paths"] = options.paths
     flags = with_flags({}, keys)
-    for key in flags.keys() - {"evaluation", "trainer"}:
+    for key in flags.keys() - {"evaluation", "trainer", "problem"}:
         raise InputError(
-            key, "belongs to fit; evaluate takes --seed, --evaluation.* and --trainer.*"
+            key,
+            "belongs to fit; evaluate takes --seed, --problem.*, --evaluation.* and --trainer.*",
         )
     stored = RunDirectory.existing(options.directory)
     with under("evaluation"):
@@ -33,7 +35,12 @@ def run(options: Namespace) -> None:
         }
         settings = build_settings(Evaluation, {**kept, **asked})
     policy, _ = stored.load_policy(options.allow_import)
+    if moved := {key: value for key, value in keys.items() if key.startswith("problem")}:
+        config = {"problem": anchor_files(stored.config().get("problem"), stored.path)}
+        problem = build_problem(with_flags(config, moved)["problem"], options.allow_import)
+        policy = in_market(policy, problem)
     seed = policy.seed if options.seed is None else parse_yaml(options.seed, "--seed")
     with quiet_lightning():
         hardware = section(flags.get("trainer"))
-        show(jobs.evaluate(policy, settings, seed, hardware, stored, options.started), options)
+        home = None if moved else stored
+        show(jobs.evaluate(policy, settings, seed, hardware, home, options.started), options)

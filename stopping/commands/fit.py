@@ -3,13 +3,16 @@
 import json
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 from stopping import jobs
-from stopping.commands.config import build_all_settings, read_config, user_modules
+from stopping.commands.config import build_all_settings, own_classes, read_config, user_modules
 from stopping.errors import InputError
 from stopping.files.documents import dump_yaml
+from stopping.policy.policy import Policy
 from stopping.pricing.result import Result
 from stopping.quiet import is_leader, quiet_lightning
+from stopping.runs.directory import RunDirectory
 from stopping.runs.schema import build_problem
 from stopping.simulation.choice import choose_view
 
@@ -21,14 +24,28 @@ def run(options: Namespace) -> None:
         problem = build_problem(config.get("problem"), imports=True)
         if options.print_config:
             view = choose_view(problem, settings.model.inputs)
-            print(dump_yaml(settings.resolved(view).config(problem, {})), end="")
+            print(
+                dump_yaml(
+                    settings.with_steps(problem, bool(options.start_from))
+                    .resolved(view)
+                    .config(problem, {})
+                ),
+                end="",
+            )
             return
         root = settings.trainer.get("default_root_dir")
         if root and options.out:
             raise InputError("trainer.default_root_dir", "has no effect with --out")
         root = Path(root or ".") / "lightning_logs" / options.config[0].stem
         output = jobs.Output(options.out, root, user_modules(config, options.config))
-        show(jobs.fit(problem, settings, output, options.started), options)
+        start = options.start_from and _stored_policy(options.start_from, config)
+        show(jobs.fit(problem, settings, output, options.started, start=start), options)
+
+
+def _stored_policy(directory: Path, config: dict[str, Any]) -> Policy:
+    """Another run may import the classes that this config names, and no others."""
+    other = RunDirectory.existing(directory)
+    return other.load_policy(imports=own_classes(other.config()) <= own_classes(config))[0]
 
 
 def extras(options: Namespace) -> dict[str, bool]:

@@ -14,14 +14,14 @@ from contextlib import nullcontext
 from typing import Any
 
 from stopping import signals
-from stopping.commands.arguments import parse
+from stopping.commands.arguments import LONG, parse
 from stopping.errors import InputError, Interrupted, LeaderFailed, RunError, StoppingWarning
 from stopping.quiet import is_leader
 
 
 def main(argv: list[str] | None = None) -> int:
     argv, started = sys.argv[1:] if argv is None else argv, time.monotonic()
-    long = argv[:1] in (["fit"], ["evaluate"])
+    long = argv[:1] and argv[0] in LONG
     try:
         with signals.deferred(restore=False) if long else nullcontext(), warnings.catch_warnings():
             options, keys = parse(argv)

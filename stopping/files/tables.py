@@ -144,9 +144,9 @@ class Table:
         mark = f" with the decimal mark '{decimal}'" if is_number(cell) else ""
         raise self.error(f"{cell.strip()[:40]!r} is not a number{mark}", line, column)
 
-    def format(self, value: float) -> str:
+    def format(self, value: float, digits: int = 6) -> str:
         """A number with this file's decimal mark."""
-        return f"{value:.6g}".replace(".", "," if self._comma else ".")
+        return f"{value:.{digits}g}".replace(".", "," if self._comma else ".")
 
     def numbers(self, row: Row, columns: Sequence[int], width: int) -> list[float]:
         """Some cells of a row that must be `width` cells wide."""

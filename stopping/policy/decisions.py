@@ -1,79 +1,36 @@
 """The policy on the user's own states: raw state in, decision out."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
-from stopping import labels
-from stopping.dates import read_time
 from stopping.errors import InputError, warn
+from stopping.policy.questions import (
+    HOLDER_COLUMNS,
+    Holder,
+    Moment,
+    own_column,
+    read_holder,
+    read_moment,
+    read_states,
+)
 from stopping.policy.rule import StoppingRule
-from stopping.problem.problem import Problem, State
-
-# A time typed to six decimals, or shown so by a spreadsheet, still names its date.
-TIME_TOLERANCE = 1e-6
+from stopping.problem.checked import checked
+from stopping.problem.problem import State
 
 
-def date_of(policy: StoppingRule, time: Any) -> int:
-    """The number of an exercise date, given as years or as a calendar date."""
-    problem, calendar = policy.problem, policy.problem.exercise.calendar
-    given = read_time("time", time)
-    years = problem.exercise.years("time", given)
-    opening = 0 if problem.exercise.at_start else 1
-    date = opening + int(abs(problem.times[opening:] - years).argmin())
-    nearest = float(problem.times[date])
-    # Equally spaced times fall within days, and a day names the one that is nearest to it.
-    by_day = not isinstance(given, float)
-    if abs(nearest - years) > TIME_TOLERANCE and not (by_day and calendar.date(nearest) == given):
-        shown = calendar.show(nearest) if by_day else f"{nearest:.10g}"
-        raise InputError("time", f"{given} is not an exercise date; the nearest is {shown}")
-    return problem.last if problem.exercise.expires_today else date
+class Answers(NamedTuple):
+    """Each is [state]."""
 
-
-def column_places(problem: Problem, header: Sequence[Any]) -> list[int]:
-    """Where each of the state's columns is in a header. Named assets may also go by number."""
-    names, wanted = [str(cell).strip() for cell in header], problem.columns()
-    if len({name.casefold() for name in wanted}) == len(wanted):
-        names = [name.casefold() for name in names]
-        keys = [name.casefold() for name in wanted]
-    else:
-        keys = wanted
-    assets = problem.process.assets
-    if not set(keys[:assets]) & set(names) and "asset_1" in names:
-        keys = [f"asset_{i + 1}" for i in range(assets)] + keys[assets:]
-    counts, place = Counter(names), {name: i for i, name in enumerate(names)}
-    for key, name in zip(keys, wanted, strict=True):
-        if counts[key] != 1:
-            cause = f"has {counts[key] or 'no'} columns named {name}"
-            raise InputError("states", f"{cause}; it needs {labels.listed(wanted)}")
-    return [place[key] for key in keys]
-
-
-def _by_name(problem: Problem, states: Any) -> Any:
-    """A frame, a mapping or a labelled Series as an array whose columns are in order."""
-    wanted = problem.columns()
-    if labels.is_frame(states):
-        header, columns = list(states.columns), list(states.to_numpy().T)
-    elif isinstance(states, Mapping) or (labels.is_series(states) and len(wanted) > 1):
-        header, columns = list(states.keys()), [column for _, column in states.items()]
-    else:
-        return states
-    known = {name.casefold() for name in (*wanted, "asset_1")}
-    strange = not known & {str(name).strip().casefold() for name in header}
-    named = bool(problem.process.names[: problem.process.assets]) and wanted[0] != "asset_1"
-    if strange and len(header) == len(wanted) and (labels.is_numbering(header) or not named):
-        if len(header) > 1 and not labels.is_numbering(header):
-            warn(f"states: the columns were taken in order, as {labels.listed(wanted)}")
-        return np.column_stack(columns)
-    return np.column_stack([columns[i] for i in column_places(problem, header)])
+    payoff: Tensor
+    exercise: Tensor
+    strange: Tensor  # whether the state is unlike any seen in training
+    continuation: Tensor | None  # None without a value network
 
 
 class Decider(nn.Module):
-    """One date's decisions, in operations that `torch.export` can trace."""
+    """One date's decisions. Those of one right are in operations that `torch.export` can trace."""
 
     def __init__(self, policy: StoppingRule) -> None:
         super().__init__()
@@ -87,41 +44,87 @@ class Decider(nn.Module):
         view = self.policy.view
         return view.features(view.observe(date, state))
 
-    def exercise(self, date: int, features: Tensor) -> Tensor:
-        policy, paid = self.policy, features[:, -1] != 0
+    def _is_start(self, states: Tensor) -> Tensor:
+        start = torch.cat(self.probe[:2], dim=1)[:1]
+        return ((states - start).abs() <= 1e-5 * start.abs()).all(1)
+
+    def exercise(self, date: int, states: Tensor, features: Tensor) -> Tensor:
+        policy, paid, now = self.policy, features[:, -1] != 0, slice(date, date + 1)
         if date == policy.problem.last:
             return paid
         if date < policy.first:
             return torch.zeros_like(paid) | policy.stop_at_start
-        return policy.forward(features[None], slice(date, date + 1))[0] >= 0
+        inputs = policy.standardise(features[None], now)
+        stops = policy.rule_logits(inputs, features[None, :, -1], now, any_start=True)[0, :, 0] >= 0
+        if date < policy.problem.first_choice:
+            return torch.where(self._is_start(states), policy.stop_at_start, stops)
+        return stops
 
     def forward(self, date: Tensor, states: Tensor) -> Tensor:
         """A traced program cannot branch on the date, so it decides for all and picks one."""
         opening = 0 if self.policy.problem.exercise.at_start else 1
         dates = range(opening, self.policy.problem.last + 1)
-        every = torch.stack([self.exercise(d, self.features(d, states)) for d in dates])
+        every = torch.stack([self.exercise(d, states, self.features(d, states)) for d in dates])
         return every.index_select(0, date.reshape(1))[0]
 
     @torch.no_grad()
-    def judge(self, date: int, states: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """For each state: its payoff, whether to exercise, and whether it is unlike any seen."""
-        policy, features = self.policy, self.features(date, states)
-        strange = torch.zeros(len(states), dtype=torch.bool)
-        if date < policy.first:
-            start = torch.cat(self.probe[:2], dim=1)[:1]
-            if not torch.isclose(states, start, rtol=1e-5, atol=0).all():
-                raise InputError(
-                    "time",
-                    "at time 0 the policy knows only the problem's own starting state; "
-                    "fit again with today's prices as the spot",
-                )
-        elif date < policy.problem.last:
-            low, high = policy.seen[:, date]
-            margin = torch.maximum(high - low, 1e-4 * high.abs()) / 2
-            outside = (features < low - margin) | (features > high + margin)
-            # A payoff that the pilot never met is no cause for doubt if the prices are usual.
-            strange = outside[:, : max(1, features.shape[1] - 1)].any(1)
-        return features[:, -1], self.exercise(date, features), strange
+    def answer(self, moment: Moment, states: Tensor, holder: Holder | None = None) -> Answers:
+        policy, problem, (date, time) = self.policy, self.policy.problem, moment
+        knows_others = policy.has_region or problem.process.random_start
+        if not (date or knows_others or self._is_start(states).all()):
+            raise InputError(
+                "time",
+                "at time 0 this policy knows only the problem's own starting state; "
+                "fit again with today's prices as the spot",
+            )
+        features = self.features(date, states)
+        given = time, states[:, : problem.process.assets], states[:, self.split :]
+        payoff = checked(problem.payoff, "value", (len(states),), *given)
+        if holder is None:
+            exercise = self.exercise(date, states, features)
+        else:
+            exercise = self._uses_a_right(date, features, holder)
+        waiting = self._continuation(date, features, holder)
+        if waiting is not None and time != problem.times[date]:
+            waiting = waiting + payoff - features[:, -1]  # such as interest accrued since the date
+        return Answers(payoff, exercise, self._strange(date, features), waiting)
+
+    def _uses_a_right(self, date: int, features: Tensor, holder: Holder) -> Tensor:
+        policy, rights, now = self.policy, self.policy.rights, slice(date, date + 1)
+        assert rights is not None
+        scores = features
+        if date < policy.problem.last:
+            scores = policy.scores(policy.standardise(features[None], now), now)[0]
+        logits = rights.logits(date, scores, features[:, -1], holder.left.clamp_min(1))
+        return (logits[:, 0] >= 0) & (holder.left > 0) & ~holder.resting
+
+    def _continuation(self, date: int, features: Tensor, holder: Holder | None) -> Tensor | None:
+        """What the payoff must reach for exercise to be worth while, in that day's money."""
+        policy, problem = self.policy, self.policy.problem
+        if policy.value is None:
+            return None
+        if date == problem.last:
+            return torch.zeros(len(features))
+        worth = problem.sign * problem.process.discount(float(problem.times[date]))
+        waiting = policy.waiting_value(date, features, features[:, -1] * worth, None) / worth
+        if holder is None or policy.rights is None:
+            return waiting.clamp_min(0) if problem.payoff.nonnegative else waiting
+        rows, left = torch.arange(len(features)), holder.left
+        after = waiting[rows, policy.rights.rest[date], (left - 1).clamp_min(0)]
+        return waiting[rows, 0, left] - after
+
+    def _strange(self, date: int, features: Tensor) -> Tensor:
+        policy = self.policy
+        if date == policy.problem.last:
+            return torch.zeros(len(features), dtype=torch.bool)
+        low, high = policy.seen[:, date]
+        centre = policy.mean[date, 0].clamp(low, high)
+        # Paths from a region reach far on purpose, so little lies beyond them that can be trusted.
+        share, least = 0.15 if policy.has_region else 1.0, 1e-4 * high.abs()
+        below, above = ((share * abs(edge - centre)).maximum(least) for edge in (low, high))
+        outside = (features < low - below) | (features > high + above)
+        # A payoff that the pilot never met is no cause for doubt if the prices are usual.
+        return outside[:, : max(1, features.shape[1] - 1)].any(1)
 
 
 def _on_cpu(policy: StoppingRule) -> StoppingRule:
@@ -137,30 +140,31 @@ def warn_of_strangers(count: int, total: int, first: str) -> None:
     )
 
 
+def check_has_values(policy: StoppingRule) -> None:
+    if policy.value is None:
+        cause = "needs a value network, which a file of paths or value_network: false leaves out"
+        raise InputError("", f"the value of waiting {cause}")
+
+
 @torch.inference_mode(False)
-def decide(policy: StoppingRule, time: Any, states: Any) -> Any:
-    date, names = date_of(policy, time), policy.problem.columns()
-    try:
-        states = _by_name(policy.problem, states)
-        given = states.detach().cpu() if isinstance(states, Tensor) else np.array(states, float)
-    except InputError:
-        raise
-    except (TypeError, ValueError):
-        raise InputError("states", "must be an array of numbers") from None
-    table = torch.as_tensor(given, dtype=torch.float32)
-    rows = table.reshape(-1, 1) if len(names) == 1 and table.ndim < 2 else torch.atleast_2d(table)
-    if rows.ndim != 2 or rows.shape[1] != len(names):
-        raise InputError("states", f"has shape {list(table.shape)}, not [state, {len(names)}]")
-    if not rows.isfinite().all():
-        raise InputError("states", "holds NaN or infinity")
-    _, exercise, strange = Decider(policy).judge(date, rows.clone())
-    if strange.any():
+def ask(policy: StoppingRule, time: Any, states: Any, *holder: Any) -> Answers:
+    """`holder` are the values of HOLDER_COLUMNS, or None to look for them among the states."""
+    problem = policy.problem
+    moment, rows = read_moment(problem, time, policy.first), read_states(problem, states)
+    left, since = (
+        own_column(states, name) if given is None and problem.rights else given
+        for name, given in zip(HOLDER_COLUMNS, holder, strict=True)
+    )
+    answers = Decider(policy).answer(moment, rows, read_holder(problem, len(rows), left, since))
+    if (strange := answers.strange).any():
         warn_of_strangers(int(strange.sum()), len(rows), f"row {int(strange.nonzero()[0])}")
-    return exercise.to(states.device) if isinstance(states, Tensor) else exercise.numpy()
+    return answers
 
 
 @torch.inference_mode(False)
 def export(policy: StoppingRule) -> torch.export.ExportedProgram:
+    if policy.rights:
+        raise InputError("", "a policy for several rights cannot be exported; use decide")
     rule = Decider(policy.eval())
     example = torch.tensor(0), torch.cat(rule.probe[:2], dim=1)
     with torch.no_grad():

@@ -1,5 +1,6 @@
 """One small network per date, all computed together by batched matrix products."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -17,6 +18,7 @@ WIDTH = 32
 # With relu, the network of a date on which few paths should stop can die, and never stop any.
 ACTIVATION = "leaky_relu"
 EVERY = slice(None)
+Rows = Callable[[Tensor], Tensor]  # picks the dates' rows of a parameter
 _ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
     "leaky_relu": lambda x: functional.leaky_relu_(x, dense.LEAK),
     "relu": torch.relu,
@@ -64,27 +66,45 @@ class _Layer(nn.Module):
         self.norm = _Norm(dates, outputs) if norm else None
         self.bias = None if norm else nn.Parameter(torch.zeros(dates, outputs, 1))
 
-    def forward(self, x: Tensor, dates: slice, learning: bool, outputs: int | None) -> Tensor:
+    def forward(
+        self, x: Tensor, of_dates: Rows, dates: slice, learning: bool, outputs: int | None
+    ) -> Tensor:
         if self.bias is not None:
-            return torch.bmm(self.weight[dates, :outputs], x).add_(self.bias[dates, :outputs])
+            weight, bias = of_dates(self.weight[:, :outputs]), of_dates(self.bias[:, :outputs])
+            return torch.bmm(weight, x).add_(bias)
         assert self.norm is not None
-        x = self.norm.forward(torch.bmm(self.weight[dates], x), dates, learning)
+        x = self.norm.forward(torch.bmm(of_dates(self.weight), x), dates, learning)
         return x if outputs is None else x[:, :outputs]
 
 
 class StackedNetworks(nn.Module):
-    """Maps [date, path, input] to [date, path, output], with separate weights for each date."""
+    """Maps [date, path, input] to [date, path, output], with a network for each date.
+
+    With an `interpolation` [date, knot], the parameters are those of the knots.
+    """
+
+    interpolation: Tensor | None
 
     def __init__(
-        self, dates: int, inputs: int, outputs: int, shape: Network, generator: torch.Generator
+        self,
+        dates: int,
+        inputs: int,
+        outputs: int,
+        shape: Network,
+        generator: torch.Generator,
+        interpolation: np.ndarray | None = None,
     ) -> None:
         super().__init__()
         self.outputs = outputs
+        shared = None if interpolation is None else torch.from_numpy(interpolation)
+        self.register_buffer("interpolation", shared)
         self.norm = _Norm(dates, inputs) if shape.batch_norm else None
         self.layers = nn.ModuleList(
-            _Layer(dates, size, shape.batch_norm, generator)
+            _Layer(dates if shared is None else shared.shape[1], size, shape.batch_norm, generator)
             for size in layer_sizes(inputs, outputs, shape)
         )
+        for parameter in self.parameters() if shared is not None else ():
+            parameter.data[1:] = parameter.data[:1]  # unrelated networks have no useful mean
         self.activation = shape.activation or ACTIVATION
         self.sizes = [inputs, *(size for _, size in layer_sizes(inputs, outputs, shape))]
         self.compiled = not shape.batch_norm and max(self.sizes) <= dense.WIDEST
@@ -103,24 +123,39 @@ class StackedNetworks(nn.Module):
         if self.norm is not None:
             x = self.norm(x, dates, learning)
         *hidden, final = self.layers
+        of_dates = functools.partial(self.of_dates, dates=dates)
         for layer in hidden:
-            x = _ACTIVATIONS[self.activation](layer(x, dates, learning, None))
-        x = final(x, dates, learning, outputs)
-        return x.mT
+            x = _ACTIVATIONS[self.activation](layer(x, of_dates, dates, learning, None))
+        return final(x, of_dates, dates, learning, outputs).mT
+
+    def of_dates(self, parameter: Tensor, dates: slice = EVERY) -> Tensor:
+        """A parameter's values [date, ...] on some dates."""
+        if self.interpolation is None:
+            return parameter if dates == EVERY else parameter[dates]
+        return (self.interpolation[dates] @ parameter.flatten(1)).unflatten(1, parameter.shape[1:])
 
     def packed(
         self, dates: slice = EVERY, outputs: int | None = None
     ) -> tuple[Tensor, dense.Stack]:
         """The weights end to end, as a tensor for autograd and as the kernel reads them."""
         parts: list[Tensor] = [part for layer in self.layers for part in layer.parameters()]
-        if dates != EVERY:
-            parts = [part[dates] for part in parts]
         if outputs is not None:
             parts[-2:] = [part[:, :outputs] for part in parts[-2:]]
+        parts = [self.of_dates(part, dates) for part in parts]
         weights = torch.cat([part.flatten() for part in parts])
         sizes = np.array([*self.sizes[:-1], outputs or self.outputs])
         activation = dense.ACTIVATIONS.index(self.activation)
         return weights, dense.Stack(weights.detach().numpy(), sizes, len(parts[0]), activation)
+
+    @torch.no_grad()
+    def adopt(self, other: "StackedNetworks", sources: Tensor) -> None:
+        """Give each date the network that the other stack has on its source date [date]."""
+        if self.interpolation is not None:
+            sources = sources[self.interpolation.argmax(0)]
+        theirs = other.state_dict()
+        for name, tensor in self.state_dict().items():
+            if name != "interpolation":
+                tensor.copy_(other.of_dates(theirs[name])[sources])
 
     def silence(self) -> None:
         """Start with every output at zero."""

@@ -7,12 +7,30 @@ from torch import Tensor
 from torch.nn import functional
 
 from stopping.policy.policy import Policy
+from stopping.policy.rights import SeveralRights
 from stopping.simulation.plain import Paths
 
 
 class Loss(NamedTuple):
     loss: Tensor
-    objective: Tensor  # the mean reward of the randomised stopping time, for the record
+    objective: Tensor  # the mean reward, for the record
+
+
+class _Hedge(NamedTuple):
+    """The value network's outputs, each [date, path or 1, series or 1]."""
+
+    series: Tensor
+    gains: Tensor
+    offset: Tensor
+
+
+class _Lesson(NamedTuple):
+    """What the losses are made of, besides the stopping networks' outputs."""
+
+    rewards: Tensor
+    hedge: _Hedge | None
+    warm: bool
+    importance: Tensor | float
 
 
 def stopping_weights(logits: Tensor) -> Tensor:
@@ -50,26 +68,84 @@ def survivors(logits: Tensor) -> Tensor:
 
 def joint_loss(policy: Policy, paths: Paths, warm: bool) -> Loss:
     """The loss of every date's networks at once."""
-    features, rewards = paths.features[:-1], paths.rewards / policy.unit
-    inputs = policy.standardise(features)
-    logits = policy.logits(inputs, features[..., -1])
+    rewards, payoffs = paths.rewards / policy.unit, paths.features[..., -1]
+    inputs, hedge = policy.standardise(paths.features[:-1]), None
     if policy.value is not None:
-        # Taking a martingale off the rewards changes no rule's mean, and removes most noise.
         series, gains = policy.value(inputs, policy.value.terms(paths.shocks))
-        rewards = rewards - functional.pad(gains.cumsum(0), (0, 0, 1, 0))
-    with torch.set_grad_enabled(not warm):
-        objective = randomised_reward(logits, rewards)
-    loss = -objective
-    if warm or policy.value is not None:
-        advantage = rewards[:-1] - later_rewards(logits, rewards)
-    if warm:
-        # With part of the state hidden, not having stopped yet says something about that part.
-        hidden = policy.problem.process.hidden
-        loss = warm_start_loss(logits, advantage * survivors(logits) if hidden else advantage)
-    if policy.value is not None:
-        residual = advantage - gains + series
-        loss = loss + residual.square().sum(0).mean()
+        hedge = _Hedge(series, gains, policy.value.offset[..., None])
+        if paths.deflators is not None:
+            hedge = _Hedge(*(part * paths.deflators[:-1, :, None] for part in hedge))
+    lesson = _Lesson(rewards, hedge, warm, _importance(policy, inputs))
+    if policy.rights:
+        loss, objective = _loss_by_count(policy.rights, policy.scores(inputs), payoffs, lesson)
+    else:
+        logits = policy.rule_logits(inputs, payoffs[:-1], any_start=warm)
+        loss, objective = _loss_of_one_right(logits, lesson, policy.problem.process.hidden > 0)
     return Loss(loss, objective.detach() * policy.unit)
+
+
+def _importance(policy: Policy, inputs: Tensor) -> Tensor | float:
+    """Weights [date, path] that keep a region's far states from outweighing the usual ones."""
+    return 1 / (1 + inputs.square().mean(2) / 4) if policy.has_region else 1.0
+
+
+def _loss_of_one_right(rules: Tensor, lesson: _Lesson, hidden: bool) -> Loss:
+    """From logits [date, path, rule]. One right needs no recursion from date to date."""
+    rewards, hedge, warm, importance = lesson
+    if hedge is not None:
+        # Taking a martingale off the rewards changes no rule's mean, and removes most noise.
+        rewards = rewards - functional.pad(hedge.gains[..., 0].cumsum(0), (0, 0, 1, 0))
+        premium = (hedge.series - hedge.gains + hedge.offset)[..., 0]
+    losses, objectives = [], []
+    for rule, logits in enumerate(rules.unbind(2)):
+        if warm or hedge is not None:
+            later = later_rewards(logits, rewards)
+        objectives.append(later[0].mean() if warm else randomised_reward(logits, rewards))
+        if warm:
+            # With part of the state hidden, not having stopped yet says something about that part.
+            weights = importance * survivors(logits) if hidden else importance
+            losses.append(warm_start_loss(logits, (rewards[:-1] - later) * weights))
+        else:
+            losses.append(-objectives[-1])
+        if hedge is not None and not rule:
+            losses.append(((rewards[:-1] + premium - later).square() * importance).sum(0).mean())
+    return Loss(sum(losses[1:], losses[0]), objectives[0])
+
+
+def _loss_by_count(rights: SeveralRights, scores: Tensor, payoffs: Tensor, lesson: _Lesson) -> Loss:
+    """The same losses for each count of rights left, or for a spread of them if they are many."""
+    rewards, hedge, warm, importance = lesson
+    advantages, marginals = [], []
+    importance = importance[..., None] if isinstance(importance, Tensor) else importance
+
+    def hedged(date: int, values: Tensor) -> Tensor:
+        return values if hedge is None else values - rights.totals(date, hedge.gains[date])
+
+    def recorded(date: int, values: Tensor) -> Tensor:
+        ahead, counts = hedged(date, values), rights.trained[date]
+        kept = ahead.index_select(2, counts + 1)
+        fewer = ahead.index_select(2, counts)
+        advantages.append(fewer[:, rights.rest[date]] - kept[:, 0])
+        marginals.append((kept - fewer).flatten(1))
+        return ahead
+
+    objective = rights.sweep(rewards, recorded, rights.by_rule(scores.detach(), payoffs)).mean()
+    if warm:
+        ruled = (rights.forced | rights.spare)[:-1].gather(1, rights.trained)[:, None]
+        ruled = ruled | (rights.optional[rights.trained][:, None] & (payoffs[:-1, :, None] <= 0))
+        advantage = (torch.stack(advantages[::-1]) + rewards[:-1, :, None]).masked_fill_(ruled, 0)
+        loss = warm_start_loss(torch.bmm(scores, rights.trained_weights), advantage * importance)
+    else:
+        objective = rights.sweep(
+            rewards, hedged, rights.by_rule(scores, payoffs, hard=False)
+        ).mean()
+        loss = -objective / rights.trained.shape[1]
+    if hedge is not None:
+        baseline = rewards[:-1, :, None] + hedge.offset
+        guesses = torch.cat((hedge.series - hedge.gains, baseline), dim=2)
+        residual = guesses @ rights.trained_marginals - torch.stack(marginals[::-1])
+        loss = loss + (residual.square() * importance).sum(0).mean()
+    return Loss(loss, objective)
 
 
 def one_date_loss(policy: Policy, paths: Paths, date: int, warm: bool) -> Loss:

@@ -1,10 +1,13 @@
 """The stopping rule: stop at the first date whose network says so."""
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from stopping.kernels.streams import Stream
+from stopping.policy.knots import interpolation
 from stopping.policy.networks import EVERY, StackedNetworks
+from stopping.policy.rights import NEVER, SeveralRights
 from stopping.policy.settings import Model
 from stopping.policy.value import ValueNetworks
 from stopping.problem.problem import Problem
@@ -12,14 +15,13 @@ from stopping.simulation.choice import choose_view
 from stopping.simulation.fastest import simulator
 from stopping.simulation.view import View
 
-NEVER = -1e4  # the logit of a state in which stopping is ruled out
-
 
 class StoppingRule(nn.Module):
     """The stopping rule for one problem.
 
-    Maturity needs no network, and neither does a start that is the same on every path:
-    `stop_at_start` holds that one decision, which pricing settles.
+    Maturity needs no network. If the start is the same on every path, `stop_at_start` holds that
+    one decision, which pricing settles; a network at time 0 then serves other starts alone.
+    An American option has a second rule, for its coarse grid, as a second output.
     """
 
     mean: Tensor
@@ -27,22 +29,39 @@ class StoppingRule(nn.Module):
     unit: Tensor
     seen: Tensor
     stop_at_start: Tensor
+    closed: Tensor
 
     def __init__(self, problem: Problem, model: Model, seed: int, view: View | None = None) -> None:
         super().__init__()
-        self.problem, self.model, self.seed = problem, model, seed
+        self.problem, self.seed = problem, seed
+        self.model = model = model.for_problem(problem)
         self.view = view or choose_view(problem, model.inputs)
-        self.first = problem.first_choice
+        self.carried_over = False
+        """Whether it was trained for another problem, and not for this one."""
+        self.has_region = bool(model.region)
+        self.first = 0 if self.has_region and problem.exercise.at_start else problem.first_choice
         """The first date that has a network."""
-        objective = model.objective
+        objective, dates, inputs = model.objective, problem.last, self.view.width
         self.skip_worthless = objective.skip_worthless and problem.worthless_is_useless
-        dates, inputs = problem.last, self.view.width
+        self.rights: SeveralRights | None = None
+        if problem.rights:
+            self.rights = SeveralRights(problem.rights, objective.skip_worthless)
+        self.register_buffer("closed", _closed_dates(problem), persistent=False)
+
+        def shared(first: int) -> np.ndarray | None:
+            knots = model.network.knots
+            return interpolation(problem, first, knots) if knots and dates > first else None
+
         generator = Stream(seed, "weights").generator()
-        self.networks = StackedNetworks(dates - self.first, inputs, 1, model.network, generator)
+        outputs = self.rights.scores if self.rights else self.closed.shape[2]
+        self.networks = StackedNetworks(
+            dates - self.first, inputs, outputs, model.network, generator, shared(self.first)
+        )
         self.networks.requires_grad_(dates > self.first)  # or DDP would wait for their gradients
         self.value: ValueNetworks | None = None
         if objective.value_network and problem.process.factors:
-            self.value = ValueNetworks(dates, inputs, self.view.hedge.count, generator)
+            sizes = inputs, self.view.hedge.count, self.rights.series if self.rights else 1
+            self.value = ValueNetworks(problem.times, sizes, generator, shared(0))
         self.register_buffer("mean", torch.zeros(dates, 1, inputs))
         self.register_buffer("scale", torch.ones(dates, 1, inputs))
         self.register_buffer("unit", torch.ones(()))
@@ -57,13 +76,15 @@ class StoppingRule(nn.Module):
     @property
     def settles_start(self) -> bool:
         """Whether time 0 is an exercise date with one and the same state on every path."""
-        return self.problem.exercise.at_start and self.first == 1
+        return self.problem.exercise.at_start and self.problem.first_choice == 1
 
     @torch.no_grad()
     def calibrate(self) -> None:
         """Take the scales of inputs and rewards from a pilot run, the same on every rank."""
-        features, rewards, _ = simulator(self.view).sample(Stream(self.seed, "pilot"))
-        self.seen.copy_(torch.stack(features[:-1].aminmax(dim=1)))
+        source, stream = simulator(self.view), Stream(self.seed, "pilot")
+        features, rewards, *_ = source.sample(stream)
+        reached = source.sample(stream, scattered=True).features if self.has_region else features
+        self.seen.copy_(torch.stack(reached[:-1].aminmax(dim=1)))
         if self.model.inputs.standardise:
             spread, mean = torch.std_mean(features, dim=1, keepdim=True)
             typical = spread.square().mean(0).sqrt()
@@ -81,19 +102,57 @@ class StoppingRule(nn.Module):
         """The networks' inputs, from features [date, path, feature] before maturity."""
         return (features - self.mean[dates]).div_(self.scale[dates])
 
-    def logits(self, inputs: Tensor, payoffs: Tensor, dates: slice = EVERY) -> Tensor:
-        """Log-odds of stopping [date, path] at dates before maturity. The rule is logit >= 0."""
+    def scores(self, inputs: Tensor, dates: slice = EVERY) -> Tensor:
+        """The networks' outputs [date, path, output] at dates before maturity."""
         start, stop, _ = dates.indices(self.problem.last)
         skipped = max(self.first - start, 0)
         own = EVERY if dates == EVERY else slice(start + skipped - self.first, stop - self.first)
-        logits = self.networks(inputs[skipped:], own).squeeze(2).float()
+        scores = self.networks(inputs[skipped:], own).float()
+        return (
+            nn.functional.pad(scores, (0, 0, 0, 0, skipped, 0), value=NEVER) if skipped else scores
+        )
+
+    def rule_logits(
+        self, inputs: Tensor, payoffs: Tensor, dates: slice = EVERY, any_start: bool = False
+    ) -> Tensor:
+        """With one right, the log-odds of stopping [date, path, rule]. A rule stops at 0 or more.
+        With `any_start`, time 0 is decided by its network although pricing settles it."""
+        closed = self.closed[dates]
+        if any_start and not dates.start:
+            closed = closed.clone()
+            closed[:1, :, :1].fill_(False)
         if self.skip_worthless:
-            logits = logits.masked_fill(payoffs[skipped:] <= 0, NEVER)
-        return nn.functional.pad(logits, (0, 0, skipped, 0), value=NEVER) if skipped else logits
+            closed = closed | (payoffs[..., None] <= 0)
+        return self.scores(inputs, dates).masked_fill(closed, NEVER)
+
+    def logits(self, inputs: Tensor, payoffs: Tensor, dates: slice = EVERY) -> Tensor:
+        """Those [date, path] of the policy's own rule."""
+        return self.rule_logits(inputs, payoffs, dates)[..., 0]
+
+    def waiting_value(
+        self, date: int, features: Tensor, rewards: Tensor, deflator: Tensor | None
+    ) -> Tensor:
+        """The value network's guess at what waiting earns [path], like a reward. With several
+        rights it is [path, rest, rights left], for each state that the next date may begin in."""
+        assert self.value is not None
+        now = slice(date, date + 1)
+        constants = self.value.constants(self.standardise(features[None], now), now)[0]
+        scale = self.unit if deflator is None else self.unit * deflator[:, None]
+        baseline = rewards[:, None] + scale * self.value.offset[date]
+        if self.rights:
+            return self.rights.totals(date, scale * constants, baseline)
+        return (baseline + scale * constants)[:, 0]
 
     def forward(self, features: Tensor, dates: slice = EVERY) -> Tensor:
         """The logits [date, path] for features [date, path, feature]."""
         return self.logits(self.standardise(features, dates), features[..., -1], dates)
+
+
+def _closed_dates(problem: Problem) -> Tensor:
+    """Where a rule may not stop, [date, 1, rule]."""
+    closed, coarse = np.arange(problem.last) < problem.first_choice, problem.exercise.coarse
+    rules = [closed] if coarse is None else [closed, closed | ~np.r_[True, coarse[:-1]]]
+    return torch.from_numpy(np.stack(rules, axis=1))[:, None]
 
 
 def _spread(values: Tensor) -> Tensor:

@@ -43,29 +43,58 @@ def plain_basis(shocks: Tensor, scale: float) -> Tensor:
 class ValueNetworks(nn.Module):
     """For each date before maturity, what waiting earns over stopping, as a series in the next
     step's shocks. The constant term is the premium, and the others are the hedge's gains. All is
-    in units of the reward's spread."""
+    in units of the reward's spread. Several rights need several series, and one right needs one.
+    """
 
     offset: Tensor
+    step_scale: Tensor | None
 
-    def __init__(self, dates: int, inputs: int, picks: int, generator: torch.Generator) -> None:
+    def __init__(
+        self,
+        times: np.ndarray,
+        sizes: tuple[int, int, int],
+        generator: torch.Generator,
+        interpolation: np.ndarray | None,
+    ) -> None:
+        """`sizes` are the numbers of inputs, of single shocks, and of series."""
         super().__init__()
-        self.networks = StackedNetworks(dates, inputs, basis_size(picks), SHAPE, generator)
+        (inputs, picks, self.series), dates = sizes, len(times) - 1
+        outputs = basis_size(picks) * self.series
+        self.networks = StackedNetworks(dates, inputs, outputs, SHAPE, generator, interpolation)
         self.networks.silence()
         self.register_buffer("offset", torch.zeros(dates, 1))
         self.step_size = 1 / math.sqrt(dates)
+        # Dates that share weights need hedges in proportion to the roots of their steps.
+        roots = torch.from_numpy(np.sqrt(np.diff(times) * dates / times[-1]))[:, None, None]
+        self.register_buffer("step_scale", None if interpolation is None else roots, False)
 
-    def terms(self, shocks: Tensor) -> Tensor:
-        return basis(shocks, self.step_size)
+    def terms(self, shocks: Tensor, dates: slice = EVERY) -> Tensor:
+        terms = basis(shocks, self.step_size)
+        if self.step_scale is not None:
+            terms[..., 1:] *= self.step_scale[dates]
+        return terms
+
+    def _coefficients(self, x: Tensor, dates: slice) -> Tensor:
+        """[date, path, term, series]."""
+        return self.networks.forward(x, dates).unflatten(2, (-1, self.series))
 
     def forward(self, x: Tensor, terms: Tensor) -> tuple[Tensor, Tensor]:
-        """For training: the whole series [date, path], and its gains, which carry no gradient."""
-        coefficients = self.networks(x)
-        series = (coefficients * terms).sum(2)
-        return series + self.offset, series.detach() - coefficients.detach()[..., 0]
+        """For training: the whole series [date, path, series] without their offset, and their
+        gains, which carry no gradient."""
+        coefficients = self._coefficients(x, EVERY)
+        series = _summed(coefficients, terms)
+        return series, series.detach() - coefficients.detach()[:, :, 0]
 
-    def premium(self, x: Tensor, dates: slice) -> Tensor:
-        return self.networks.forward(x, dates, outputs=1).squeeze(2) + self.offset[dates]
+    def constants(self, x: Tensor, dates: slice) -> Tensor:
+        """The constant terms [date, path, series], without their offset."""
+        return self.networks.forward(x, dates, outputs=self.series)
 
     def gains(self, x: Tensor, terms: Tensor, dates: slice = EVERY) -> Tensor:
-        """What the hedge wins over each step [date, path]: the increments of a martingale."""
-        return (self.networks.forward(x, dates) * terms)[..., 1:].sum(2)
+        """What the hedge wins over each step [date, path, series]: a martingale's increments."""
+        return _summed(self._coefficients(x, dates)[:, :, 1:], terms[:, :, 1:])
+
+
+def _summed(coefficients: Tensor, terms: Tensor) -> Tensor:
+    if coefficients.shape[3] == 1:  # torch sums fastest along the last axis
+        return (coefficients[..., 0] * terms).sum(2, keepdim=True)
+    return (coefficients * terms[..., None]).sum(2)

@@ -116,7 +116,7 @@ class Bumps:
             # Whether a barrier is breached today is a fact, which a bump must not change.
             start = self._start(asset, steps * step)
             memory = torch.cat((self.origin.memory[:, :flags], start.memory[:, flags:]), dim=1)
-            return value(State(start.market, memory, self.origin.cash))
+            return value(self.origin._replace(market=start.market, memory=memory))
 
         if self.problem.payoff.bridges and (crosses(2) or crosses(-2)):
             # The value has a kink at a continuous barrier, so all bumps lead away from it.

@@ -24,6 +24,8 @@ def gap_note(policy: Policy, gap: Estimate, price: float) -> list[str]:
 
 def _remedy(policy: Policy) -> str:
     problem, kind = policy.problem, policy.model.inputs.kind
+    if policy.carried_over and policy.value is not None:
+        return "The market has moved far: train again, with start_from or --start-from this policy."
     if policy.value is None:
         return f"Without a value network the bound is loose. With one, the remedy is {_TRAIN}."
     if kind == "state" and problem.process.assets > 1:

@@ -5,13 +5,17 @@ M moves by V(next state) less the mean of V over fresh one-step samples, so it i
 whatever V is. A good V only makes the bound tight.
 """
 
+import functools
 import math
+import operator
+from collections.abc import Callable
 
 import torch
 from torch import Tensor
 
 from stopping import signals
 from stopping.kernels.streams import Stream
+from stopping.policy.networks import EVERY
 from stopping.policy.policy import Policy
 from stopping.pricing.loop import GPU_CELLS, Loop, block_size, power_of_two
 from stopping.pricing.moments import Estimate, Moments, Sample
@@ -23,6 +27,7 @@ from stopping.simulation.plain import Paths, Simulator
 INNER, GPU_INNER = 512, 128
 FEWEST, MOST = 1024, 2**17
 ROUGH_PATHS, ROUGH_WORK = 512, 5e8
+Move = Callable[..., Tensor]
 
 
 def duality_gap(
@@ -31,9 +36,8 @@ def duality_gap(
     """What to add to the value of waiting to get an upper bound on it. That value, and the
     paths that it took, say how much work the gap deserves."""
     # A GPU's samples are stratified, so fewer do, and a block then holds more outer paths.
-    inner = inner or (
-        GPU_INNER if loop.team.gpus and policy.problem.process.assets > 256 else INNER
-    )
+    fewer = loop.team.gpus and policy.problem.process.assets > 256
+    inner = inner or _thinned(policy, GPU_INNER if fewer else INNER)
     gaps, moments = _Gaps(policy, loop.team.device, seed, inner), Moments(1, 2)
     block = gaps.block
     budget = 2 * (paths + 500_000) / inner  # twice the pricing and a usual training
@@ -58,25 +62,36 @@ def rough_gap(policy: Policy, seed: int, loop: Loop) -> Estimate:
     """The same on few paths. It is as valid, and wider by the noise of its inner samples."""
     device = loop.team.device
     work = ROUGH_WORK / simulator(policy.view, device).cost
-    inner = power_of_two(work / ROUGH_PATHS, 32, 128)
+    inner = _thinned(policy, power_of_two(work / ROUGH_PATHS, 32, 128))
     gaps, moments = _Gaps(policy, device, seed, inner), Moments(1, 2)
-    paths = power_of_two(2 * work / inner, ROUGH_PATHS // 2, ROUGH_PATHS)
+    fewest = ROUGH_PATHS // 2 if policy.problem.last < 200 else 64
+    paths = power_of_two(2 * work / inner, fewest, ROUGH_PATHS)
     loop.run("Checking", moments, gaps.sample, lambda _: paths, gaps.block)
     gap: Estimate = moments.compute()[0]
     return gap
+
+
+def _thinned(policy: Policy, inner: int) -> int:
+    """Over a short step, the hedge leaves little noise in a smooth value, and fewer samples do."""
+    problem = policy.problem
+    if policy.value is None or problem.payoff.barriers:
+        return inner
+    return power_of_two(inner * math.sqrt(12 / problem.last), 8, inner)
 
 
 class _Gaps:
     def __init__(self, policy: Policy, device: torch.device, seed: int, inner: int) -> None:
         self.outer, self.source = Simulator(policy.view, device), simulator(policy.view, device)
         self.policy, self.seed, self.inner, self.last = policy, seed, inner, policy.problem.last
-        cells = self.outer.columns * self.last
-        self.block = power_of_two(min(2e9 / (self.source.cost * inner), 2**24 / cells), 8, 256)
-        self.samples = min(block_size(self.source), 2**21 // self.source.held)
+        holders = policy.rights.cumulated.shape[1] if policy.rights else 0
+        cells = (self.outer.columns + holders // 4) * self.last
+        work = self.source.cost * inner / self.last
+        self.block = power_of_two(min(5e8 / work, 2**24 / cells), 8, 512)
+        self.samples = min(block_size(self.source), 2**21 // (self.source.held + 2 * holders))
         """How many inner samples are simulated at once."""
         if device.type != "cpu":
             self.block = power_of_two(GPU_CELLS / cells, 8, FEWEST)
-            self.samples = power_of_two(GPU_CELLS / (self.source.held + 256), 64, 2**19)
+            self.samples = power_of_two(GPU_CELLS / (self.source.held + holders + 256), 64, 2**19)
 
     def sample(self, first: int, count: int) -> Sample:
         """For each outer path, the best of reward - M less the policy's."""
@@ -87,49 +102,88 @@ class _Gaps:
         )
         features = torch.stack([now.features for now in seen])
         rewards = torch.stack([now.rewards for now in seen])
+
+        def move(date: int, rows: Tensor | slice = EVERY) -> Tensor:
+            """M's increment after a date, on some of the paths."""
+            state, after = (states[day].map(lambda part: part[rows]) for day in (date, date + 1))
+            reached = features[date + 1, rows], rewards[date + 1, rows], after.deflator
+            expected = self._expected(date, state, features[date, rows], first)
+            return self._worth(date + 1, *reached) - expected
+
+        if policy.rights:
+            gap, nested = self._gap_by_count(features, rewards, move), count
+        else:
+            gap, nested = self._gap_of_one_right(features, rewards, move)
+        return Sample(gap[:, None], torch.tensor([nested, int((gap > 0).sum())]))
+
+    def _gap_by_count(self, features: Tensor, rewards: Tensor, move: Move) -> Tensor:
+        """Each state of the holder has a martingale of its own (Schoenmakers 2012)."""
+        policy, rights = self.policy, self.policy.rights
+        assert rights is not None
+        moves = functools.cache(move)
+
+        def hedged(date: int, values: Tensor) -> Tensor:
+            return values - moves(date)
+
+        rule = rights.by_rule(policy.scores(policy.standardise(features[:-1])), features[..., -1])
+        best, own = (rights.sweep(rewards, hedged, choose) for choose in (rights.best, rule))
+        return best - own
+
+    def _gap_of_one_right(
+        self, features: Tensor, rewards: Tensor, move: Move
+    ) -> tuple[Tensor, int]:
+        """The same in closed form, and how many paths needed inner samples."""
+        policy, first = self.policy, self.policy.problem.first_choice
         outcome = roll_out(policy, Paths(features, rewards, rewards[1:, :, None]), hedged=False)
         # The best rule never stops for nothing, so the maximum may skip those dates.
         open_ = features[..., -1] > 0 if policy.worthless_is_useless else rewards.isfinite()
-        open_[: policy.first], open_[-1] = False, True
+        open_[:first], open_[-1] = False, True
         open_.scatter_(0, outcome.date[None], True)
-        # A path with no choice before maturity has no gap, whatever M is.
-        nested = open_[:-1].any(0).nonzero()[:, 0]
+        # Until a path has had a choice, M moves all that it could choose alike.
+        needed = open_[:-1].cumsum(0) > 0
         moves = torch.zeros_like(rewards)
-        for date in range(policy.first, self.last if len(nested) else 0):
-            state = State(*(part[nested] for part in states[date]))
-            expected = self._expected(date, state, features[date, nested], first)
-            reached = self._worth(date + 1, features[date + 1, nested], rewards[date + 1, nested])
-            moves[date + 1, nested] = reached - expected
+        for date in range(first, self.last):
+            if len(rows := needed[date].nonzero()[:, 0]):
+                moves[date + 1, rows] = move(date, rows)
         net = rewards - moves.cumsum(0)
         gap = net.masked_fill(~open_, -math.inf).amax(0) - outcome.at_stop(net)
-        return Sample(gap[:, None], torch.tensor([len(nested), int((gap > 0).sum())]))
+        return gap, math.ceil(int(needed.sum()) / self.last)
 
-    def _worth(self, date: int, features: Tensor, rewards: Tensor) -> Tensor:
-        """V [path]: the better of stopping and the value network's guess at waiting."""
-        policy, now = self.policy, slice(date, date + 1)
-        if policy.value is None or date == self.last:
-            return rewards
-        premium = policy.value.premium(policy.standardise(features[None], now), now)
-        return rewards + policy.unit * premium[0].clamp_min(0)
+    def _worth(
+        self, date: int, features: Tensor, rewards: Tensor, deflator: Tensor | None
+    ) -> Tensor:
+        """V [path, ...]: the better of exercising and the value network's guess at waiting."""
+        policy, waiting = self.policy, None
+        if policy.value is not None and date < self.last:
+            waiting = policy.waiting_value(date, features, rewards, deflator)
+        if policy.rights:
+            return policy.rights.step_back(date, rewards, waiting, policy.rights.best)
+        return rewards if waiting is None else rewards.maximum(waiting)
 
     def _expected(self, date: int, state: State, features: Tensor, first: int) -> Tensor:
-        """An unbiased estimate [path] of V at the next date, from each of the states."""
+        """An unbiased estimate [path, ...] of V at the next date, from each of the states."""
         policy, now, inner = self.policy, slice(date, date + 1), self.inner
         stream = self.source.inner_stream(self.seed, date, inner)
         size = max(1, self.samples // inner)
         means, terms = [], []
         for low in range(0, len(features), size):
             signals.poll()
-            origins = State(*(part[low : low + size] for part in state))
+            origins = state.map(operator.itemgetter(slice(low, low + size)))
             paths = self.source.onwards(
                 origins, inner, range(date, date + 2), stream, (first + low) * inner
             )
-            worth = self._worth(date + 1, paths.features[1], paths.rewards[1])
-            means.append(worth.view(-1, inner).mean(1))
+            deflator = None if paths.deflators is None else paths.deflators[1]
+            worth = self._worth(date + 1, paths.features[1], paths.rewards[1], deflator)
+            means.append(worth.unflatten(0, (-1, inner)).mean(1))
             if policy.value is not None:
-                terms.append(policy.value.terms(paths.shocks).unflatten(1, (-1, inner)).mean(2))
+                terms.append(
+                    policy.value.terms(paths.shocks, now).unflatten(1, (-1, inner)).mean(2)
+                )
         if policy.value is None:
             return torch.cat(means)
         inputs = policy.standardise(features[None], now)
-        control = policy.value.gains(inputs, torch.cat(terms, dim=1), now)[0]
-        return torch.cat(means) - policy.unit * control
+        control = policy.unit * policy.value.gains(inputs, torch.cat(terms, dim=1), now)[0]
+        control = control if state.deflator is None else control * state.deflator[:, None]
+        return torch.cat(means) - (
+            policy.rights.totals(date, control) if policy.rights else control[:, 0]
+        )

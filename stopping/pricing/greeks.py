@@ -6,15 +6,17 @@ from stopping import labels
 from stopping.errors import InputError
 from stopping.policy.policy import Policy
 from stopping.pricing.bumps import MOST_ASSETS, Bumps
+from stopping.pricing.curve_risk import CurveRisk
 from stopping.pricing.loop import Loop
 from stopping.pricing.moments import Estimate, Moments, Sample
 from stopping.pricing.pathwise import Pathwise, has_pathwise_greeks
 from stopping.pricing.price import stream_for
 from stopping.problem.problem import Problem
+from stopping.problem.processes.term_structure import TermStructureModel
 
 WORK = 1.5e10
 FEWEST = 2**13  # paths of the bumps
-PER_ASSET, SINGLE = ("delta", "gamma", "vega"), ("rho", "theta")
+NAMES = "delta", "gamma", "vega", "rho", "theta"
 
 
 class Method(Protocol):
@@ -26,11 +28,24 @@ class Method(Protocol):
     def sample(self, first: int, count: int) -> Sample: ...
 
 
+def labels_of(problem: Problem, name: str) -> list[str] | None:
+    """What the entries of a Greek belong to, or None if it is one number."""
+    process = problem.process
+    if name in ("rho", "theta"):
+        return None
+    if not isinstance(process, TermStructureModel):
+        return problem.columns()[: process.assets]
+    if name == "bucket_risk":
+        return process.buckets()
+    return problem.columns()[: process.volatilities] if process.volatilities > 1 else ["all"]
+
+
 def check_greeks(problem: Problem) -> None:
     """Refuse, before any training, a problem that has no Greeks to offer."""
     if problem.process.random_start:
         raise InputError("greeks", "delta, gamma, vega and rho need a start that is not random")
-    if problem.process.assets > MOST_ASSETS and not has_pathwise_greeks(problem):
+    by_bumps = not (has_pathwise_greeks(problem) or isinstance(problem.process, TermStructureModel))
+    if by_bumps and problem.process.assets > MOST_ASSETS:
         raise InputError(
             "greeks",
             "pathwise delta, gamma and vega would be wrong for this problem, and bumping each "
@@ -47,7 +62,11 @@ def greeks(
     stream, stopped = stream_for(policy, seed, "greeks", reduced), bool(policy.stop_at_start)
     work = WORK * loop.team.power
     method: Method
-    if has_pathwise_greeks(problem) and not stopped:
+    of_rates = isinstance(problem.process, TermStructureModel)
+    if of_rates:
+        method = CurveRisk(policy, stream, device)
+        wanted = 0 if stopped else max(work / method.cost, FEWEST)
+    elif has_pathwise_greeks(problem) and not stopped:
         method = Pathwise(policy, stream, device)
         wanted = max(work / method.cost, paths / 2)
     else:
@@ -56,20 +75,19 @@ def greeks(
     goal = (
         min(int(wanted), max(2**21 * loop.team.power, paths)) // method.block + 1
     ) * method.block
-    assets = problem.columns()[: problem.process.assets]
-    columns = [(n, asset) for n in method.names for asset in (assets if n in PER_ASSET else [""])]
+    columns = [(name, label) for name in method.names for label in labels_of(problem, name) or [""]]
     moments = Moments(len(columns) * (1 + method.checked))
     loop.run("Greeks", moments, method.sample, lambda _: goal, method.block)
     estimates = [estimate.times(problem.sign) for estimate in moments.compute()]
-    found: dict[str, Any] = dict.fromkeys((*PER_ASSET, *SINGLE))
-    for (name, _), estimate in zip(columns, estimates, strict=False):
-        found[name] = [*(found[name] or []), estimate] if name in PER_ASSET else estimate
+    found: dict[str, Any] = dict.fromkeys(NAMES)
+    for (name, label), estimate in zip(columns, estimates, strict=False):
+        found[name] = [*(found.get(name) or []), estimate] if label else estimate
     process = type(problem.process).__name__
     causes = {"theta": "cannot be stepped from any time"}
     notes = [
         f"No {name}: {process} {causes.get(name, 'does not define bumped() for it')}."
         for name, greek in found.items()
-        if greek is None
+        if greek is None and not of_rates
     ]
     return found, notes + _disagreements(columns, estimates)
 

@@ -6,6 +6,7 @@ the stopping date move; it is the likelihood-ratio derivative of delta over the 
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import torch
@@ -16,7 +17,7 @@ from stopping.kernels.tensors import Constant
 from stopping.policy.policy import Policy
 from stopping.pricing.loop import block_size, power_of_two
 from stopping.pricing.moments import Sample
-from stopping.pricing.rollout import roll_out
+from stopping.pricing.rollout import exercises
 from stopping.pricing.scales import time_step
 from stopping.problem.problem import Problem
 from stopping.problem.processes.gaussian import BlackScholes
@@ -29,6 +30,8 @@ _GROUP = 16  # paths averaged into one draw, which spares the float64 sums most 
 def has_pathwise_greeks(problem: Problem) -> bool:
     process = problem.process
     if not (is_textbook(problem) and isinstance(process, BlackScholes)):
+        return False
+    if problem.first_choice == 0:  # an exercise at time 0 has no first step to take gamma from
         return False
     volatility = process.volatility
     constant = not len(volatility.knots) and volatility.values.min() > 0
@@ -57,37 +60,53 @@ class Pathwise:
         self.discounts = Constant([process.discount(time) for time in problem.times])
 
     def sample(self, first: int, count: int) -> Sample:
-        dates = roll_out(self.policy, self.source.paths(self.stream, first, count), False).date
+        dates = exercises(self.policy, self.source.paths(self.stream, first, count))
         # Other devices key their draws by the whole block, and have no cache to stay within.
         size = power_of_two(2**18 / self.process.assets, _GROUP, count) if dates.is_cpu else count
         parts = [
-            self._greeks(first + low, dates[low : low + size]) for low in range(0, count, size)
+            sum(
+                self._greeks(*each)
+                for each in self._at_exercises(first + low, dates[..., low : low + size])
+            )
+            for low in range(0, count, size)
         ]
-        return Sample(torch.cat(parts), torch.empty(0))
+        return Sample(torch.cat(parts), torch.empty(0))  # type: ignore[arg-type]
 
-    def _brownian(self, first: int, dates: Tensor) -> tuple[Tensor, Tensor]:
-        """The paths' uncorrelated Brownian motions at their stopping dates, and first normals."""
-        spans = np.diff(self.policy.problem.times)
+    def _at_exercises(self, first: int, dates: Tensor) -> Iterator[tuple[Tensor, ...]]:
+        """For each exercise: its date [path], whether it takes place, the uncorrelated Brownian
+        motions then, and the first step's normals. Several rights give one for every date."""
+        spans, count = np.diff(self.policy.problem.times), dates.shape[-1]
 
         def normals(step: int) -> Tensor:
-            return self.process.noise(self.stream, step, first, len(dates), dates.device)
+            return self.process.noise(self.stream, step, first, count, dates.device)
 
         opening = normals(1)
         total = opening * math.sqrt(spans[0])
-        for step in range(2, len(spans) + 1):
-            total.addcmul_(normals(step), ((dates >= step) * math.sqrt(spans[step - 1]))[:, None])
-        return total, opening
+        for step in range(1, len(spans) + 1):
+            if step > 1:
+                moving = dates >= step if dates.ndim == 1 else total.new_ones(count)
+                total.addcmul_(normals(step), (moving * math.sqrt(spans[step - 1]))[:, None])
+            if dates.ndim == 2:
+                yield (
+                    torch.full_like(dates[step], step, dtype=torch.int64),
+                    dates[step],
+                    total,
+                    opening,
+                )
+        if dates.ndim == 1:
+            yield dates, total.new_ones(count), total, opening
 
-    def _greeks(self, first: int, dates: Tensor) -> Tensor:
+    def _greeks(self, dates: Tensor, taken: Tensor, total: Tensor, opening: Tensor) -> Tensor:
         process, problem = self.process, self.policy.problem
-        total, opening = self._brownian(first, dates)
         brownian, time = process.correlation.mix(total), self.times.like(total)[dates]
         sigma, spot = self.volatility.like(total), process.origin.like(total)
         logs = self.forwards.like(total)[dates].addcmul_(brownian, sigma)
         with torch.enable_grad():
             prices = logs.requires_grad_().exp()
             reward = (
-                problem.payoff.value(0, prices, prices[:, :0]) * self.discounts.like(total)[dates]
+                problem.payoff.value(0, prices, prices[:, :0])
+                * self.discounts.like(total)[dates]
+                * taken
             )
             (exposure,) = torch.autograd.grad(reward.sum(), logs)
         shock, root = process.correlation.mix(opening), math.sqrt(problem.times[1])
@@ -102,6 +121,6 @@ class Pathwise:
 
         delta = grouped(exposure) / spot
         gamma = grouped(score.mul_(exposure)) / spot / spot - delta / spot
-        vega = grouped(brownian.addcmul_(time[:, None], sigma, value=-1).mul_(exposure))
+        vega = grouped(brownian.addcmul(time[:, None], sigma, value=-1).mul_(exposure))
         rho = grouped(time * (growth - reward.detach()))
         return torch.cat((delta, gamma, vega, rho[:, None], grouped(theta)[:, None]), dim=1)

@@ -11,7 +11,7 @@ from stopping.kernels.streams import Stream
 from stopping.policy.policy import Policy
 from stopping.pricing.loop import Loop, block_size
 from stopping.pricing.moments import Estimate, Moments, Sample, paired
-from stopping.pricing.rollout import roll_out
+from stopping.pricing.rollout import exercises, latest_exercises, outcomes
 from stopping.pricing.settings import MAX_PATHS, Evaluation
 from stopping.pricing.team import Team
 from stopping.simulation.fastest import simulator
@@ -25,9 +25,11 @@ WORK = 2.5e10  # in the units of Simulator.cost: some ten seconds on two cores
 class Price(NamedTuple):
     """Values are rewards, so they are negated if the problem is minimised."""
 
-    waiting: Estimate  # of the policy, if it lets a settled start pass
+    waiting: Estimate  # if a settled start is let pass: own + correction
     european: Estimate
     premium: Estimate  # waiting - european, on the same paths
+    own: Estimate  # what the policy earns on its dates
+    correction: Estimate  # what an American's continuous exercise adds to that
     exercised: list[float]  # the share of the paths, for each date
     paths: int
     carriers: float  # how many draws make up the noise of the price or the European, if fewer
@@ -43,22 +45,24 @@ def price(
     source = simulator(policy.view, loop.team.device)
     stream = stream_for(policy, seed, purpose, settings.variance_reduction)
     dates = policy.problem.last + 1
+    american = policy.problem.exercise.coarse is not None
 
     def sample(first: int, count: int) -> Sample:
         paths = source.paths(stream, first, count)
-        outcome = roll_out(policy, paths, settings.variance_reduction)
-        reward, held = outcome.at_stop(paths.rewards), paths.rewards[-1]
-        values = torch.stack((reward - outcome.control, held - outcome.control, reward - held), 1)
-        paid = (outcome.at_stop(paths.features[..., -1]) != 0).float()
-        exercised = paid.new_zeros(dates).index_add_(0, outcome.date, paid)
-        return Sample(paired(values, stream.copies), exercised)
+        ways = [exercises(policy, paths), latest_exercises(policy, paths)]
+        ways += [exercises(policy, paths, rule=1)] if american else []
+        found = outcomes(policy, paths, settings.variance_reduction, *ways)
+        own, held, *coarse = (outcome.earned(paths) for outcome in found)
+        correction = own - coarse[0] if american else torch.zeros_like(own)
+        best = own + correction
+        values = torch.stack((best, held, best - held, own, correction), dim=1)
+        return Sample(paired(values, stream.copies), found[0].counts(paths))
 
-    moments, block = Moments(3, dates), block_size(source)
+    moments, block = Moments(5, dates), block_size(source)
     plan = plan_paths(settings, source, stream, loop.team, lambda: moments.compute()[0])
     paths = loop.run("Pricing", moments, sample, plan, block)
-    waiting, european, premium = moments.compute()
     exercised, carriers = (moments.tallies / paths).tolist(), min(moments.carriers()[:2])
-    return Price(waiting, european, premium, exercised, paths, carriers)
+    return Price(*moments.compute(), exercised, paths, carriers)  # type: ignore[call-arg]
 
 
 def plan_paths(

@@ -1,9 +1,13 @@
 """The result of pricing a policy, as an object, as JSON and in words."""
 
 from dataclasses import dataclass, field, fields
+from html import escape
 from typing import Any
 
+from stopping.brief import Brief
+from stopping.errors import InputError
 from stopping.policy.policy import Policy
+from stopping.pricing.greeks import labels_of
 from stopping.pricing.moments import Estimate
 
 FORMAT = 2
@@ -13,17 +17,19 @@ UNITS = {
     "vega": "per 1.00 of volatility; divide by 100 for a point",
     "rho": "per 1.00 of the rate; divide by 10,000 for a basis point",
     "theta": "per year",
+    "bucket_risk": "per basis point added to each quote of the curve",
 }
-SHOWN = 5  # assets whose Greeks the summary lists
+SHOWN = 6  # entries of a Greek that the summary lists
 
 
 @dataclass(frozen=True, repr=False)
-class Result:
+class Result(metaclass=Brief):
     """Everything in `result.json`, and the policy.
 
     `price` is the value of the learned policy on unseen paths. That is a lower bound on the true
     price, and the dual gives `upper_bound`. If the problem is minimised, `price` is an upper bound
-    and the dual gives `lower_bound`.
+    and the dual gives `lower_bound`. For an American option, `price` estimates the value of
+    continuous exercise, and `policy_value` is the bound.
     """
 
     price: float
@@ -50,6 +56,14 @@ class Result:
     """The day of each exercise time, if the problem has a valuation date."""
     device: str | None = None
     """What it was priced on, such as `cpu` or `4 x cuda (NVIDIA A100)`."""
+    policy_value: Estimate | None = None
+    """Of an American option: what the policy earns on its grid, which is a true bound."""
+    correction: Estimate | None = None
+    """The price less `policy_value`."""
+    grid_bounds: list[float] | None = None
+    """In place of an American's `bounds`: the 95% interval for the best value on that grid."""
+    expected_exercises: float | None = None
+    """How many rights are used on average, if they are counted."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON. What was not asked for is left out."""
@@ -69,10 +83,18 @@ class Result:
         if self.bounds is not None:
             rows.append(("True price", f"within {_span(self.bounds, price)} with 95% confidence"))
         side = "an upper" if self.policy.problem.payoff.minimise else "a lower"
-        rows.append(("Price", f"{show(price)} ({side} bound, on {self.paths:,} unseen paths)"))
+        kind = "continuous exercise" if self.policy_value else f"{side} bound"
+        rows.append(("Price", f"{show(price)} ({kind}, on {self.paths:,} unseen paths)"))
         if self.bounds is None:
             rows.append(("95% interval", _span(self.interval, price)))
-        if self.bounds is None and self.gap is not None:
+        if self.policy_value and self.correction:
+            dates = len(self.exercise_times)
+            rows.append(("Policy", f"{show(self.policy_value)} ({side} bound, on {dates:,} dates)"))
+            rows.append(("Correction", show(self.correction)))
+        if self.grid_bounds is not None:
+            span = _span(self.grid_bounds, price)
+            rows.append(("On the grid", f"within {span} with 95% confidence"))
+        elif self.bounds is None and self.gap is not None:
             share = f" ({self.gap.value / abs(self.price):.2%})" if self.price else ""
             rows.append(
                 ("Self-check", f"within about {self.gap.value:.2g}{share} of the best policy")
@@ -81,21 +103,81 @@ class Result:
             rows += [(label, show(bound))] if bound else []
         rows.append(("European", show(self.european)))
         *early, last = self.exercise_probability
-        rows.append(("Exercised", f"{sum(early):.1%} early, {last:.1%} at maturity"))
+        if self.policy.problem.payoff.minimise:
+            rows.append(("Called", f"{sum(early):.1%} before maturity"))
+        elif self.expected_exercises is None:
+            rows.append(("Exercised", f"{sum(early):.1%} early, {last:.1%} at maturity"))
+        else:
+            rights = self.policy.problem.exercise.rights
+            rows.append(
+                ("Exercised", f"{self.expected_exercises:.2f} of {rights} rights on average")
+            )
         for name, greek in (self.greeks or {}).items():
             if greek is not None:
                 each = greek if isinstance(greek, list) else [greek]
                 more = f", and {len(each) - SHOWN:,} more" if len(each) > SHOWN else ""
-                names = self.policy.problem.process.names if len(each) > 1 else ()
-                texts = list(map(show, each[:SHOWN]))
+                problem, texts = self.policy.problem, list(map(show, each[:SHOWN]))
+                named = len(each) > 1 and problem.process.names
+                names = (labels_of(problem, name) or []) if named else []
                 texts = [f"{n} {t}" for n, t in zip(names, texts, strict=False)] or texts
-                rows.append((name.title(), f"{', '.join(texts)}{more} ({UNITS[name]})"))
+                rows.append((greek_title(name), f"{', '.join(texts)}{more} ({UNITS[name]})"))
         where = f" on {self.device}" if self.device else ""
         rows.append(("Took", f"{self.seconds:.1f} s{where}, with seed {self.seed}"))
         return rows + [("Note", note) for note in self.notes]
 
+    def columns(self) -> dict[str, Any]:
+        """The numbers by name, as one row of a table."""
+        row: dict[str, Any] = {"price": self.price, "std_error": self.std_error}
+        row |= {"european": self.european.value, "gap": self.gap and self.gap.value}
+        if self.policy_value is not None:
+            row["policy_value"] = self.policy_value.value
+        for prefix, span in ("", self.bounds), ("grid_", self.grid_bounds):
+            row |= {f"{prefix}low": span[0], f"{prefix}high": span[1]} if span else {}
+        for name, greek in (self.greeks or {}).items():
+            each = greek if isinstance(greek, list) else [greek] * (greek is not None)
+            labels = labels_of(self.policy.problem, name) if len(each) > 1 else None
+            keys = [f"{name}_{label}" for label in labels] if labels else [name]
+            for key, (value, error) in zip(keys, each, strict=False):
+                row |= {key: value, f"{key}_std_error": error}
+        return row | {"warnings": " ".join(self.notes)}
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame of one row. Those of several results can be concatenated."""
+        try:
+            import pandas
+        except ImportError:
+            raise InputError("", "to_frame needs pandas: pip install pandas") from None
+        return pandas.DataFrame([self.columns()])
+
+    def figures(self) -> dict[str, Any]:
+        """Matplotlib figures by title: when the policy exercises, and then where."""
+        from stopping.plots.figures import figures  # matplotlib is slow to load
+
+        return figures(self.policy, self.exercise_times, self.exercise_probability)
+
+    def plot(self) -> Any:
+        """The figure of the exercise boundary or region."""
+        return list(self.figures().values())[-1]
+
+    def _repr_html_(self) -> str:
+        return html_table([], self.rows())
+
     def __repr__(self) -> str:
         return "\n".join(f"{label:<13}{text}" for label, text in self.rows())
+
+
+def html_table(header: list[str], rows: list[Any]) -> str:
+    lines = ["".join(f"<th>{escape(cell)}</th>" for cell in header)] if header else []
+    for label, *cells in rows:
+        data = "".join(f"<td>{escape(cell).replace('+/-', '&plusmn;')}</td>" for cell in cells)
+        lines.append(f"<th>{escape(label)}</th>{data}")
+    return (
+        f"<table style='text-align: left'>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"
+    )
+
+
+def greek_title(name: str) -> str:
+    return name.replace("_", " ").capitalize()
 
 
 def _digits(estimate: Estimate) -> int:

@@ -4,6 +4,7 @@ import math
 import platform
 import time
 from importlib import metadata
+from typing import Any
 
 from stopping.errors import under, warn
 from stopping.policy.policy import Policy
@@ -17,6 +18,11 @@ from stopping.pricing.result import Result
 from stopping.pricing.settings import Evaluation
 from stopping.problem.problem import Problem
 from stopping.version import __version__
+
+GRID_BOUNDS = (
+    "The bounds are for exercise on the grid's dates. Continuous exercise is worth more to whoever "
+    "decides, and the correction for that is an estimate, not a bound."
+)
 
 
 def check_request(problem: Problem, settings: Evaluation) -> None:
@@ -35,68 +41,74 @@ def value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started: 
 
 
 def _value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started: float) -> Result:
-    problem, sign = policy.problem, policy.problem.sign
-    found = price(policy, settings, seed, loop)
-    immediate = _immediate(policy)
-    stop = immediate.value >= found.waiting.value
+    problem, sign, exercise = policy.problem, policy.problem.sign, policy.problem.exercise
+    found, immediate = price(policy, settings, seed, loop), _immediate(policy)
+    # Where a grid's policy stops at once, its correction alone must be beyond doubt to count.
+    doubted = found.waiting.value - 2 * found.correction.std_error
+    stop = immediate.value >= max(found.own.value, doubted)
     stop = stop and not (policy.worthless_is_useless and immediate.value == 0)
-    expired = problem.exercise.expires_today
-    if expired:
-        stop, found = True, found._replace(waiting=immediate, european=immediate)
+    if exercise.expires_today:
+        stop, found = True, found._replace(waiting=immediate, european=immediate, own=immediate)
     policy.stop_at_start.fill_(stop)
     best, notes = immediate if stop else found.waiting, start_notes(problem, stop)
     notes += _notes(found, settings, stop)
-    dual = bounds = sensitivities = gap = shortfall = None
-    doubts = tail_note(found)
+    gap, extras = None, dict[str, Any]()
     if settings.upper_bound:
-        gap = duality_gap(policy, found.waiting, found.paths, seed, loop)
-        waiting = Estimate(found.waiting.value + gap.value, math.hypot(found.waiting[1], gap[1]))
-        dual = max(waiting, immediate).times(sign)
-        low, high = (
-            max(side.interval[i], immediate.value)
-            for i, side in enumerate((found.waiting, waiting))
-        )
-        bounds = sorted((sign * low, sign * high))
+        gap = duality_gap(policy, found.own, found.paths, seed, loop)
+        extras |= _bounds(problem, found.own, gap, immediate)
+        notes += [GRID_BOUNDS] * ("grid_bounds" in extras)
     elif _checks_itself(policy, settings):
         gap = rough_gap(policy, seed, loop)
+    doubts = tail_note(found)
     if gap is not None:
         # If the policy stops at once, only what waiting might earn beyond that is at stake.
-        shortfall = Estimate(max(found.waiting.value + gap.value - best.value, 0.0), gap.std_error)
-        doubts += gap_note(policy, shortfall, best.value)
+        gap = Estimate(max(found.waiting.value + gap.value - best.value, 0.0), gap.std_error)
+        doubts += gap_note(policy, gap, best.value)
     for doubt in doubts:
         warn(doubt)
     notes += doubts
     if settings.greeks:
-        sensitivities, remarks = greeks(
+        extras["greeks"], remarks = greeks(
             policy, found.paths, settings.variance_reduction, seed, loop
         )
         notes += remarks + kink_note(policy, immediate, found.waiting)
+    if exercise.coarse is not None:
+        extras["policy_value"] = (immediate if stop else found.own).times(sign)
+        extras["correction"] = (Estimate(0.0, 0.0) if stop else found.correction).times(sign)
     exercised = [1.0] + [0.0] * problem.last if stop else found.exercised
-    shown = slice(0 if problem.exercise.at_start else 1, 1 if expired else None)
-    calendar, times = problem.exercise.calendar, problem.times[shown].tolist()
-    best = best.times(sign)
+    shown = slice(0 if exercise.at_start else 1, 1 if exercise.expires_today else None)
+    calendar, times = exercise.calendar, problem.times[shown].tolist()
     return Result(
-        price=best.value,
+        price=best.times(sign).value,
         std_error=best.std_error,
-        interval=best.interval,
+        interval=best.times(sign).interval,
         paths=found.paths,
         european=found.european.times(sign),
         exercise_times=times,
         exercise_probability=exercised[shown],
-        upper_bound=dual if sign > 0 else None,
-        lower_bound=dual if sign < 0 else None,
-        bounds=bounds,
-        greeks=sensitivities,
         notes=notes,
         seconds=time.monotonic() - started,
         seed=seed,
         versions=_versions(),
         policy=policy,
         device=loop.team.describe(),
-        gap=shortfall,
-        premium=_premium(found, best.times(sign), stop).times(sign),
+        gap=gap,
+        premium=_premium(found, best, stop).times(sign),
         exercise_dates=[calendar.show(time) for time in times] if calendar.today else None,
+        expected_exercises=sum(exercised) if exercise.counts_rights else None,
+        **dict.fromkeys(("upper_bound", "lower_bound", "bounds", "greeks")) | extras,
     )
+
+
+def _bounds(problem: Problem, own: Estimate, gap: Estimate, immediate: Estimate) -> dict[str, Any]:
+    """The result's fields that the dual gives."""
+    dual = Estimate(own.value + gap.value, math.hypot(own.std_error, gap.std_error))
+    ends = (max(side.interval[i], immediate.value) for i, side in enumerate((own, dual)))
+    bounds = sorted(problem.sign * end for end in ends)
+    if problem.exercise.coarse is not None:
+        return {"grid_bounds": bounds}
+    side = "upper_bound" if problem.sign > 0 else "lower_bound"
+    return {"bounds": bounds, side: max(dual, immediate).times(problem.sign)}
 
 
 def _premium(found: Price, best: Estimate, stopped: bool) -> Estimate:
@@ -115,6 +127,11 @@ def _checks_itself(policy: Policy, settings: Evaluation) -> bool:
 
 def _immediate(policy: Policy) -> Estimate:
     """The reward of stopping at a settled start, or minus infinity if there is no such choice."""
+    problem = policy.problem
+    if problem.rights and problem.exercise.expires_today:
+        return Estimate(
+            max(problem.immediate_reward(), -math.inf if problem.rights.least else 0), 0
+        )
     if not policy.settles_start:
         return Estimate(-math.inf, 0.0)
     return Estimate(policy.problem.immediate_reward(), 0.0)

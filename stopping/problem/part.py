@@ -10,6 +10,7 @@ import numpy as np
 from torch import Tensor
 
 from stopping import checks, labels
+from stopping.brief import Brief
 from stopping.dates import Calendar
 from stopping.errors import FrozenError
 
@@ -17,7 +18,7 @@ from stopping.errors import FrozenError
 TOLERANCE = 1e-9
 
 
-class Part:
+class Part(metaclass=Brief):
     """A value: it keeps a copy of its constructor's arguments, from which a run is stored and
     rebuilt. A built-in part cannot be changed once it is built."""
 
@@ -37,7 +38,7 @@ class Part:
     def __setattr__(self, name: str, value: Any) -> None:
         if self._state == "built":
             is_argument = name in inspect.signature(type(self).__init__).parameters
-            if _is_built_in(self) or (is_argument and name not in vars(self)):
+            if is_built_in(self) or (is_argument and name not in vars(self)):
                 cause = f"cannot be changed; build a new {type(self).__name__} instead"
                 raise FrozenError(name, cause)
             if is_argument:
@@ -67,7 +68,7 @@ class Part:
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
-def _is_built_in(part: Part) -> bool:
+def is_built_in(part: object) -> bool:
     return type(part).__module__.startswith("stopping.")
 
 
@@ -79,7 +80,7 @@ def _sealing(init: Callable[..., None]) -> Callable[..., None]:
         if part._state != "new":  # a subclass is calling
             return init(part, *args, **kwargs)
         vars(part)["_state"] = "building"
-        args, kwargs = part._given if _is_built_in(part) else (_copied(args), _copied(kwargs))
+        args, kwargs = part._given if is_built_in(part) else (_copied(args), _copied(kwargs))
         init(part, *args, **kwargs)
         vars(part)["_state"] = "built"
 
@@ -121,6 +122,14 @@ class Timed(Part):
     def event_times(self, times: np.ndarray) -> np.ndarray:
         """Further times at which a step must end, given 0 and the exercise times."""
         return np.empty(0)
+
+    def jump_times(self, times: np.ndarray) -> np.ndarray:
+        """When the prices or the payoff jump. An American holder may act just before."""
+        return np.empty(0)
+
+    def change_times(self, times: np.ndarray) -> np.ndarray:
+        """When the best rule may change abruptly. Dates share nothing across these times."""
+        return self.jump_times(times)
 
     def on_grid(self, times: np.ndarray, grid: np.ndarray) -> Self:
         """A copy that knows the exercise times and every step's end, if it needs them."""

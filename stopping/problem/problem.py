@@ -12,25 +12,31 @@ from torch import Tensor
 from stopping import checks, signals
 from stopping.errors import InputError, under, warn
 from stopping.kernels.streams import CPU, Stream
-from stopping.kernels.tensors import on_host
-from stopping.problem.exercise import Exercise
+from stopping.problem.american import STEPS
+from stopping.problem.checked import checked
+from stopping.problem.exercise import NO_SCHEDULE, Exercise
 from stopping.problem.part import TOLERANCE, Part
 from stopping.problem.payoffs.payoff import Move, Payoff
 from stopping.problem.processes.process import Process
 from stopping.problem.processes.scenarios import Scenarios
+from stopping.problem.rights import Rights
 
 
 class State(NamedTuple):
     market: Tensor  # [path, column], the process's
     memory: Tensor  # [path, column], the payoff's
     cash: Tensor  # [path], the discounted cash flows so far
+    deflator: Tensor | None = None  # [path], its own discount factor over that of today's curve
+
+    def map(self, change: Callable[[Tensor], Tensor]) -> "State":
+        return State(*(part if part is None else change(part) for part in self))  # type: ignore[arg-type]
 
     def repeat(self, times: int) -> "State":
-        return State(*(part.repeat_interleave(times, dim=0) for part in self))
+        return self.map(lambda part: part.repeat_interleave(times, dim=0))
 
 
 class Problem(Part):
-    """An optimal stopping problem. With Scenarios, `exercise` defaults to the file's times.
+    """An optimal stopping problem. Scenarios, swaptions and bonds bring their own dates.
 
     Date 0 is always time 0, whether or not stopping is allowed there.
     """
@@ -38,19 +44,27 @@ class Problem(Part):
     def __init__(self, process: Process, payoff: Payoff, exercise: Exercise | None = None) -> None:
         checks.instance("process", process, Process)  # type: ignore[type-abstract]
         checks.instance("payoff", payoff, Payoff)  # type: ignore[type-abstract]
-        if exercise is None and isinstance(process, Scenarios):
-            exercise = _recorded_exercise(process)
-        if exercise is None:
-            raise InputError("exercise", "is required")
-        calendar = checks.instance("exercise", exercise, Exercise).calendar
+        given = exercise
+        exercise = Exercise(style="bermudan") if given is None else given
+        checks.instance("exercise", exercise, Exercise)
+        if exercise.schedule is None and isinstance(process, Scenarios):
+            exercise = _recorded_exercise(process, given)
+        calendar = exercise.calendar
         with under("process.init_args"):
             process = process.dated(calendar)
         with under("payoff.init_args"):
             payoff = payoff.dated(calendar).on_process(process)
             payoff.check(process.assets)
+        with under("exercise"):
+            exercise = payoff.exercise_terms(exercise)
+        if exercise.schedule is None:
+            key = "exercise" if given is None else "exercise.maturity"
+            raise InputError(key, NO_SCHEDULE)
+        with under("payoff.init_args"):
+            payoff = payoff.on_exercise(exercise)
         if isinstance(process, Scenarios):
             _check_recorded(process, payoff, exercise)
-        self.exercise = exercise
+        self.exercise = exercise = on_american_grid(process, payoff, exercise, STEPS)
         self.times: np.ndarray = np.concatenate(([0.0], exercise.times))
         self.grid = _merge(
             self.times, process.event_times(self.times), payoff.event_times(self.times)
@@ -63,10 +77,30 @@ class Problem(Part):
         """Rewards are multiplied by this, so that every problem is a maximum."""
         self.times.flags.writeable = self.grid.flags.writeable = False
         remarks = [part.remarks(self.times[-1], calendar) for part in (self.process, self.payoff)]
-        self.notes = (*exercise.notes, *remarks[0], *remarks[1])
+        with under("exercise"):
+            self.rights = self._count_rights()
+        """None if there is one right, which maturity uses."""
+        remarks += [self.rights.notes] if self.rights else []
+        self.notes = (*exercise.notes, *(note for notes in remarks for note in notes))
         """Sentences on terms that were left out, or may have been misread."""
         for note in self.notes:
             warn(note)
+
+    def _count_rights(self) -> Rights | None:
+        exercise, payoff = self.exercise, self.payoff
+        if not exercise.counts_rights:
+            return None
+        rights = Rights(exercise, self.times)
+        if exercise.rights == 1 and (exercise.min_rights or self.worthless_is_useless):
+            return None
+        name = type(payoff).__name__
+        if exercise.american:
+            raise InputError("rights", f"cannot be left unused with style american and a {name}")
+        if payoff.minimise:
+            raise InputError("rights", f"are the holder's, but with a {name} the issuer decides")
+        if payoff.pays_while_waiting:
+            raise InputError("rights", f"do not go with a {name}, which pays until it is stopped")
+        return rights
 
     @property
     def last(self) -> int:
@@ -75,8 +109,20 @@ class Problem(Part):
 
     @property
     def first_choice(self) -> int:
-        """The first date at which the decision can differ from path to path."""
-        return 0 if self.process.random_start and self.exercise.at_start else 1
+        """The first date whose decision is left to a network. With one right and a start that is
+        not random, time 0 is settled by comparing two prices."""
+        by_network = self.process.random_start or self.rights is not None
+        return 0 if by_network and self.exercise.at_start else 1
+
+    @property
+    def has_numeraire(self) -> bool:
+        """Whether discounting depends on the path."""
+        return type(self.process).numeraire_growth is not Process.numeraire_growth
+
+    def change_times(self) -> np.ndarray:
+        return np.concatenate(
+            [part.change_times(self.times) for part in (self.process, self.payoff)]
+        )
 
     @property
     def worthless_is_useless(self) -> bool:
@@ -111,8 +157,9 @@ class Problem(Part):
     def start_at(self, market: Tensor) -> State:
         prices = market[:, : self.process.assets]
         memory = checked(self.payoff, "initial", (len(market), None), prices)
-        cash = self.payoff.breach_flow(torch.zeros_like(memory), memory)
-        return State(market, memory, market.new_zeros(len(market)) if cash is None else cash)
+        cash = self.payoff.breach_flow(0.0, 0.0, torch.zeros_like(memory), memory)
+        cash = market.new_zeros(len(market)) if cash is None else cash
+        return State(market, memory, cash, torch.ones_like(cash) if self.has_numeraire else None)
 
     def advance(
         self, state: State, date: int, noise: Callable[[int], Tensor]
@@ -121,27 +168,33 @@ class Problem(Part):
 
         Also returns those noises summed to standard normals [path, factor].
         """
-        market, memory, cash = state
+        market, memory, cash, deflator = state
         span, shock = self.times[date + 1] - self.times[date], None
+        discount = self.process.discount
         for step in range(self.steps[date] + 1, self.steps[date + 1] + 1):
             signals.poll()
             start, end, z = float(self.grid[step - 1]), float(self.grid[step]), noise(step)
             z, spare = (z[:, :-1], z[:, -1]) if self.payoff.bridges else (z, None)
-            before, earlier = market[:, : self.process.assets], memory
+            before, earlier = market, memory
             share = math.sqrt((end - start) / span)
             part = z if share == 1 else z * share
             shock = part if shock is None else shock + part
             market = checked(self.process, "step", market.shape, market, start, end, z)
             prices = market[:, : self.process.assets]
+            if deflator is not None:
+                given = before, market, start, end
+                growth = checked(self.process, "numeraire_growth", cash.shape, *given)
+                deflator = deflator / growth * (discount(start) / discount(end))
             if spare is not None:
-                memory = self.payoff.between(Move(start, end, before, prices, spare), memory)
+                move = Move(start, end, before[:, : self.process.assets], prices, spare)
+                memory = self.payoff.between(move, memory)
             memory = checked(self.payoff, "update", memory.shape, start, end, prices, memory)
             running = checked(self.payoff, "cash_flow", cash.shape, start, end, prices, memory)
-            for flow in (running, self.payoff.breach_flow(earlier, memory)):
+            for flow in (running, self.payoff.breach_flow(start, end, earlier, memory)):
                 if flow is not None:
-                    cash = cash.add(flow, alpha=self.process.discount(end))
+                    cash = cash.add(_deflated(flow, deflator), alpha=discount(end))
         assert shock is not None
-        return State(market, memory, cash), shock
+        return State(market, memory, cash, deflator), shock
 
     def walk(
         self, state: State, dates: range, stream: Stream, first: int
@@ -179,7 +232,8 @@ class Problem(Part):
 
     def reward(self, date: int, state: State, payoff: Tensor) -> Tensor:
         """All that stopping now has earned [path], discounted to time 0 and times `sign`."""
-        total = state.cash.add(payoff, alpha=self.process.discount(float(self.times[date])))
+        discount = self.process.discount(float(self.times[date]))
+        total = state.cash.add(_deflated(payoff, state.deflator), alpha=discount)
         return total if self.sign > 0 else -total
 
     def immediate_reward(self) -> float:
@@ -196,30 +250,20 @@ class Problem(Part):
         return [name for own, plain in named for name in (*own, *plain[len(own) :])]
 
 
-def checked(part: Part, method: str, shape: tuple[int | None, ...], *args: Any) -> Any:
-    """Call a method that a user may have written, and blame it for a wrong shape or a NaN."""
-    culprit = f"{type(part).__name__}.{method}"
-    # torch has no public way to tell that a tensor was changed in place.
-    versions = [(a, a._version) for a in args if isinstance(a, Tensor) and not a.is_inference()]
-    out = getattr(part, method)(*args)
-    if any(arg._version != version for arg, version in versions):
-        raise InputError(culprit, "changed an argument in place; return a new tensor instead")
-    if out is None and method in ("cash_flow", "features"):
-        return None
-    if not isinstance(out, Tensor):
-        raise InputError(culprit, f"returned {type(out).__name__}, not a tensor")
-    fits = out.ndim == len(shape) and all(
-        wanted in (None, got) for wanted, got in zip(shape, out.shape, strict=True)
-    )
-    if not fits:
-        wanted = ", ".join("any" if size is None else str(size) for size in shape)
-        raise InputError(culprit, f"returned shape {list(out.shape)}, not [{wanted}]")
-    out = out.float()
-    # Elsewhere, looking would stall the device; the pilot run on the CPU looks instead.
-    if on_host(out) and out.numel() and not math.isfinite(out.detach().sum()):
-        when = next((f" at time {arg:g}" for arg in args if isinstance(arg, float)), "")
-        raise InputError(culprit, f"returned NaN or infinity{when}")
-    return out
+def _deflated(amount: Tensor, deflator: Tensor | None) -> Tensor:
+    return amount if deflator is None else amount * deflator
+
+
+def on_american_grid(process: Process, payoff: Payoff, exercise: Exercise, steps: int) -> Exercise:
+    """The exercise terms with a grid of about so many steps, if they are American."""
+    if not exercise.american:
+        return exercise
+    if not process.any_time:
+        cause = f"american needs a process with values at any time, unlike {type(process).__name__}"
+        raise InputError("exercise.style", f"{cause}; list the dates")
+    ends = np.array([0.0, exercise.times[-1]])
+    jumps = np.concatenate([part.jump_times(ends) for part in (process, payoff)])
+    return exercise.with_grid(jumps, steps)
 
 
 def _merge(times: np.ndarray, *events: np.ndarray) -> np.ndarray:
@@ -234,11 +278,15 @@ def _merge(times: np.ndarray, *events: np.ndarray) -> np.ndarray:
     return grid
 
 
-def _recorded_exercise(process: Scenarios) -> Exercise:
-    starts_today = bool(process.times[0] == 0)
-    if process.first_date is None:
-        return Exercise(times=process.times.tolist(), at_start=starts_today)
-    return Exercise(times=process.schedule, at_start=True, valuation_date=process.first_date)
+def _recorded_exercise(process: Scenarios, given: Exercise | None) -> Exercise:
+    """The paths' own times, with whatever other terms were given."""
+    terms = {k: v for k, v in (given.arguments() if given else {}).items() if v is not None}
+    starts_today = bool(process.times[0] == 0) and "first" not in terms
+    own: dict[str, Any] = {"times": process.times.tolist(), "at_start": starts_today}
+    if process.first_date is not None:
+        own |= {"times": process.schedule, "valuation_date": process.first_date}
+    with under("exercise"):
+        return Exercise(**own | terms)
 
 
 def _check_recorded(process: Scenarios, payoff: Payoff, exercise: Exercise) -> None:

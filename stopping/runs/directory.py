@@ -74,17 +74,25 @@ class RunDirectory:
         self._lock.release()
 
     def begin(
-        self, config: dict[str, Any], fixed: tuple[str, ...], files: dict[str, Any], view: View
+        self,
+        config: dict[str, Any],
+        fixed: tuple[str, ...],
+        files: dict[str, Any],
+        view: View,
+        origin: str | None,
     ) -> None:
         """Start a run, or check that the one here has the same keys starting with `fixed`.
 
-        `files` are arrays and source files that the config refers to, by name.
+        `files` are arrays and source files that the config refers to, by name. `origin` is a
+        digest of the policy that the training starts from.
         """
         if (self.path / "run.json").exists():
-            self.read_json("run.json")
+            begun = {"start_from": self.read_json("run.json").get("start_from")}
+            self._compare(begun, {"start_from": origin}, ("start_from",))
         if self.config_file.exists():
             self._compare(flatten(self.config()), flatten(config), fixed)
-        write_text(self.path / "run.json", json.dumps({"format": FORMAT} | view.to_dict()) + "\n")
+        record = {"format": FORMAT, "start_from": origin} | view.to_dict()
+        write_text(self.path / "run.json", json.dumps(record) + "\n")
         for name, content in files.items():
             with replacing(self.path / name) as file:
                 if isinstance(content, np.ndarray):
@@ -129,7 +137,13 @@ class RunDirectory:
         return view
 
     def config(self) -> dict[str, Any]:
-        return read_yaml(self.config_file)
+        config = read_yaml(self.config_file)
+        model = config.get("model")
+        if isinstance(model, dict) and isinstance(model.get("network"), dict):
+            # Format 1 had neither.
+            model.setdefault("region", False)
+            model["network"].setdefault("knots", 0)
+        return config
 
     def read_json(self, name: str) -> dict[str, Any]:
         try:

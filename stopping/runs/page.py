@@ -1,18 +1,18 @@
 """The report: one HTML page that needs no other file and no network."""
 
 import base64
-import io
 import math
+from collections import defaultdict
 from html import escape
 from typing import Any
 
-from matplotlib.figure import Figure
-
 from stopping.files.documents import dump_yaml
+from stopping.plots.canvas import Canvas
+from stopping.plots.figures import training_curve
+from stopping.pricing.greeks import labels_of
 from stopping.pricing.moments import Estimate
-from stopping.pricing.result import UNITS, Result, show
-from stopping.runs.figures import figures
-from stopping.runs.words import problem_in_words
+from stopping.pricing.result import UNITS, Result, greek_title, html_table, show
+from stopping.runs import words
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 52rem; margin: 2rem auto;
@@ -21,30 +21,38 @@ h1 { font-size: 1.7rem; margin-bottom: 0 } h2 { font-size: 1.15rem; margin: 1.8r
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
 th, td { text-align: left; padding: .3rem 1rem .3rem 0; border-bottom: 1px solid #e2e2e2;
          vertical-align: top }
+tr > th:first-child { width: 15rem; font-weight: 600 }
 img { max-width: 100% } pre { background: #f5f5f5; padding: .8rem; overflow-x: auto }
 """
 _ROWS = 20  # of Greeks shown before the rest is folded away
 
 
-def page(result: Result, history: list[list[float]], config: dict[str, Any], title: str) -> str:
-    rows = [row for row in result.rows() if row[0].lower() not in (result.greeks or {})]
+def page(result: Result, history: list[list[float]], config: dict[str, Any], name: str) -> str:
+    problem, greeks = result.policy.problem, map(greek_title, result.greeks or {})
+    hidden = {"Took", *greeks}
+    rows = [row for row in result.rows() if row[0] not in hidden]
     # A result of format 1 did not store the error of the paired difference.
     premium = result.premium or Estimate(
         result.price - result.european.value,
         math.hypot(result.std_error, result.european.std_error),
     )
-    after = [label for label, _ in rows].index("European") + 1
-    rows.insert(after, ("Early-exercise premium", show(premium)))
+    at = [label for label, _ in rows].index("European")
+    if problem.payoff.minimise:
+        extra = ("Value of the call to the issuer", show(premium.times(-1)))
+        rows[at : at + 1] = [("Without the call", rows[at][1]), extra]
+    else:
+        rows.insert(at + 1, ("Early-exercise premium", show(premium)))
+    drawn, title = dict(reversed(result.figures().items())), words.title(problem)
+    if history:
+        final = None if result.policy.stop_at_start else result.price
+        drawn["Training"] = training_curve(history, final)
     parts = [
-        f"<h1>{escape(title)}</h1>",
-        f"<p>{escape(problem_in_words(result.policy.problem))}</p>",
-        "<h2>Value</h2>",
-        _table([], rows),
+        f"<h1>{escape(title)}</h1><p>Run {escape(name)}</p>",
+        f"<h2>Value</h2>{html_table([], rows)}",
+        f"<h2>Terms</h2>{html_table([], words.contract_terms(problem))}",
+        f"<h2>Market</h2>{html_table([], words.market_terms(problem))}",
         _greeks(result),
-        *(
-            f"<h2>{name}</h2>{_image(figure, name)}"
-            for name, figure in figures(result, history).items()
-        ),
+        *(f"<h2>{heading}</h2>{_image(figure, heading)}" for heading, figure in drawn.items()),
         _repeat(result, config),
     ]
     head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
@@ -53,35 +61,34 @@ def page(result: Result, history: list[list[float]], config: dict[str, Any], tit
     return f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'
 
 
-def _table(header: list[str], rows: list[Any]) -> str:
-    lines = ["".join(f"<th>{escape(cell)}</th>" for cell in header)] if header else []
-    for label, *cells in rows:
-        data = "".join(f"<td>{escape(cell).replace('+/-', '&plusmn;')}</td>" for cell in cells)
-        lines.append(f"<th>{escape(label)}</th>{data}")
-    return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"
-
-
 def _greeks(result: Result) -> str:
     if result.greeks is None:
         return ""
-    each = {name: greek for name, greek in result.greeks.items() if isinstance(greek, list)}
-    rows = [
-        [name, *map(show, values)]
-        for name, *values in zip(result.policy.problem.columns(), *each.values(), strict=False)
+    problem, html = result.policy.problem, "<h2>Greeks</h2>"
+    by_labels: dict[tuple[str, ...], dict[str, list[Estimate]]] = defaultdict(dict)
+    for name, greek in result.greeks.items():
+        if isinstance(greek, list):
+            by_labels[tuple(labels_of(problem, name) or ())][greek_title(name)] = greek
+    single = [
+        [greek_title(n), show(g)] for n, g in result.greeks.items() if isinstance(g, Estimate)
     ]
-    header = ["Asset", *map(str.title, each)]
-    html = "<h2>Greeks</h2>" + _table(header, rows[:_ROWS])
-    if rest := rows[_ROWS:]:
-        html += f"<details><summary>{len(rest):,} more</summary>{_table(header, rest)}</details>"
-    single = [[n.title(), show(g)] for n, g in result.greeks.items() if isinstance(g, Estimate)]
-    units = " ".join(f"{n.title()} is {UNITS[n]}." for n, g in result.greeks.items() if g)
-    return f"{html}{_table([], single)}<p>{escape(units)}</p>"
+    for labels, each in by_labels.items():
+        if len(labels) == 1:
+            single[:0] = [[name, show(greek[0])] for name, greek in each.items()]
+            continue
+        rows = [
+            [label, *map(show, row)] for label, *row in zip(labels, *each.values(), strict=True)
+        ]
+        html += html_table(["", *each], rows[:_ROWS])
+        if rest := rows[_ROWS:]:
+            more = html_table(["", *each], rest)
+            html += f"<details><summary>{len(rest):,} more</summary>{more}</details>"
+    units = " ".join(f"{greek_title(n)} is {UNITS[n]}." for n, g in result.greeks.items() if g)
+    return f"{html}{html_table([], single)}<p>{escape(units)}</p>"
 
 
-def _image(figure: Figure, name: str) -> str:
-    file = io.BytesIO()
-    figure.savefig(file, format="png", dpi=160, metadata={"Software": None})
-    data = base64.b64encode(file.getvalue()).decode()
+def _image(figure: Canvas, name: str) -> str:
+    data = base64.b64encode(figure.png(dpi=160)).decode()
     return f'<img alt="{name}" src="data:image/png;base64,{data}">'
 
 
@@ -94,7 +101,8 @@ def _repeat(result: Result, config: dict[str, Any]) -> str:
     )
     versions = ", ".join(f"{name} {version}" for name, version in result.versions.items())
     return (
-        f"<h2>Repeating this run</h2><p>In the run's directory, with {escape(versions)}:</p>"
+        f"<h2>Repeating this run</h2><p>In the run's directory, with {escape(versions)}. "
+        f"It took {result.seconds:.0f} s{escape(f' on {result.device}' * bool(result.device))}.</p>"
         f"<pre>{escape(commands)}</pre><details><summary>config.yaml</summary>"
         f"<pre>{escape(dump_yaml(config))}</pre></details>"
     )

@@ -1,75 +1,160 @@
-"""A problem in plain words, from its parts' own arguments."""
+"""A problem as a term sheet, from its parts' own arguments."""
 
 import inspect
 import re
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from stopping import checks
-from stopping.problem.part import Part
+from stopping.dates import read_time
+from stopping.problem.part import Part, is_built_in
 from stopping.problem.problem import Problem
 
-_PERCENT = ("volatility", "rate", "dividend_yield", "vol_of_vol", "fraction")
-_BASKETS = {
-    "max": "the largest price",
-    "min": "the smallest price",
-    "mean": "the mean price",
-    "geometric": "the geometric basket",
-    "exponential": "the exponential of the sum",
+Rows = list[tuple[str, str]]
+_PERCENT = "volatility", "rate", "dividend_yield", "vol_of_vol", "fraction", "forwards", "coupon"
+_TIMES = "time", "times", "start", "end", "fixings", "monitoring", "payments"
+_IN_THE_TITLE = "payoff", "basket", "kind", "side", "assets"
+_LABELS = {
+    "level": "Barrier",
+    "amount": "Coupon",
+    "payments": "Coupon dates",
+    "monitoring": "Observations",
+    "v0": "Variance today",
+    "kappa": "Speed of reversion",
+    "theta": "Long-run variance",
+    "vol_of_vol": "Volatility of variance",
+    "rho": "Correlation with variance",
+    "rate": "Interest rate",
+    "names": "Underlyings",
+    "path": "Paths",
 }
+_BASKETS = {"max": "best-of", "min": "worst-of", "mean": "basket", "geometric": "geometric basket"}
+_SHOWN = 8  # entries of a list
 
 
-def problem_in_words(problem: Problem) -> str:
-    times, assets = problem.exercise.times, problem.process.assets
-    first, last = (time_in_words(problem, times[i]) for i in (0, -1))
-    when = f"on {len(times):,} dates from {first} to {last}" if len(times) > 1 else f"at {first}"
-    when += ", or at once" if problem.exercise.at_start else ""
-    who = "The issuer, who minimises its cost," if problem.payoff.minimise else "The holder"
+def title(problem: Problem) -> str:
+    """Such as `Bermudan down-and-out worst-of put`."""
+    exercise, name = problem.exercise, _contract(problem.payoff, problem.process.assets)
+    style = "Bermudan" if problem.last > 1 or exercise.at_start else "European"
+    style = "American" if exercise.american else "Swing" if exercise.rights > 1 else style
     return (
-        f"Contract: {_part(problem.payoff)}. {who} may exercise {when}. "
-        f"Market: {assets:,} asset{'s' * (assets > 1)} following {_part(problem.process)}."
+        name[0].upper() + name[1:]
+        if "callable" in name or "puttable" in name
+        else f"{style} {name}"
     )
 
 
-def time_in_words(problem: Problem, time: float) -> str:
-    calendar = problem.exercise.calendar
-    return calendar.show(time) if calendar.today else f"time {time:.6g}"
+def _contract(payoff: Any, assets: int) -> str:
+    kind, given = type(payoff).__name__, payoff.arguments()
+    if not is_built_in(payoff):
+        return _spaced(kind).lower()
+    inner = _contract(payoff.payoff, assets) if "payoff" in given else ""
+    basket = payoff.basket and _BASKETS.get(payoff.basket.kind, "exponential basket")
+    if basket == "basket" and payoff.basket.weights(assets).array.min() < 0:
+        basket = "spread"
+    on = f"{basket} " if assets > 1 else ""
+    match kind:
+        case "Barrier":
+            return f"{'up' if payoff.up else 'down'}-and-{'out' if payoff.out else 'in'} {inner}"
+        case "Average":
+            return f"average-price {inner}"
+        case "Lookback":
+            return f"{'floating' if payoff.floating else 'fixed'}-strike lookback {inner}"
+        case "Coupons":
+            return inner if "convertible" in inner else f"{inner} with coupons"
+        case "ReverseConvertible":
+            return f"issuer-callable {on}barrier reverse convertible"
+        case "Swaption":
+            return f"{payoff.side} swaption"
+        case "CallableBond":
+            return "callable bond" if payoff.minimise else "puttable bond"
+    return on + {"Legs": "option strategy"}.get(kind, kind.lower())
 
 
-def _part(part: Part) -> str:
+def contract_terms(problem: Problem) -> Rows:
+    exercise, calendar = problem.exercise, problem.exercise.calendar
+
+    def when(time: float) -> str:
+        return calendar.show(time) if calendar.today else f"{time:.4g} year{'s' * (time != 1)}"
+
+    rows = (
+        [("Valuation date", f"{exercise.today} ({exercise.day_count})")] if exercise.today else []
+    )
+    rows += [("Maturity", when(problem.times[-1])), *_terms(problem.payoff)]
+    opens, closes = exercise.window
+    times = exercise.times[exercise.times <= closes]
+    if exercise.american:
+        dates = f"At any time from {when(opens) if opens else 'today'} to {when(closes)}"
+    elif len(times) > _SHOWN:
+        dates = f"On {len(times):,} dates from {when(times[0])} to {when(times[-1])}"
+    else:
+        listed = ", ".join(calendar.show(t) if calendar.today else f"{t:.4g}" for t in times)
+        dates = f"On {listed}" if calendar.today else f"After {listed} years"
+    dates += ", and today" * (exercise.at_start and not exercise.american)
+    rows.append(("Issuer may call" if problem.payoff.minimise else "Holder may exercise", dates))
+    if exercise.counts_rights:
+        least = f", of which {exercise.min_rights} must be used" * (exercise.min_rights > 0)
+        rest = f", at least {exercise.refraction:.4g} years apart" * (exercise.refraction > 0)
+        rows.append(("Rights", f"{exercise.rights}{least}{rest}"))
+    return rows
+
+
+def market_terms(problem: Problem) -> Rows:
+    process = problem.process
+    model = _spaced(type(process).__name__).replace("Black ", "Black-").replace("Hull ", "Hull-")
+    several = process.assets > 1 and problem.payoff.basket is not None
+    return [("Model", model + f", {process.assets:,} assets" * several), *_terms(process)]
+
+
+def _spaced(name: str) -> str:
+    return re.sub("(?<=[a-z])(?=[A-Z])", " ", name)
+
+
+def _terms(part: Part) -> Rows:
+    """The arguments that are not at their defaults, those of a wrapped payoff first."""
     usual = {k: p.default for k, p in inspect.signature(type(part).__init__).parameters.items()}
-    given = {
-        key: value
-        for key, value in part.arguments().items()
-        if key != "assets" and (checks.is_list(value) or checks.plain(value) != usual.get(key))
-    }
-    name = re.sub("(?<=[a-z])(?=[A-Z])", " ", type(part).__name__).replace("Black ", "Black-")
-    if given.get("basket") in _BASKETS:
-        name += f" on {_BASKETS[given.pop('basket')]}"
-    if isinstance(given.get("payoff"), Part):
-        name += f" over a {_part(given.pop('payoff'))}; and"
-    terms = [
-        _term(key, value) for key, value in given.items() if not checks.is_list(value) or len(value)
-    ]
-    return f"{name} with {', '.join(terms)}" if terms else name.removesuffix("; and")
+    given = part.arguments()
+    rows = _terms(given["payoff"]) if isinstance(given.get("payoff"), Part) else []
+    for key, value in given.items():
+        if checks.is_list(value):
+            said = len(value) > 0
+        else:
+            said = key == "notional" or checks.plain(value) != usual.get(key)
+        if said and key not in _IN_THE_TITLE:
+            # A swaption's strike is a rate, and a start is a time only beside an end.
+            unit = "rate" if key == "strike" and "side" in given else key
+            unit = "value" if key == "start" and "end" not in given else unit
+            label = _LABELS.get(key) if is_built_in(part) else None
+            rows.append(
+                (label or key.replace("_", " ").capitalize(), _value(unit, value, top=True))
+            )
+    return rows
 
 
-def _term(key: str, value: Any) -> str:
-    return f"{key.replace('_', ' ')} {_value(key, value)}"
-
-
-def _value(key: str, value: Any) -> str:
+def _value(key: str, value: Any, top: bool = False) -> str:
     value = checks.plain(value)
-    if isinstance(value, Mapping):
-        return f"({', '.join(_term(str(name), item) for name, item in list(value.items())[:6])})"
+    if hasattr(value, "items") and getattr(value, "ndim", 1) == 1:
+        own = "values" not in value and any(
+            name in value for name in ("time", "strike", "loadings")
+        )
+        entries = list(value.items())[:_SHOWN]
+        texts = [
+            f"{n} {_value(str(n) if own or n == 'times' else key, item)}" for n, item in entries
+        ]
+        return ", ".join(texts) if top else f"({', '.join(texts)})"
     if key == "path" and checks.is_list(value):
-        return "as an array"
+        return "An array"
     if checks.is_list(value):
-        if len(value) and checks.is_list(value[0]):
-            return f"as a {len(value)} by {len(value[0])} matrix"
-        shown = ", ".join(_value(key, item) for item in value[:5])
-        return f"[{shown}{f', and {len(value) - 5:,} more' * (len(value) > 5)}]"
+        if getattr(value, "ndim", 1) > 1 or (len(value) and checks.is_list(next(iter(value)))):
+            rows, columns = getattr(value, "shape", None) or (len(value), len(value[0]))
+            return f"A {rows:,} by {columns:,} matrix"
+        shown = ", ".join(_value(key, item) for item in list(value)[:_SHOWN])
+        shown += f", and {len(value) - _SHOWN:,} more" * (len(value) > _SHOWN)
+        return shown if top else f"[{shown}]"
+    if top and key in _TIMES[4:] and isinstance(value, int):
+        return f"{value:,}, equally spaced"
+    if key in _TIMES and value != "continuous":
+        value = read_time(key, value) if not isinstance(value, int | float) or value > 0 else value
     if isinstance(value, bool) or not isinstance(value, int | float):
         return Path(str(value)).name if key == "path" else str(value)
-    return f"{100 * value:.6g}%" if key in _PERCENT else f"{value:.6g}"
+    return f"{100 * value:.6g}%" if key in _PERCENT else f"{value:,.6g}"

@@ -13,8 +13,9 @@ from torch import Tensor
 
 from stopping.kernels.exposures import TINY
 from stopping.kernels.tensors import Constant
+from stopping.problem.checked import checked
 from stopping.problem.payoffs.basket import Basket
-from stopping.problem.problem import Problem, checked
+from stopping.problem.problem import Problem
 from stopping.simulation.dynamics import Dynamics
 from stopping.simulation.exposures import direction
 from stopping.simulation.observation import Need, Observation
@@ -316,6 +317,9 @@ class PayoffFeatures(Block):
     def values(self, seen: Observation, market: Market) -> Tensor:
         time, shape = float(market.problem.times[seen.date]), (seen.prices.shape[0], None)
         return checked(market.problem.payoff, "features", shape, time, seen.prices, seen.state[1])
+
+    def names(self, problem: Problem) -> list[str]:
+        return list(problem.payoff.feature_names)
 
 
 @dataclass(frozen=True)

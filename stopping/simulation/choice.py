@@ -3,8 +3,9 @@
 import numpy as np
 
 from stopping.errors import InputError
+from stopping.problem.checked import checked
 from stopping.problem.payoffs.basket import Basket
-from stopping.problem.problem import Problem, checked
+from stopping.problem.problem import Problem
 from stopping.problem.processes.correlation import Uniform
 from stopping.problem.processes.gaussian import GaussianProcess
 from stopping.simulation import blocks
@@ -17,6 +18,7 @@ from stopping.simulation.view import View
 
 LARGEST = 12  # ranked prices, and single factors in a hedge
 LEADERS = 8  # of unlike assets, whose own shocks are hedged
+MAIN_FACTORS = 6  # of those that come in the order of their importance
 DESCRIBED = 3  # leaders whose drifts and volatilities are shown
 
 
@@ -194,6 +196,9 @@ def _moving_hedge(problem: Problem, follows: str, ranking: blocks.Ranked | None)
 
 def _fixed_hedge(problem: Problem, ranking: blocks.Ranked | None, one_shock: bool = False) -> Hedge:
     process = problem.process
+    if process.ordered_factors and process.factors > 1:
+        first = np.eye(process.factors)[0].tolist()
+        return Hedge("fixed", first, "factors", min(process.factors, MAIN_FACTORS))
     direction = _fixed_direction(problem, problem.payoff.basket, ranking is not None).tolist()
     if ranking is not None and ranking.count > 1 and process.factors >= process.assets:
         return Hedge("fixed", direction, "leaders_factors", ranking.count)

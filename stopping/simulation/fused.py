@@ -99,7 +99,7 @@ class FusedSimulator(Simulator):
         return 2 * max(2, int(_CALL_WORK / self.cost / 2))
 
     def _from_start(self, stream: Stream, first: int, count: int) -> Paths:
-        origin = State(*(part[:1] for part in self.problem.probe))
+        origin = self.problem.probe.map(lambda part: part[:1])
         return self.onwards(origin, count, range(self.problem.last + 1), stream, first)
 
     def onwards(

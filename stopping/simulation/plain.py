@@ -1,6 +1,6 @@
 """Paths as a policy sees them, by stepping the process with torch on any device."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from torch import Tensor
 from stopping import signals
 from stopping.kernels.streams import CPU, StratifiedStream, Stream
 from stopping.problem.problem import State
+from stopping.simulation.region import Region
 from stopping.simulation.view import View
 
 _CELLS = 2**19  # of state stepped at a time on the CPU, so that it stays in cache
@@ -19,6 +20,17 @@ class Paths(NamedTuple):
     features: Tensor  # [date, path, feature], the payoff last
     rewards: Tensor  # [date, path]
     shocks: Tensor  # [date - 1, path, shock]: what moves each path on to the next date
+    deflators: Tensor | None = None  # [date, path], as in State, if there is a numeraire
+
+    def map(self, change: Callable[[Tensor], Tensor]) -> "Paths":
+        return Paths(*(part if part is None else change(part) for part in self))  # type: ignore[arg-type]
+
+
+def _joined(parts: list[Paths]) -> Paths:
+    if len(parts) == 1:
+        return parts[0]
+    columns = [each for each in zip(*parts, strict=True) if each[0] is not None]
+    return Paths(*(torch.cat(each, dim=1) for each in columns))
 
 
 class Simulator:
@@ -72,18 +84,26 @@ class Simulator:
                 shocks = view.hedge.shocks(noise, seen, view.market)
                 seen = view.observe(date, state)
             reward = self.problem.reward(date, state, seen.payoff)
-            yield state, Paths(view.features(seen), reward, shocks)
+            yield state, Paths(view.features(seen), reward, shocks, state.deflator)
 
-    def paths(self, stream: Stream, first: int, count: int) -> Paths:
-        """Whole paths, from time 0 to maturity."""
-        first, whole, wanted = stream.cover(first, count)
-        size, parts = self._at_once() or whole, []
-        for low in range(first, first + whole, size):
+    def paths(self, stream: Stream, first: int, count: int, scattered: bool = False) -> Paths:
+        """Whole paths, from time 0 to maturity. If `scattered`, they start all over the region."""
+        group = self.region.group if scattered else stream.copies
+        low, high = first // group * group, -(-(first + count) // group) * group
+        size, parts = -(-(self._at_once() or high - low) // group) * group, []
+        for at in range(low, high, size):
             signals.poll()
-            parts.append(self._from_start(stream, low, min(size, first + whole - low)))
-        columns = zip(*parts, strict=True)
-        joined = parts[0] if len(parts) == 1 else [torch.cat(each, dim=1) for each in columns]
-        return Paths(*(part[:, wanted] for part in joined))
+            many, dates = min(size, high - at), range(self.problem.last + 1)
+            if scattered:
+                origins = self.region.starts(stream, at // group, many // group, self.device)
+                parts.append(self.onwards(origins, group, dates, stream, at))
+            else:
+                parts.append(self._from_start(stream, at, many))
+        return _joined(parts).map(lambda part: part[:, first - low : first - low + count])
+
+    @cached_property
+    def region(self) -> Region:
+        return Region(self.view)
 
     def _at_once(self) -> int | None:
         """An even number of paths to simulate in one go, if there is a limit."""
@@ -93,12 +113,11 @@ class Simulator:
         start, dates = self.start(stream, first, count), range(self.problem.last + 1)
         return self.onwards(start, 1, dates, stream, first)
 
-    def sample(self, stream: Stream, most: int = 4096) -> Paths:
+    def sample(self, stream: Stream, most: int = 4096, scattered: bool = False) -> Paths:
         """A few thousand paths, or fewer if they are large or the supply is short."""
         count = max(64, min(most, 2**24 // (self.problem.last * self.features)))
-        return self.paths(
-            stream, 0, min(count, self.problem.process.supply(stream.purpose) or count)
-        )
+        count = min(count, self.problem.process.supply(stream.purpose) or count)
+        return self.paths(stream, 0, count, scattered)
 
     def onwards(
         self, origins: State, repeats: int, dates: range, stream: Stream, first: int
@@ -108,10 +127,13 @@ class Simulator:
         features = like.new_empty(len(dates), count, self.features)
         rewards = like.new_empty(len(dates), count)
         shocks = like.new_empty(len(dates) - 1, count, 1 + self.view.hedge.count)
+        deflators = None if origins.deflator is None else torch.empty_like(rewards)
         for i, (_, now) in enumerate(self.walk(origins, repeats, dates, stream, first)):
             rows = len(now.rewards)
             features[i].view(rows, -1, self.features).copy_(now.features[:, None])
             rewards[i].view(rows, -1).copy_(now.rewards[:, None])
+            if deflators is not None and now.deflators is not None:
+                deflators[i].view(rows, -1).copy_(now.deflators[:, None])
             if i:
                 shocks[i - 1] = now.shocks
-        return Paths(features, rewards, shocks)
+        return Paths(features, rewards, shocks, deflators)

@@ -7,7 +7,8 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from datetime import timedelta
 from typing import Any
 
@@ -17,13 +18,14 @@ from lightning.pytorch.plugins.environments import (
     SLURMEnvironment,
     TorchElasticEnvironment,
 )
-from torch import distributed
+from torch import cuda, distributed
 
 from stopping import signals
 from stopping.errors import InputError, warn
 from stopping.pricing.team import Team
 
 _PARENT = "STOPPING_PARENT_PID"
+_LAUNCHERS = "SLURM_", "TORCHELASTIC_", "MASTER_", "RANK", "NODE_RANK", "LOCAL_", "WORLD_SIZE"
 _GET_ADDRESS = 0x8915  # SIOCGIFADDR
 
 
@@ -48,6 +50,20 @@ def launched() -> bool:
     by_slurm = _slurm_starts_ranks() and _in_slurm_step() and _number("SLURM_NTASKS") > 1
     by_hand = {"MASTER_ADDR", "NODE_RANK"} <= set(os.environ)
     return by_slurm or by_hand or _number("WORLD_SIZE") > 1
+
+
+@contextmanager
+def on_its_own() -> Iterator[Any]:
+    """Hide the launcher from Lightning, so that this rank trains alone. Gives its `devices`."""
+    if not launched():
+        yield 1
+        return
+    local, gpus = _number("LOCAL_RANK", _number("SLURM_LOCALID", 0)), cuda.device_count()
+    hidden = {name: os.environ.pop(name) for name in [*os.environ] if name.startswith(_LAUNCHERS)}
+    try:
+        yield [local % gpus] if gpus else 1
+    finally:
+        os.environ.update(hidden)
 
 
 def environment(alone: bool) -> Any:
@@ -106,7 +122,7 @@ def join(trainer: Trainer) -> Team:
     if not cluster.creates_processes_externally:
         os.environ[_PARENT] = str(os.getpid())
     elif _number(_PARENT, os.getpid()) != os.getpid():
-        threading.Thread(target=_follow_parent, daemon=True).start()
+        threading.Thread(target=follow_parent, args=(_number(_PARENT),), daemon=True).start()
     strategy.launcher.launch(lambda: None)
     strategy.set_world_ranks()
     if not distributed.is_initialized():
@@ -161,9 +177,9 @@ def _interface_towards(address: str) -> str | None:
     return None
 
 
-def _follow_parent() -> None:
-    """A rank whose launcher was killed would otherwise wait for it to connect."""
-    while os.getppid() == _number(_PARENT):
+def follow_parent(parent: int) -> None:
+    """End this process when its parent does. It would otherwise wait or work for nobody."""
+    while os.getppid() == parent:
         time.sleep(0.5)
     os._exit(1)
 

@@ -29,7 +29,7 @@ class PathData(LightningDataModule):
         super().__init__()
         self.seed, self.batch_size, self.team = policy.seed, batch_size, team
         self.antithetic = antithetic and policy.problem.process.factors > 0
-        self.source = simulator(policy.view, team.device)
+        self.source, self.scattered = simulator(policy.view, team.device), policy.has_region
         self.first = team.rank * batch_size // team.size
         self.count = (team.rank + 1) * batch_size // team.size - self.first
         self.weight = self.count * team.size / batch_size
@@ -47,13 +47,13 @@ class PathData(LightningDataModule):
         if self._block is None or self._block[0] != number:
             self._block = None  # so that two blocks are never in memory
             block = self.team.attempt(
-                lambda: self.source.paths(stream, first * steps, count * steps)
+                lambda: self.source.paths(stream, first * steps, count * steps, self.scattered)
             )
             if block is None:
                 return None
             self._block = number, block
-        by_step = (part.unflatten(1, (-1, steps, stream.copies)) for part in self._block[1])
-        paths = Paths(*(part[:, :, offset].flatten(1, 2)[:, wanted] for part in by_step))
+        by_step = self._block[1].map(lambda part: part.unflatten(1, (-1, steps, stream.copies)))
+        paths = by_step.map(lambda part: part[:, :, offset].flatten(1, 2)[:, wanted])
         return Batch(paths, self.weight)
 
     def train_dataloader(self) -> "_Batches":

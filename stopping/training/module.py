@@ -11,6 +11,7 @@ from stopping.policy.objectives import joint_loss, one_date_loss
 from stopping.policy.policy import Policy
 from stopping.policy.settings import Optimiser
 from stopping.training.data import Batch
+from stopping.training.soap import Soap
 
 _RISE = 0.03  # the share of the steps over which the default learning rate climbs
 
@@ -59,6 +60,8 @@ class StoppingModule(LightningModule):
         rate = self.settings.learning_rate
         if self.settings.name == "sgd":
             return torch.optim.SGD(self.parameters(), rate)
+        if self.settings.name == "soap":
+            return Soap(self.parameters(), rate)
         clipped = bool(self.trainer.gradient_clip_val)
         return torch.optim.Adam(self.parameters(), rate, fused=not clipped)
 
@@ -80,7 +83,7 @@ class StoppingModule(LightningModule):
 
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
         done, step, steps = self.stage()
-        warm = self.scheduled(step) < self.objective.warm_start * steps
+        warm = self.scheduled(step) < (self.objective.warm_start or 0) * steps
         if self.objective.backward:
             date = self.policy.problem.last - 1 - done
             loss, self.reward = one_date_loss(self.policy, batch.paths, date, warm)

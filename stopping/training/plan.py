@@ -13,6 +13,7 @@ from stopping.policy.settings import Model
 from stopping.policy.value import SHAPE, basis_size
 from stopping.pricing.loop import block_size, power_of_two
 from stopping.pricing.team import Team
+from stopping.problem.problem import Problem
 from stopping.simulation.fastest import simulator
 from stopping.simulation.plain import Simulator
 
@@ -38,9 +39,12 @@ class Data:
         checks.flag("antithetic", self.antithetic)
 
 
-def default_steps(dates: int) -> int:
-    """More steps make up for the smaller batches of many dates, until they cost too much."""
-    return 800 if 32 < dates <= 128 else 500
+def default_steps(problem: Problem, model: Model, short: bool) -> int:
+    """Without knots, more steps make up for the smaller batches of many dates, until they cost too
+    much. A training is `short` if it starts from another policy."""
+    steps = 800 if 32 < problem.last <= 128 and not model.network.knots else 500
+    steps = 400 if model.optimiser.name == "soap" else steps
+    return steps // 4 if short else steps
 
 
 def usual_batch(source: Simulator, model: Model, team: Team) -> int:
@@ -48,6 +52,8 @@ def usual_batch(source: Simulator, model: Model, team: Team) -> int:
     the gradient. A GPU takes several times as many as two cores, and each GPU takes its own."""
     problem = source.problem
     batch = power_of_two(16384 / problem.last, 128, 512)
+    if model.network.knots:
+        batch = power_of_two(22000 / problem.last, 16, 256)
     batch *= max((block.effort for block in source.view.blocks), default=1)
     if not (model.objective.value_network and problem.process.factors):
         batch *= 4

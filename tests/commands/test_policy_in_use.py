@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 import torch
 from helpers import max_call, put, quick, states, untrained
+from stopping.plots.decisions import boundary, sample_decisions
 
 import stopping as s
 from stopping.errors import StoppingWarning
 from stopping.kernels.streams import Stream
-from stopping.policy.regions import boundary, sample_decisions
 from stopping.pricing.lattice import backward_induction
 from stopping.simulation.fastest import simulator
 

@@ -116,9 +116,9 @@ def test_the_ranks_shares_average_to_the_whole_batchs_gradient():
 
 def test_no_path_serves_two_steps():
     data = PathData(untrained(max_call(3)), 512, True, Team())
-    steps = range(2 * data.hand + 1)
+    steps = range(2 * data.steps_per_block + 1)
     shocks = torch.cat([data.batch(step).paths.shocks[0] for step in steps])
-    assert data.hand > 1 and len(shocks.unique(dim=0)) == 512 * len(steps)
+    assert data.steps_per_block > 1 and len(shocks.unique(dim=0)) == 512 * len(steps)
     assert torch.equal(shocks[::2], -shocks[1::2])
 
 

@@ -9,15 +9,17 @@ from torch import Tensor
 
 from stopping import checks
 from stopping.errors import InputError
+from stopping.problem.exercise import Exercise
 from stopping.problem.part import TOLERANCE, subdivide
 from stopping.problem.payoffs.basket import Basket
 from stopping.problem.payoffs.payoff import Move, Payoff
 from stopping.problem.payoffs.schedule import Dates, Schedule
 from stopping.problem.payoffs.structured import Wrapper
+from stopping.problem.payoffs.vanilla import Vanilla
 from stopping.problem.processes.gaussian import BlackScholes
 from stopping.problem.processes.process import Process
 
-_REBATE_STEPS = 50  # a rebate is paid at the end of a step, so steps must be short
+_REBATE_STEPS = 50  # a rebate is discounted from the middle of a step, so steps must be short
 
 
 class Barrier(Wrapper):
@@ -37,6 +39,8 @@ class Barrier(Wrapper):
     past_advice = "The barrier is taken as not breached on them."
     _maturity = math.inf
     _market: BlackScholes
+    _last_chance, _opening = 0.0, math.inf
+    """What an American holder takes just before a continuous knock-out, and from when."""
 
     def __init__(
         self,
@@ -62,6 +66,10 @@ class Barrier(Wrapper):
         self.names, self.barriers = ("breached", *payoff.names), (self.level, *payoff.barriers)
         self.bridges = self.continuous or payoff.bridges
 
+    @property
+    def pays_while_waiting(self) -> bool:
+        return self.rebate > 0 or self.payoff.pays_while_waiting
+
     def on_process(self, process: Process) -> Self:
         bound = super().on_process(process)
         if not self.continuous:
@@ -76,6 +84,20 @@ class Barrier(Wrapper):
         if self.level <= 0 or bound.basket.weights(1).array[0] <= 0:
             raise InputError("monitoring", "continuous needs a level and a weight above 0")
         return bound._with(_market=process)
+
+    def on_exercise(self, exercise: Exercise) -> Self:
+        bound = super().on_exercise(exercise)
+        if not (exercise.american and self.continuous and self.out):
+            return bound
+        if not isinstance(self.payoff, Vanilla):
+            cause = "continuous goes with style american only around a Call, Put, Forward or Legs"
+            raise InputError("monitoring", cause)
+        at_level = float(self.payoff.settle(torch.tensor(self.level)))
+        return bound._with(_last_chance=at_level, _opening=exercise.window[0] + TOLERANCE)
+
+    def jump_times(self, times: np.ndarray) -> np.ndarray:
+        rebate_due = times[-1:] if self.rebate and not self.out else times[:0]
+        return np.concatenate((super().jump_times(times), rebate_due))
 
     def event_times(self, times: np.ndarray) -> np.ndarray:
         events = [super().event_times(times)]
@@ -127,10 +149,13 @@ class Barrier(Wrapper):
         flow = self.payoff.cash_flow(start, end, prices, memory[:, 1:])
         return None if flow is None else flow * self._alive(memory)
 
-    def breach_flow(self, before: Tensor, after: Tensor) -> Tensor | None:
-        inner = self.payoff.breach_flow(before[:, 1:], after[:, 1:])
+    def breach_flow(self, start: float, end: float, before: Tensor, after: Tensor) -> Tensor | None:
+        inner = self.payoff.breach_flow(start, end, before[:, 1:], after[:, 1:])
         inner = None if inner is None else inner * self._alive(after)
-        if not (self.rebate and self.out):
+        amount = max(self.rebate, self._last_chance) if end > self._opening else self.rebate
+        if not (amount and self.out):
             return inner
-        flow = self.rebate * (after[:, 0] - before[:, 0])
+        if self.continuous:  # on average, the level was touched in the middle of the step
+            amount *= self._market.discount((start + end) / 2) / self._market.discount(end)
+        flow = amount * (after[:, 0] - before[:, 0])
         return flow if inner is None else flow + inner

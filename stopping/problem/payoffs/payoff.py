@@ -3,11 +3,15 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple, Self
 
+import numpy as np
 from torch import Tensor
 
+from stopping.errors import InputError
+from stopping.problem.exercise import Exercise
 from stopping.problem.part import Timed
 from stopping.problem.payoffs.basket import Basket
 from stopping.problem.processes.process import Process
+from stopping.problem.processes.term_structure import TermStructureModel
 
 
 class Move(NamedTuple):
@@ -27,6 +31,7 @@ class Payoff(Timed, ABC):
     and `update`. Prices are [path, asset].
     """
 
+    interface: tuple[str, ...] = "value", "initial", "update", "cash_flow", "features"
     nonnegative: bool = False
     """True if neither `value` nor `cash_flow` is ever negative: stopping for 0 is then no use."""
     minimise: bool = False
@@ -39,6 +44,12 @@ class Payoff(Timed, ABC):
     """True if it depends on what the prices did within a step, and so defines `between`."""
     names: tuple[str, ...] = ()
     """Names of the memory's columns."""
+    feature_names: tuple[str, ...] = ()
+    """Names of the leading columns of `features`, for figures."""
+
+    @property
+    def pays_while_waiting(self) -> bool:
+        return type(self).cash_flow is not Payoff.cash_flow
 
     @abstractmethod
     def value(self, time: float, prices: Tensor, memory: Tensor) -> Tensor:
@@ -60,12 +71,26 @@ class Payoff(Timed, ABC):
         """The memory after what happened within a step, before `update` sees its end."""
         return memory
 
-    def breach_flow(self, before: Tensor, after: Tensor) -> Tensor | None:
-        """The amount [path] paid because the `barriers` columns of the memory changed."""
+    def breach_flow(self, start: float, end: float, before: Tensor, after: Tensor) -> Tensor | None:
+        """The amount [path] paid at a step's end because the `barriers` columns changed."""
         return None
+
+    def jump_times(self, times: np.ndarray) -> np.ndarray:
+        return self.event_times(times)
+
+    def exercise_terms(self, exercise: Exercise) -> Exercise:
+        """The exercise schedule, completed by whatever the contract itself says about it."""
+        return exercise
+
+    def on_exercise(self, exercise: Exercise) -> Self:
+        """A copy that knows the exercise terms, if it needs them."""
+        return self
 
     def on_process(self, process: Process) -> Self:
         """A copy that knows the process, whose assets' order labelled weights must follow."""
+        if self.basket and isinstance(process, TermStructureModel):
+            cause = f"needs prices, but {type(process).__name__} gives a curve of interest rates"
+            raise InputError("", f"a {type(self).__name__} {cause}")
         basket = self.basket and self.basket.for_assets(process.names[: process.assets])
         return self if basket is self.basket else self._with(basket=basket)
 

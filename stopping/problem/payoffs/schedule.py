@@ -9,6 +9,7 @@ import numpy as np
 from stopping import checks
 from stopping.dates import Calendar, read_times
 from stopping.errors import InputError
+from stopping.problem.exercise import Exercise
 from stopping.problem.part import TOLERANCE, dropped, passed
 from stopping.problem.payoffs.payoff import Payoff
 
@@ -20,7 +21,7 @@ class Schedule:
     the exercise times. `event` is what one of them is called."""
 
     def __init__(self, key: str, given: Dates, event: str) -> None:
-        self.key, self.event = key, event
+        self.key, self.event, self.given = key, event, given is not None
         self.listed = read_times(key, given) if checks.is_list(given) else None
         counted = given is not None and self.listed is None
         if counted and isinstance(given, str):
@@ -47,6 +48,7 @@ class Scheduled(Payoff):
     """A payoff that acts on dates of its own."""
 
     schedule: Schedule
+    continuous = False
     dates = np.empty(0)
     past_advice = ""
     """What a user should know if some of the dates are past."""
@@ -62,6 +64,15 @@ class Scheduled(Payoff):
 
     def event_times(self, times: np.ndarray) -> np.ndarray:
         return self.schedule.resolve(times)
+
+    def jump_times(self, times: np.ndarray) -> np.ndarray:
+        return self.schedule.resolve(times) if self.schedule.given else np.empty(0)
+
+    def on_exercise(self, exercise: Exercise) -> Self:
+        if exercise.american and not (self.schedule.given or self.continuous):
+            cause = "is required with style american, which has no exercise dates to default to"
+            raise InputError(self.schedule.key, cause)
+        return self
 
     def on_grid(self, times: np.ndarray, grid: np.ndarray) -> Self:
         return self._with(dates=self.schedule.resolve(times))

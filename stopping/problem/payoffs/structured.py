@@ -10,6 +10,7 @@ from torch import Tensor
 from stopping import checks
 from stopping.dates import Calendar
 from stopping.errors import InputError
+from stopping.problem.exercise import Exercise
 from stopping.problem.part import TOLERANCE, dropped
 from stopping.problem.payoffs.basket import Basket
 from stopping.problem.payoffs.payoff import Move, Payoff
@@ -37,6 +38,15 @@ class Wrapper(Scheduled):
     def on_process(self, process: Process) -> Self:
         payoff = self.payoff.on_process(process)
         return self._with(payoff=payoff, basket=payoff.basket)
+
+    def exercise_terms(self, exercise: Exercise) -> Exercise:
+        return self.payoff.exercise_terms(exercise)
+
+    def on_exercise(self, exercise: Exercise) -> Self:
+        return super().on_exercise(exercise)._with(payoff=self.payoff.on_exercise(exercise))
+
+    def jump_times(self, times: np.ndarray) -> np.ndarray:
+        return np.concatenate((super().jump_times(times), self.payoff.jump_times(times)))
 
     def check(self, assets: int) -> None:
         self.payoff.check(assets)
@@ -73,8 +83,8 @@ class Coupons(Wrapper):
     def between(self, move: Move, memory: Tensor) -> Tensor:
         return self.payoff.between(move, memory)
 
-    def breach_flow(self, before: Tensor, after: Tensor) -> Tensor | None:
-        return self.payoff.breach_flow(before, after)
+    def breach_flow(self, start: float, end: float, before: Tensor, after: Tensor) -> Tensor | None:
+        return self.payoff.breach_flow(start, end, before, after)
 
     def update(self, start: float, end: float, prices: Tensor, memory: Tensor) -> Tensor:
         return self.payoff.update(start, end, prices, memory)
@@ -129,6 +139,10 @@ class ReverseConvertible(Scheduled):
         self.barriers = (self.barrier,)
         self.schedule = Schedule("monitoring", monitoring, "barrier observation")
         self.basket = Basket("min", weights, None)
+
+    def jump_times(self, times: np.ndarray) -> np.ndarray:
+        """At maturity the nominal turns into the worst asset."""
+        return np.append(super().jump_times(times), times[-1])
 
     def on_grid(self, times: np.ndarray, grid: np.ndarray) -> Self:
         return super().on_grid(times, grid)._with(_maturity=times[-1])

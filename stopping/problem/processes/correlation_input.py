@@ -29,6 +29,21 @@ def read(given: Any) -> tuple[str, Matrix | float]:
     return "correlation", checks.number("correlation", given)
 
 
+def read_plain(given: Any) -> np.ndarray:
+    """One number, as shape [], or a matrix, between things that have no names."""
+    form, value = read(given)
+    if form == LOADINGS:
+        raise InputError("correlation", "must be one number or a matrix here, not loadings")
+    return np.asarray(value.values if isinstance(value, Matrix) else value)
+
+
+def as_matrix(value: np.ndarray, size: int) -> np.ndarray:
+    """One number or a matrix as a checked matrix [size, size]."""
+    correlation = from_value(value, size)
+    root = np.array([correlation.loadings(unit) for unit in np.eye(size)])
+    return np.asarray(root @ root.T)
+
+
 def from_loadings(loadings: np.ndarray) -> Correlation:
     explained = (loadings**2).sum(1)
     for row in np.flatnonzero(explained > 1 + 1e-3)[:1]:

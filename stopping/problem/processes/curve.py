@@ -10,6 +10,7 @@ import numpy as np
 from stopping import checks
 from stopping.dates import Calendar, Time, has_dates, looks_like_a_date, read_times
 from stopping.errors import InputError, under
+from stopping.problem.part import TOLERANCE
 
 
 class Curve:
@@ -31,7 +32,7 @@ class Curve:
             return
         with under(key):
             self._read(given)
-        if not has_dates(self.times):
+        if not self.needs_calendar:
             self._place(Calendar())
 
     def _read(self, given: Mapping[str, Any]) -> None:
@@ -49,6 +50,7 @@ class Curve:
 
     def _place(self, calendar: Calendar) -> None:
         """Turn the quotes into the values that hold between knots after time 0."""
+        self._calendar = calendar
         times, self.notes = calendar.each(f"{self.key}.times", self.times), []
         live = np.diff(times.clip(0), prepend=0) > 0
         if meant := looks_like_a_date(times[0]):
@@ -72,7 +74,7 @@ class Curve:
         self.knots, self.values = times[:-1], values
 
     def dated(self, calendar: Calendar) -> "Curve":
-        if not has_dates(self.times):
+        if not self.needs_calendar:
             return self
         twin = copy.copy(self)
         twin._place(calendar)
@@ -86,8 +88,49 @@ class Curve:
         """The integral of value ** power from start to end, of shape [] or [asset]."""
         if not len(self.knots):
             return np.asarray((end - start) * self.values[0] ** self.power)
-        edges = np.concatenate(([start], np.clip(self.knots, start, end), [end]))
-        return np.asarray(np.diff(edges) @ self.values**self.power)
+        edges, values = self.pieces(start, end)
+        return np.asarray(np.diff(edges) @ values**self.power)
+
+    @property
+    def needs_calendar(self) -> bool:
+        return has_dates(self.times)
+
+    def single(self) -> "Curve":
+        """Itself, unless it has a value for each asset."""
+        if self.shape:
+            raise InputError(self.key, "must be one number or {times, values}, not one per asset")
+        return self
+
+    def instantaneous(self) -> "Curve":
+        """Itself, unless its values are averages from time 0, which have no meaning for it."""
+        if self.kind == "average":
+            raise InputError(f"{self.key}.kind", "must be forward: each value holds up to its time")
+        return self
+
+    def labels(self) -> list[str]:
+        """A name for each quote."""
+        return [f"{t:g}y" if isinstance(t, float) else str(t) for t in self.times] or ["all"]
+
+    def requoted(self, amounts: np.ndarray) -> "Curve":
+        """With an amount [] or [quote] added to the values as they were given."""
+        twin = copy.copy(self)
+        twin.values = twin.quotes = self.quotes + amounts
+        if self.times:
+            twin._place(self._calendar)
+        return twin
+
+    def pieces(self, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
+        """Edges [piece + 1] from start to end, and the value that holds between each two."""
+        return np.concatenate(([start], np.clip(self.knots, start, end), [end])), self.values
+
+    def at(self, time: float) -> np.ndarray:
+        """The value [] or [asset] that holds up to and at a time."""
+        return np.asarray(self.values[np.searchsorted(self.knots, time - TOLERANCE)])
+
+    def changes(self, size: float) -> np.ndarray:
+        """The knots at which a value moves by more than size."""
+        moves = abs(np.diff(self.values.reshape(len(self.values), -1), axis=0)).max(1)
+        return self.knots[moves > size]
 
     def shifted(self, amount: np.ndarray) -> "Curve":
         twin = copy.copy(self)

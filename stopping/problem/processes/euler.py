@@ -27,6 +27,8 @@ class SDE(Process):
         factors: How many Brownian motions drive it. By default, one per column.
     """
 
+    interface = "__init__", "drift", "diffusion"
+
     def __init__(
         self, start: PerAsset, rate: float = 0.0, max_step: float = 0.01, factors: int | None = None
     ) -> None:
@@ -101,7 +103,7 @@ class LocalVolatility(SharePrices):
         self.interpolate = checks.flag("interpolate", interpolate)
         # An interpolated path carries its slope, which would give its future away.
         self.hidden = self.assets if interpolate else 0
-        self.any_time = not interpolate
+        self.any_time = self.movable = not interpolate
         self._shift = Constant(0.0)
 
     def volatility(self, time: float, prices: Tensor) -> Tensor:

@@ -102,6 +102,10 @@ class GaussianProcess(SharePrices):
         knots = self.volatility.knots if self.volatility.shape else np.empty(0)
         return np.concatenate((knots, self.carry.cash.times))
 
+    def change_times(self, times: np.ndarray) -> np.ndarray:
+        steep = self.volatility.changes(self.volatility.values.mean() / 10)
+        return np.concatenate((super().change_times(times), steep))
+
     def traits(self) -> np.ndarray | None:
         curves = (self.volatility, self.carry.dividend_yield, self.carry.drift)
         uneven = [curve for curve in curves if curve is not None and curve.shape]

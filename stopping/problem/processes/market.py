@@ -20,6 +20,7 @@ PerAsset = float | Sequence[float] | Mapping[str, Any]
 TermStructure = PerAsset | Mapping[str, Any]
 Rows = Sequence[Sequence[float]]
 Payments = Sequence[Mapping[str, Any]]
+_STEEP = 0.01  # a change in a rate or a yield that moves the exercise boundary at once
 
 
 def spots(given: Any) -> np.ndarray:
@@ -84,9 +85,7 @@ class Carry:
         proportional_dividends: Payments = (),
         drift: Any = None,
     ) -> None:
-        self.rate = Curve("rate", rate)
-        if self.rate.shape:
-            raise InputError("rate", "must be one number or {times, values}, not one per asset")
+        self.rate = Curve("rate", rate).single()
         self.dividend_yield = Curve("dividend_yield", dividend_yield)
         self.drift = None if drift is None else Curve("drift", drift)
         if self.drift is not None and self.dividend_yield.values.any():
@@ -146,6 +145,14 @@ class SharePrices(Process):
     """A process whose drift and discounting come from a Carry."""
 
     carry: Carry
+    movable = True
+
+    def jump_times(self, times: np.ndarray) -> np.ndarray:
+        return np.concatenate((self.carry.cash.times, self.carry.proportional.times))
+
+    def change_times(self, times: np.ndarray) -> np.ndarray:
+        steep = [curve.changes(_STEEP) for curve in self.carry.curves]
+        return np.concatenate((self.jump_times(times), *steep))
 
     def dated(self, calendar: Calendar) -> Self:
         return self._with(carry=self.carry.dated(calendar))

@@ -19,6 +19,14 @@ class Process(Timed, ABC):
     all randomness comes in through `noise`.
     """
 
+    interface: tuple[str, ...] = (
+        "initial",
+        "step",
+        "discount",
+        "numeraire_growth",
+        "features",
+        "event_times",
+    )
     assets: int = 1
     """How many leading columns of the state are prices that a payoff reads."""
     start_factors: int = 0
@@ -27,6 +35,10 @@ class Process(Timed, ABC):
     """How many trailing columns of the state no policy may see."""
     any_time: bool = True
     """Whether `step` is right between any two times, as theta needs."""
+    movable: bool = False
+    """Whether paths may start from other prices, so that a policy can learn today's decision."""
+    ordered_factors: bool = False
+    """Whether the normals of `step` come in the order of their importance."""
     rate: float = 0.0
     """The continuously compounded rate that `discount` uses."""
     names: tuple[str, ...] = ()
@@ -50,7 +62,15 @@ class Process(Timed, ABC):
         """A new state at time `end`, from the state at `start` and noise [path, factors]."""
 
     def discount(self, time: float) -> float:
+        """What 1 paid at this time is worth today."""
         return math.exp(-self.rate * time)
+
+    def numeraire_growth(
+        self, before: Tensor, after: Tensor, start: float, end: float
+    ) -> Tensor | None:
+        """The factor [path] by which the numeraire grows over a step between two states, if it
+        depends on the path. Payments are then divided by the numeraire, which starts at 1."""
+        return None
 
     def features(self, time: float, state: Tensor) -> Tensor:
         """What a policy should see [path, feature] besides the prices."""

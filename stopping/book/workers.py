@@ -1,0 +1,122 @@
+"""Sharing a book's chains among cores or ranks.
+
+Workers meet only in a directory: each takes any unfinished chain that nobody has locked.
+"""
+
+import multiprocessing
+import os
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from pathlib import Path
+from typing import Any
+
+import torch
+from filelock import FileLock, Timeout
+
+from stopping import signals
+from stopping.book.rows import Row, Trades, plan, solve_chain
+from stopping.errors import InputError, Interrupted
+from stopping.pricing.loop import progress_bar
+from stopping.quiet import is_leader, quiet_lightning
+from stopping.training import cluster
+
+Work = Callable[[Callable[[], object]], None]  # takes what to call after each row
+
+
+@contextmanager
+def solved(
+    trades: Trades, count: int, out: Path | None, shown: bool, keep_policies: bool = False
+) -> Iterator[list[Row]]:
+    """Every row, once it is finished. Without `out`, their files last as long as this block."""
+    launched, shown = cluster.launched(), shown and is_leader()
+    if launched and out is None:
+        raise InputError("out", "is required, as the directory in which the ranks share a book")
+    with nullcontext(out) if out else tempfile.TemporaryDirectory() as place, signals.deferred():
+        folder = _book_folder(Path(place))
+        rows, chains = plan(trades, count, folder, keep_policies)
+        unfinished = {row.number for chain in chains for row in chain}
+        with progress_bar("Book", "trade", 0, count, shown) as bar, cluster.on_its_own() as devices:
+
+            def show() -> None:
+                unfinished.difference_update([n for n in unfinished if rows[n].record()])
+                bar.update(count - len(unfinished) - bar.n)
+
+            def work(after_each_row: Callable[[], object]) -> None:
+                for chain in chains:
+                    with suppress(Timeout), _lock(chain).acquire(timeout=0), quiet_lightning():
+                        if not all(row.record() for row in chain):
+                            solve_chain(chain, trades, devices, keep_policies, after_each_row)
+
+            try:
+                workers = 1 if launched else min(_cores(), len(chains))
+                _in_workers(work, workers, show) if workers > 1 else work(show)
+                for chain in chains:  # other ranks may still be at work
+                    while not _is_free(chain):
+                        _pause(show)
+            except Interrupted as stop:
+                stop.advice = f" To continue, give the same command with --out {out}" if out else ""
+                raise
+            show()
+        yield rows
+
+
+def _book_folder(out: Path) -> Path:
+    folder = out / "trades"
+    if any(out.glob("[!.]*")) and not folder.is_dir():
+        raise InputError("out", f"{out} is not empty, and holds no book")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError("out", f"cannot write to {out}: {error.strerror}") from None
+    return folder
+
+
+def _lock(chain: list[Row]) -> FileLock:
+    assert chain[-1].file is not None
+    return FileLock(chain[-1].file.with_suffix(".lock"))
+
+
+def _is_free(chain: list[Row]) -> bool:
+    with suppress(Timeout), _lock(chain).acquire(timeout=0):
+        return True
+    return False
+
+
+def _cores() -> int:
+    """How many processes may be forked. CUDA does not survive a fork."""
+    may_fork = sys.platform == "linux" and not multiprocessing.current_process().daemon
+    return torch.get_num_threads() if may_fork and not torch.cuda.is_available() else 1
+
+
+def _pause(show: Callable[[], None]) -> None:
+    time.sleep(0.2)
+    show()
+    if signals.received():
+        raise Interrupted(signals.received())
+
+
+def _in_workers(work: Work, count: int, show: Callable[[], None]) -> None:
+    context = multiprocessing.get_context("fork")
+    given = work, os.getpid()
+    workers: list[Any] = [context.Process(target=_serve, args=given) for _ in range(count)]
+    try:
+        for worker in workers:
+            worker.start()
+        while any(worker.is_alive() for worker in workers):
+            _pause(show)
+    finally:
+        for worker in filter(lambda worker: worker.pid, workers):
+            worker.kill()
+            worker.join()
+    if signals.received():
+        raise Interrupted(signals.received())
+
+
+def _serve(work: Work, parent: int) -> None:
+    threading.Thread(target=cluster.follow_parent, args=(parent,), daemon=True).start()
+    with suppress(KeyboardInterrupt):
+        work(lambda: None)

@@ -1,0 +1,1 @@
+"""Figures of a policy, for notebooks, the report and TensorBoard."""

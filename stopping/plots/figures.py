@@ -1,0 +1,182 @@
+"""The figures of a policy: its training, when it exercises, and where."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from stopping.plots.canvas import EXERCISE, HOLD, INK, Canvas, over_time, panels
+from stopping.plots.decisions import (
+    Sampled,
+    Span,
+    boundary,
+    has_one_price,
+    sample_decisions,
+    telling_inputs,
+)
+from stopping.policy.policy import Policy
+from stopping.problem.problem import Problem
+
+_MOST_DATES, _MOST_COUNTS = 130, 6  # that a boundary is drawn for
+_LEVELS = "price ranked 1", "basket"  # the inputs that a strike or a barrier applies to
+
+
+def verbs(problem: Problem) -> tuple[str, str]:
+    """The words for stopping and for waiting."""
+    return ("Issuer calls", "No call") if problem.payoff.minimise else ("Exercise", "Hold")
+
+
+def figures(policy: Policy, times: Sequence[float], shares: Sequence[float]) -> dict[str, Canvas]:
+    """By title. `shares` are those of the paths that exercise at each of the times."""
+    problem = policy.problem
+    noun = "Call" if problem.payoff.minimise else "Exercise"
+    drawn = {f"{noun} dates": exercise_dates(problem, np.array(times), shares)}
+    if problem.last > 1:
+        sampled = sample_decisions(policy)
+        if sampled.states and has_one_price(problem):
+            drawn[f"{noun} boundary"] = exercise_boundary(policy, sampled)
+        else:
+            drawn[f"{noun} region"] = exercise_region(policy, sampled)
+    return drawn
+
+
+def training_curve(history: list[list[float]], final: float | None) -> Canvas:
+    figure, (axes,) = panels(1, "Training step", "Value of waiting")
+    step, price, error = np.array(history).T
+    low, high = price - 1.96 * error, price + 1.96 * error
+    axes.fill_between(step, low, high, color=HOLD, alpha=0.15, lw=0)
+    label = "A small validation sample, with its 95% band"
+    axes.plot(step, price, "o-", color=HOLD, ms=4, label=label)
+    if final is not None:
+        axes.axhline(final, color=EXERCISE, ls="--", label="Final price")
+    axes.ticklabel_format(useOffset=False)
+    figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    return figure
+
+
+def exercise_dates(problem: Problem, times: np.ndarray, shares: Sequence[float]) -> Canvas:
+    if problem.exercise.american:  # its grid is ours, and no term of the contract
+        figure, axes = over_time(problem, "Share of paths so far")
+        axes.fill_between(times, np.cumsum(shares), step="post", color=EXERCISE, alpha=0.3, lw=0)
+        axes.step(times, np.cumsum(shares), where="post", color=EXERCISE)
+    else:
+        figure, axes = over_time(problem, "Share of paths")
+        width = 0.7 * (np.diff(times).min() if len(times) > 1 else times[0] / 10 or 0.01)
+        early = slice(-1 if problem.payoff.minimise else None)
+        axes.bar(times[early], shares[early], width, color=EXERCISE)
+        if problem.payoff.minimise:
+            axes.bar(times[-1], shares[-1], width, color=HOLD, label="Runs to maturity")
+            axes.legend(frameon=False, loc="upper center")
+    axes.set_ylim(bottom=0)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    return figure
+
+
+def _terms(problem: Problem) -> dict[str, float]:
+    """The strike and the barriers, by label."""
+    levels = {f"Barrier {level:g}": level for level in problem.payoff.barriers}
+    payoff = problem.payoff
+    while not hasattr(payoff, "strike") and hasattr(payoff, "payoff"):
+        payoff = payoff.payoff
+    if payoff.basket is not None and hasattr(payoff, "strike"):
+        levels[f"Strike {payoff.strike:g}"] = payoff.strike
+    return levels
+
+
+def _draw_terms(problem: Problem, axes: Axes, upright: bool, labelled: bool = True) -> None:
+    for label, level in _terms(problem).items():
+        style = "--" if label.startswith("Strike") else ":"
+        line = axes.axvline if upright else axes.axhline
+        line(level, color=INK, lw=1, ls=style, label=label if labelled else None)
+
+
+def _never(problem: Problem) -> str:
+    return "The issuer never calls." if problem.payoff.minimise else "Early exercise never pays."
+
+
+def exercise_boundary(policy: Policy, sampled: Sampled) -> Canvas:
+    problem, (name, prices) = policy.problem, next(iter(sampled.states.items()))
+    figure, axes = over_time(problem, "Price" if name == "asset_1" else name)
+    low, high = np.quantile(prices.numpy(), [0.025, 0.975], axis=1)
+    axes.fill_between(problem.times, low, high, color=HOLD, alpha=0.12, lw=0, label="95% of paths")
+    first = policy.first if policy.has_region or problem.process.random_start else 1
+    spaced = np.linspace(first, problem.last, min(_MOST_DATES, problem.last + 1 - first))
+    dates, shown = spaced.round().astype(int), [low[0], high[0], *_terms(problem).values()]
+    most = problem.rights.most if problem.rights else 1
+    counts = np.unique(np.linspace(1, most, _MOST_COUNTS).round().astype(int))
+    for number, left in enumerate(counts):
+        spans = [boundary(policy, sampled, int(date), int(left)) for date in dates]
+        if most == 1:
+            shown += _draw_region(problem, axes, problem.times[dates], spans)
+            continue
+        colour = colormaps["viridis"](0.85 * number / (len(counts) - 1))
+        label = f"{left} right{'s' * (int(left) > 1)} left"
+        shown += _draw_edges(axes, problem.times[dates], spans, colour, label)
+    _draw_terms(problem, axes, upright=False)
+    # Far from today's price and from the boundary, there is nothing to see.
+    shown += [low[len(low) // 2], high[len(high) // 2]]
+    margin = np.ptp(shown) / 6 or 1
+    axes.set_ylim(min(shown) - margin, max(shown) + margin)
+    figure.legend(loc="outside upper center", ncols=4 + (most == 1), frameon=False)
+    return figure
+
+
+def _draw_edges(
+    axes: Axes, times: np.ndarray, spans: list[list[Span]], colour: object, label: str | None
+) -> list[float]:
+    """Join the edges of each date's widest span. Returns them."""
+    widest = [max(each, key=lambda s: s.high - s.low) if each else None for each in spans]
+    lows = [span.low if span and span.low_is_edge else np.nan for span in widest]
+    highs = [span.high if span and span.high_is_edge else np.nan for span in widest]
+    marker = "o" if len(times) < 30 else ""
+    for edges, name in (lows, label), (highs, None):
+        axes.plot(times, edges, marker=marker, color=colour, ms=4, lw=1.5, label=name)
+    return [edge for edge in lows + highs if not np.isnan(edge)]
+
+
+def _draw_region(
+    problem: Problem, axes: Axes, times: np.ndarray, spans: list[list[Span]]
+) -> list[float]:
+    if not any(spans[:-1]):
+        axes.text(0.5, 0.92, _never(problem), transform=axes.transAxes, ha="center", color=INK)
+        return []
+    at = [time for time, each in zip(times, spans, strict=True) for _ in each]
+    lows, highs = np.array([span[:2] for each in spans for span in each]).T
+    axes.vlines(at, lows, highs, color=EXERCISE, alpha=0.25, lw=3, label=verbs(problem)[0])
+    return _draw_edges(axes, times, spans, EXERCISE, "Boundary")
+
+
+def exercise_region(policy: Policy, sampled: Sampled) -> Canvas:
+    """Simulated states at up to three dates, those at which most paths would stop."""
+    counts, problem = sampled.stops.sum(1), policy.problem
+    active = [date for date in sampled.dates if date and counts[date] >= counts[1:].max() / 20]
+    dates = sorted({active[len(active) * n // 2 - (n == 2)] for n in range(3)})
+    (x_name, x), (y_name, y) = telling_inputs(policy, sampled)
+    figure, each = panels(len(dates), *(_in_words(policy, name) for name in (x_name, y_name)))
+    (stop, hold), calendar = verbs(problem), problem.exercise.calendar
+    for axes, date in zip(each, dates, strict=True):
+        stops, first = sampled.stops[date], date == dates[0]
+        for chosen, colour, label in (~stops, HOLD, hold), (stops, EXERCISE, stop):
+            shown = label if first else None
+            axes.scatter(x[date, chosen], y[date, chosen], 4, colour, alpha=0.6, lw=0, label=shown)
+        if x_name in _LEVELS or (x_name == problem.columns()[0] and problem.process.assets == 1):
+            _draw_terms(problem, axes, upright=True, labelled=first)
+        time = problem.times[date]
+        axes.set_title(calendar.show(time) if calendar.today else f"{time:.3g} years", fontsize=10)
+    if not counts.any():
+        figure.supxlabel(_never(problem), fontsize=10)
+    figure.legend(loc="outside upper center", ncols=4, frameon=False, markerscale=3)
+    return figure
+
+
+def _in_words(policy: Policy, name: str) -> str:
+    """A ranked price as the trade would name it."""
+    ranking = policy.view.ranking
+    if ranking is None or not name.startswith("price ranked "):
+        return name
+    rank = int(name.rpartition(" ")[2])
+    place = {1: "", 2: "second ", 3: "third "}.get(rank, f"{rank}th ")
+    what = "price" if ranking.scale(policy.problem) is None else "weighted price"
+    return f"{place}{'best' if ranking.sign > 0 else 'worst'} {what}"

@@ -1,0 +1,58 @@
+"""Neighbouring dates share what they learn: each date's weights lie between those of two knots."""
+
+import itertools
+
+import numpy as np
+
+from stopping.problem.part import TOLERANCE, is_built_in
+from stopping.problem.problem import Problem
+
+KNOTS = 10
+MANY_DATES = 32
+MANY_WITH_RIGHTS = 100  # the best rule changes whenever one right fewer fits in
+_UNEVEN = 4.5  # neighbouring steps that differ by more than a long weekend does from a day
+
+
+def usual_knots(problem: Problem) -> int:
+    """0 if the dates are few, or may be unlike their neighbours."""
+    if not problem.exercise.american:
+        known = is_built_in(problem.process) and _wholly_built_in(problem.payoff)
+        if not known or problem.last <= (MANY_WITH_RIGHTS if problem.rights else MANY_DATES):
+            return 0
+    return KNOTS if interpolation(problem, 0, KNOTS).shape[1] < problem.last / 2 else 0
+
+
+def _wholly_built_in(payoff: object) -> bool:
+    inner = getattr(payoff, "payoff", None)
+    return is_built_in(payoff) and (inner is None or _wholly_built_in(inner))
+
+
+def interpolation(problem: Problem, first: int, knots: int) -> np.ndarray:
+    """The weights [date, knot] for the dates from `first` to the last before maturity.
+
+    Knots lie on dates, evenly in the square root of the dates left until the next abrupt change,
+    as the exercise boundary moves.
+    """
+    count, stretches = problem.last - first, []
+    for start, end in itertools.pairwise(_edges(problem, first)):
+        own = max(2, round(knots * np.sqrt((end - start) / count)))
+        position = np.sqrt(np.arange(end - start, 0, -1))
+        wanted = np.linspace(position[0], 1, own)
+        at = np.unique(position[abs(position - wanted[:, None]).argmin(1)])
+        stretches.append(
+            np.array([np.interp(position, at, unit) for unit in np.eye(len(at))[::-1]])
+        )
+    weights, date, knot = np.zeros((count, sum(map(len, stretches))), np.float32), 0, 0
+    for hats in stretches:
+        weights[date : date + hats.shape[1], knot : knot + len(hats)] = hats.T
+        date, knot = date + hats.shape[1], knot + len(hats)
+    return weights
+
+
+def _edges(problem: Problem, first: int) -> list[int]:
+    """The dates that begin a stretch of like dates, and maturity."""
+    after_changes = np.searchsorted(problem.times, problem.change_times() - TOLERANCE)
+    lengths = np.log(np.diff(problem.times))
+    uneven = 1 + np.flatnonzero(abs(np.diff(lengths)) > np.log(_UNEVEN))
+    edges = np.concatenate(([first, problem.last], after_changes, uneven))
+    return np.unique(edges.clip(first, problem.last)).tolist()

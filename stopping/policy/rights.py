@@ -1,0 +1,169 @@
+"""Several rights: how the holder's own state enters the networks, and the recursion over it.
+
+That state is the rest still to be taken, in dates, and the rights left. It enters in the last
+layer, where a table of weights for each state combines a network's outputs. So one pass gives the
+decision and the value for every state.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from stopping.errors import InputError
+from stopping.problem.rights import Rights
+
+NEVER = -1e4  # the logit of a state in which stopping is ruled out
+_OWN_OUTPUTS = 12  # up to so many rights, each count has an output of its own
+_COUNT_KNOTS, _REST_KNOTS = 10, 6
+_TRAINED_COUNTS = 32  # on each date, for the loss
+_LARGEST_TABLE = 2**27
+
+Choice = Callable[[int, Tensor, Tensor], Tensor]
+"""From a date, the values [path, count] of exercising, and those [path, rest, 0 + count] that lie
+ahead, the values [path, count] of the choice made."""
+
+
+def _hats(position: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """The weights [..., knot] of linear interpolation."""
+    return np.stack([np.interp(position, knots, unit) for unit in np.eye(len(knots))], axis=-1)
+
+
+def _count_weights(terms: Rights) -> np.ndarray:
+    """[date, count, output]. Many rights enter as two shares of the exercises that still fit in:
+    the rights left, and those that must be used."""
+    room = terms.room[1:-1, None]
+    if terms.most <= _OWN_OUTPUTS:
+        return np.tile(np.eye(terms.most), (len(room), 1, 1))
+    knots = (1 - np.cos(np.linspace(0, np.pi, _COUNT_KNOTS))) / 2
+    parts = [np.ones((len(room), terms.most, 1))]
+    for count in [terms.left] + [terms.owed] * (terms.least > 0):
+        share = (count - 1) / (np.minimum(room, count[-1]) - 1).clip(1)
+        parts.append(_hats(share, knots) * ((count > 0) & (count <= room))[..., None])
+    return np.concatenate(parts, axis=2)
+
+
+class SeveralRights(nn.Module):
+    """The value networks learn what each further right adds. Totals are sums of those."""
+
+    weights: Tensor  # [date, count, output]
+    forced: Tensor  # [date, count], maturity included
+    spare: Tensor
+    optional: Tensor  # [count]: whether a right that pays nothing is never used
+    cumulated: Tensor  # [date, rest * (1 + count), series + 1]: the last weighs the baseline
+    trained: Tensor  # [date, trained count]
+    trained_weights: Tensor  # [date, output, trained count]
+    trained_marginals: Tensor  # [date, series + 1, rest * trained count]
+
+    def __init__(self, terms: Rights, skip_worthless: bool) -> None:
+        super().__init__()
+        self.terms, self.most, self.last = terms, terms.most, len(terms.rest) - 1
+        self.rests = int(terms.rest[terms.opening :].max()) + 1
+        self.rest: list[int] = terms.rest.clip(max=self.rests - 1).tolist()
+        rest_knots = np.linspace(0, self.rests - 1, min(self.rests, _REST_KNOTS))
+        size = self.last * self.rests * self.most * len(rest_knots) * min(self.most, 21)
+        if size > _LARGEST_TABLE:
+            cause = f"{self.most:,} rights on {self.last:,} dates are too many; group the dates"
+            raise InputError("problem.exercise.rights", cause)
+        weights, dates = _count_weights(terms).astype(np.float32), np.arange(self.last)
+        by_rest = _hats(np.arange(self.rests), rest_knots).astype(np.float32)
+        marginals = np.einsum("dck,rj->drckj", weights, by_rest)
+        marginals = marginals.reshape(*marginals.shape[:3], -1)
+        self.scores, self.series = weights.shape[2], marginals.shape[3]
+        # A right adds nothing where it cannot be used and need not be.
+        room = terms.room[(dates[:, None] + 1 + np.arange(self.rests)).clip(max=self.last + 1)]
+        room = room[..., None]
+        adds = (terms.left <= room) | ((terms.owed > 0) & (terms.owed <= room))
+        marginals = np.pad(marginals, [(0, 0)] * 3 + [(0, 1)], constant_values=1) * adds[..., None]
+        cumulated = np.pad(marginals.cumsum(2), ((0, 0), (0, 0), (1, 0), (0, 0)))
+        many = min(self.most, _TRAINED_COUNTS)
+        trained = ((np.arange(many) + dates[:, None] * 0.618 % 1) * self.most / many).astype(int)
+        chosen = np.take_along_axis(marginals, trained[:, None, :, None], axis=2)
+        tables = {
+            "weights": weights,
+            "forced": terms.forced & (np.arange(self.last + 1) >= terms.opening)[:, None],
+            "spare": terms.spare & (np.arange(self.last + 1) >= terms.opening)[:, None],
+            "optional": (terms.owed <= 0) & skip_worthless,
+            "cumulated": cumulated.reshape(self.last, -1, self.series + 1),
+            "trained": trained,
+            "trained_weights": np.take_along_axis(weights, trained[..., None], 1).swapaxes(1, 2),
+            "trained_marginals": chosen.reshape(self.last, -1, self.series + 1).swapaxes(1, 2),
+        }
+        for name, table in tables.items():
+            self.register_buffer(name, torch.from_numpy(np.ascontiguousarray(table)), False)
+        self._ruled = (terms.forced | terms.spare).any(1).tolist()
+
+    def logits(
+        self, date: int, scores: Tensor, payoff: Tensor, left: Tensor | None = None
+    ) -> Tensor:
+        """The log-odds of exercising [path, count], from scores [path, output] and payoffs [path].
+        Given each path's rights `left`, of at least 1, they are [path, 1]."""
+
+        def own(table: Tensor) -> Tensor:
+            return table if left is None else table.index_select(0, left - 1)[:, None]
+
+        pays = payoff[:, None] > 0
+        if date < self.terms.opening:
+            return payoff.new_full((len(payoff), self.most if left is None else 1), NEVER)
+        if date == self.last:
+            return torch.where(own(self.forced[date]) | pays, -NEVER, NEVER)
+        weights = self.weights[date]
+        logits = scores @ weights.T if left is None else (scores[:, None] * own(weights)).sum(2)
+        logits = logits.masked_fill(own(self.optional) & ~pays, NEVER)
+        if not self._ruled[date]:
+            return logits
+        return logits.masked_fill(own(self.forced[date]) | (own(self.spare[date]) & pays), -NEVER)
+
+    def totals(self, date: int, series: Tensor, baseline: Tensor | None = None) -> Tensor:
+        """Values [path, rest, 0 + count] from those [path, series] of the value network."""
+        table = self.cumulated[date]
+        if baseline is None:
+            return (series @ table[:, :-1].T).unflatten(1, (self.rests, -1))
+        return (torch.cat((series, baseline), dim=1) @ table.T).unflatten(1, (self.rests, -1))
+
+    def step_back(self, date: int, reward: Tensor, ahead: Tensor | None, choose: Choice) -> Tensor:
+        """The values [path, rest, 0 + count] on a date, from those ahead of it, if any."""
+        if ahead is None:
+            ahead = reward.new_zeros(len(reward), self.rests, 1 + self.most)
+        exercised = reward[:, None] + ahead[:, self.rest[date], :-1]
+        free = functional.pad(choose(date, exercised, ahead), (1, 0))[:, None]
+        return free if self.rests == 1 else torch.cat((free, ahead[:, :-1]), dim=1)
+
+    def sweep(
+        self, rewards: Tensor, hedged: Callable[[int, Tensor], Tensor], choose: Choice
+    ) -> Tensor:
+        """What all rights earn [path] from rewards [date, path]. `hedged(date, values)` takes the
+        step after that date of a martingale, for each state of the holder, off the next values."""
+        values = self.step_back(self.last, rewards[-1], None, choose)
+        for date in reversed(range(self.last)):
+            values = self.step_back(date, rewards[date], hedged(date, values), choose)
+        return values[:, 0, -1]
+
+    def best(self, date: int, exercised: Tensor, ahead: Tensor) -> Tensor:
+        """The Choice of a holder who knows the values, and keeps to the terms."""
+        waited = ahead[:, 0, 1:]
+        if date < self.terms.opening:
+            return waited
+        better = exercised.maximum(waited)
+        return torch.where(self.forced[date], exercised, better) if self._ruled[date] else better
+
+    def by_rule(self, scores: Tensor, payoffs: Tensor, hard: bool = True) -> Choice:
+        """The Choice of the networks, from scores [date, path, output] and payoffs [date, path].
+        Unless it is `hard`, each right is used with its probability."""
+
+        def choose(date: int, exercised: Tensor, ahead: Tensor) -> Tensor:
+            logits = self.logits(date, scores[min(date, self.last - 1)], payoffs[date])
+            if hard:
+                return torch.where(logits >= 0, exercised, ahead[:, 0, 1:])
+            return ahead[:, 0, 1:].lerp(exercised, logits.sigmoid())
+
+        return choose
+
+    def states(self, taken: Tensor) -> Tensor:
+        """The row [date, path] of `cumulated` after each date's decision, given as [date, path]."""
+        dates = torch.arange(self.last + 1, device=taken.device)[:, None]
+        free = dates + torch.tensor(self.rest, device=taken.device)[:, None]
+        rest = ((free * taken).cummax(0).values - dates).clamp_min(0) if self.rests > 1 else 0
+        return rest * (1 + self.most) + self.most - taken.cumsum(0)

@@ -1,0 +1,107 @@
+"""Carrying a policy over to a like problem: another market, other terms, or a later day."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from stopping.errors import InputError
+from stopping.policy.networks import ACTIVATION
+from stopping.policy.policy import Policy
+from stopping.problem.problem import Problem
+from stopping.simulation.view import View
+
+_OTHER_UNITS = 2  # times the inputs' spread, beyond which they are scaled anew
+
+
+def _kind(problem: Problem) -> dict[str, Any]:
+    """What two problems must share for one policy's networks to read both."""
+    payoffs, exercise, basket = [problem.payoff], problem.exercise, problem.payoff.basket
+    while (inner := getattr(payoffs[-1], "payoff", None)) is not None:
+        payoffs.append(inner)
+    rights = exercise.rights, exercise.min_rights
+    return {
+        "process": type(problem.process).__name__,
+        "payoff": " of ".join(type(payoff).__name__ for payoff in payoffs),
+        "side": getattr(problem.payoff, "side", None),
+        "number of assets": problem.process.assets,
+        "basket": basket.kind if basket and problem.process.assets > 1 else None,
+        "state": problem.columns(),
+        "number of factors": problem.process.factors,
+        "decider": "issuer" if problem.payoff.minimise else "holder",
+        "number of rights, most and least,": rights if problem.rights else "one",
+    }
+
+
+def view_for(policy: Policy, problem: Problem, key: str) -> View:
+    """The policy's own inputs and hedge, on another problem. `key` is blamed if it does not fit."""
+    for (name, old), new in zip(
+        _kind(policy.problem).items(), _kind(problem).values(), strict=True
+    ):
+        if old != new:
+            cause = f"the policy's {name} is {old!s:.60}, and this problem's is {new!s:.60}"
+            raise InputError(key, cause)
+    return View(problem, policy.view.blocks, policy.view.hedge)
+
+
+def in_market(policy: Policy, problem: Problem) -> Policy:
+    """The same rule for another problem, with no training."""
+    moved = Policy(problem, policy.model, policy.seed, view_for(policy, problem, "problem"))
+    sources = _adopt(moved, policy, "problem")
+    _take_scales(moved, policy, sources)
+    moved.seen.copy_(policy.seen.cpu()[:, sources])
+    moved.carried_over = True
+    return moved.eval()
+
+
+def start_from(policy: Policy, other: Policy) -> None:
+    """Give a calibrated policy the other's networks to begin its training with."""
+    sources = _adopt(policy, other, "start_from")
+    mean, scale = other.mean.cpu()[sources], other.scale.cpu()[sources]
+    shift = ((policy.mean - mean) / scale).abs().median()
+    growth = (policy.scale / scale).log().abs().median()
+    if shift < _OTHER_UNITS and growth < np.log(_OTHER_UNITS):
+        _take_scales(policy, other, sources)
+
+
+def _shapes(policy: Policy) -> dict[str, Any]:
+    model = policy.model
+    return {
+        "model.inputs.kind": model.inputs.kind,
+        "layers, inputs first,": policy.networks.sizes[:-1],
+        "model.network.activation": model.network.activation or ACTIVATION,
+        "model.network.batch_norm": model.network.batch_norm,
+        "model.objective.value_network": policy.value is not None,
+        "exercise style": "american" if policy.closed.shape[2] > 1 else "bermudan",
+        "rests and counts": policy.rights and (policy.rights.scores, policy.rights.series),
+    }
+
+
+def _adopt(policy: Policy, other: Policy, key: str) -> Tensor:
+    """Give each date the networks of the other's date that is as far from maturity."""
+    for (name, old), new in zip(_shapes(other).items(), _shapes(policy).values(), strict=True):
+        if old != new and not policy.problem.exercise.expires_today:
+            raise InputError(key, f"the policy has {name} {old}, and this run needs {new}")
+    if policy.problem.exercise.expires_today:
+        return torch.zeros(1, dtype=torch.int64)
+    if other.first == other.problem.last and policy.first < policy.problem.last:
+        raise InputError(key, "the policy has one exercise date, so it has learned no rule")
+    old, new = (each.problem.times[-1] - each.problem.times[:-1] for each in (other, policy))
+    sources = np.searchsorted(-(old[1:] + old[:-1]) / 2, -new)
+    # Time 0 has seen few states, so it serves time 0 alone.
+    sources[1:] = sources[1:].clip(min(1, len(old) - 1))
+    sources[policy.first :] = sources[policy.first :].clip(other.first)
+    chosen = torch.from_numpy(sources)
+    policy.networks.adopt(other.networks, chosen[policy.first :] - other.first)
+    if policy.value is not None and other.value is not None:
+        policy.value.networks.adopt(other.value.networks, chosen)
+    return chosen
+
+
+def _take_scales(policy: Policy, other: Policy, sources: Tensor) -> None:
+    policy.mean.copy_(other.mean[sources])
+    policy.scale.copy_(other.scale[sources])
+    policy.unit.copy_(other.unit)
+    if policy.value is not None and other.value is not None:
+        policy.value.offset.copy_(other.value.offset[sources])

@@ -1,0 +1,51 @@
+"""The risk of a contract on interest rates: to each quote of today's curve, and to volatility.
+
+Each path keeps its exercise dates while the market is bumped. That is right to first order at a
+good policy, and so free of noise that the buckets add up to the parallel shift.
+"""
+
+import numpy as np
+import torch
+
+from stopping.kernels.streams import Stream
+from stopping.policy.policy import Policy
+from stopping.pricing.loop import block_size
+from stopping.pricing.moments import Sample, paired
+from stopping.pricing.rollout import roll_out
+from stopping.problem.processes.term_structure import TermStructureModel
+from stopping.simulation.fastest import simulator
+
+BASIS_POINT = 1e-4
+_VOLATILITY = 5e-5  # small beside a normal volatility, and well above rounding for a lognormal one
+
+
+class CurveRisk:
+    checked = False
+
+    def __init__(self, policy: Policy, stream: Stream, device: torch.device) -> None:
+        problem, model = policy.problem, policy.problem.process
+        assert isinstance(model, TermStructureModel)
+        self.policy, self.stream, self.source = policy, stream, simulator(policy.view, device)
+        self.names = ["bucket_risk", "vega", "rho"]
+        quotes = np.eye(len(model.buckets()))
+        bumps = [("rate", unit * BASIS_POINT, 1.0) for unit in quotes]
+        bumps += [("volatility", u * _VOLATILITY, _VOLATILITY) for u in np.eye(model.volatilities)]
+        bumps += [("rate", quotes.sum(0) * BASIS_POINT, BASIS_POINT)]
+        self.bumped = []
+        for name, amount, size in bumps:
+            moved = model.bumped(name, amount)
+            assert moved is not None
+            view = policy.view.of(problem.with_process(moved))
+            self.bumped.append((simulator(view, device), size))
+        self.block, self.cost = block_size(self.source), self.source.cost * (1 + len(bumps))
+
+    def sample(self, first: int, count: int) -> Sample:
+        paths = self.source.paths(self.stream, first, count)
+        outcome = roll_out(self.policy, paths, hedged=False)
+        if self.policy.stop_at_start:
+            outcome = outcome._replace(date=torch.zeros_like(outcome.date))
+        changes = [
+            outcome.at_stop(source.paths(self.stream, first, count).rewards - paths.rewards) / size
+            for source, size in self.bumped
+        ]
+        return Sample(paired(torch.stack(changes, dim=1), self.stream.copies), torch.empty(0))

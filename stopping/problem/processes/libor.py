@@ -1,0 +1,203 @@
+"""The LIBOR market model: a lognormal forward rate for each period."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from torch import Tensor
+
+from stopping import checks
+from stopping.dates import Calendar, read_span, read_time
+from stopping.errors import InputError
+from stopping.kernels.tensors import Constant
+from stopping.problem.part import TOLERANCE, subdivide
+from stopping.problem.processes import libor_scheme
+from stopping.problem.processes.curve import Curve
+from stopping.problem.processes.libor_volatility import (
+    ByRate,
+    principal,
+    read_correlation,
+    read_volatility,
+    reduced_root,
+)
+from stopping.problem.processes.market import warn_of_percent
+from stopping.problem.processes.term_structure import Tables, TermStructureModel
+
+MOST_RATES = 1000
+_STEPS_A_PERIOD = 5  # if the volatility changes within one
+
+
+class LiborMarketModel(TermStructureModel):
+    """Simple forward rates for equal periods from time 0, by log-Euler steps under the spot
+    measure. Rate plus shift is lognormal. Within a period, discounting follows its rate.
+
+    Args:
+        forwards: Today's simple rates: one number, or one per period.
+        rate: In place of forwards, a continuously compounded number or `{times, values, kind}`.
+        period: The length of a period: years, or text such as `3M`.
+        end: The time up to which there are rates.
+        volatility: One number; one per period; a row of those for each period of time;
+            `{abcd: [a, b, c, d]}`; `{to_fixing, values}`, whose values may be loadings on
+            independent factors; or a function of the time and the fixing times.
+        correlation: One number (by default 1), a matrix, or `{decay: b}` for exp(-b * years apart).
+        factors: Reduce the correlation to so many principal components.
+        shift: Rates stay above minus this.
+        max_step: The longest step, in years. By default a period, or a fifth of one if the
+            volatility changes within it.
+    """
+
+    any_time = False
+
+    def __init__(
+        self,
+        *,
+        forwards: float | Sequence[float] | None = None,
+        rate: float | Mapping[str, Any] | None = None,
+        period: float | str,
+        end: Any,
+        volatility: Any,
+        correlation: Any = None,
+        factors: int | None = None,
+        shift: float = 0.0,
+        max_step: float | None = None,
+    ) -> None:
+        if (forwards is None) == (rate is None):
+            raise InputError("forwards", "or else rate is required, and only one of the two")
+        self.quotes = None if forwards is None else checks.numbers("forwards", forwards)
+        self.curve = None if rate is None else Curve("rate", rate).single()
+        self.shift = checks.number("shift", shift, low=0)
+        self._period, self._end = read_span("period", period), read_time("end", end)
+        self._volatility, self._correlation = volatility, correlation
+        self._wanted = None if factors is None else checks.count("factors", factors)
+        self._max_step = None if max_step is None else checks.positive("max_step", max_step)
+        self._tables, self._added = Tables(), 0.0
+        if isinstance(self._end, float) and not (self.curve and self.curve.needs_calendar):
+            vars(self).update(self._placed(Calendar()))
+
+    period: float
+    fixings: np.ndarray
+    origin: Constant
+    max_step: float
+    _root: np.ndarray | None
+    _factors: int
+    _function: Any
+
+    def _placed(self, calendar: Calendar) -> dict[str, Any]:
+        """All that needs the number of periods, which a calendar date leaves open."""
+        period = checks.positive("period", self._period.years(calendar))
+        end = checks.positive("end", calendar.years("end", self._end))
+        count = checks.count("end / period", math.ceil(end / period - 1e-6), 1, MOST_RATES)
+        if self.quotes is not None and self.quotes.ndim:
+            # Calendar periods end a few days to either side of equal ones.
+            if abs(len(self.quotes) - end / period) >= 1 or len(self.quotes) > count:
+                raise InputError("forwards", f"has {len(self.quotes)} entries for {count} periods")
+            count = len(self.quotes)
+        checks.number("shift", self.shift, high=0.5 / period)
+        fixings = period * np.arange(count)
+        function, root = read_volatility(self._volatility, fixings, period), None
+        today = np.asarray(function(0.0, fixings))
+        if today.ndim == 1:
+            given = 1.0 if self._correlation is None else self._correlation
+            matrix = read_correlation(given, fixings) if count > 1 else np.ones((1, 1))
+            root = reduced_root(matrix, self._wanted)
+            if isinstance(given, str) or checks.is_list(given):
+                self._store_as(correlation=matrix)
+        elif self._correlation is not None or self._wanted is not None:
+            raise InputError("volatility", "gives loadings, which replace correlation and factors")
+        curve = self.curve and self.curve.dated(calendar)
+        steps = 1 if isinstance(function, ByRate) else _STEPS_A_PERIOD
+        return {
+            "period": period,
+            "fixings": fixings,
+            "assets": count,
+            "horizon": max(end, count * period),
+            "names": tuple(f"forward_{i + 1}" for i in range(count)),
+            "curve": curve,
+            "origin": self._today(self.quotes, curve, fixings, period),
+            "max_step": self._max_step or period / steps,
+            "ordered_factors": root is not None,
+            "_root": root,
+            "_factors": (today if root is None else root).shape[1],
+            "_function": function,
+        }
+
+    def _today(self, quotes: Any, curve: Curve | None, fixings: Any, period: float) -> Constant:
+        key, rates = "forwards", quotes
+        if curve is not None:
+            key, rates = "rate", np.expm1([curve.integral(t, t + period) for t in fixings]) / period
+        warn_of_percent(key, rates, 0.99)
+        if rates.min() + self.shift <= 0:
+            cause = f"has a forward rate of {rates.min():g}, which needs a larger shift"
+            raise InputError(key, cause)
+        return Constant(np.broadcast_to(rates, fixings.shape))
+
+    def dated(self, calendar: Calendar) -> Self:
+        return self._with(**self._placed(calendar))
+
+    def remarks(self, maturity: float, calendar: Calendar) -> list[str]:
+        return self.curve.notes if self.curve else []
+
+    @property
+    def factors(self) -> int:
+        return self._factors
+
+    def buckets(self) -> list[str]:
+        if self.quotes is None:
+            assert self.curve is not None
+            return self.curve.labels()
+        return list(self.names) if self.quotes.ndim else ["all"]
+
+    def _shares(self, time: float, maturities: np.ndarray) -> np.ndarray:
+        """How much of each period [rate, maturity] lies between a time and each maturity."""
+        ends = np.append(self.fixings[1:], np.inf)[:, None]
+        spans = np.minimum(maturities, ends) - np.maximum(time, self.fixings)[:, None]
+        return np.asarray(spans.clip(0) / self.period)
+
+    def discount(self, time: float) -> float:
+        shares = self._shares(0.0, np.array([time]))[:, 0]
+        return math.exp(-np.log1p(self.period * self.origin.array) @ shares)
+
+    def bonds(self, time: float, state: Tensor, maturities: np.ndarray) -> Tensor:
+        key = time, maturities.tobytes()
+        (shares,) = self._tables.get(key, lambda: (-self._shares(time, maturities),), state)
+        return ((self.period * state).log1p() @ shares).exp()
+
+    def numeraire_growth(self, before: Tensor, after: Tensor, start: float, end: float) -> Tensor:
+        """The same, from the one rate that a step lies in."""
+        return (1 + self.period * before[:, self._current(start)]) ** ((end - start) / self.period)
+
+    def _current(self, time: float) -> int:
+        return int(np.searchsorted(self.fixings, time + 10 * TOLERANCE)) - 1
+
+    def initial(self, noise: Tensor) -> Tensor:
+        return self.origin.like(noise).expand(len(noise), self.assets)
+
+    def step(self, state: Tensor, start: float, end: float, noise: Tensor) -> Tensor:
+        live = slice(self._current(start) + 1, None)
+
+        def tables() -> tuple[np.ndarray]:
+            sigma = np.asarray(self._function(start, self.fixings), dtype=float)[live]
+            loadings = sigma if self._root is None else sigma[:, None] * principal(self._root[live])
+            lengths = np.linalg.norm(loadings, axis=1, keepdims=True)
+            return (loadings * (1 + self._added / lengths.clip(1e-9)) * math.sqrt(end - start),)
+
+        if live.start == self.assets:
+            return state.clone()
+        (loadings,) = self._tables.get(("step", start, end), tables, state)
+        return libor_scheme.step(state, noise, loadings, self.period, self.shift)
+
+    def event_times(self, times: np.ndarray) -> np.ndarray:
+        if times[-1] > self.horizon + TOLERANCE:
+            raise InputError("process.init_args.end", "must not be before the last exercise date")
+        return subdivide(
+            np.append(self.fixings[self.fixings < times[-1]], times[-1]), self.max_step
+        )
+
+    def bumped(self, name: str, amount: np.ndarray) -> Self:
+        """Vega refers to a parallel shift of every rate's volatility."""
+        if name != "rate":
+            return self._with(_added=float(amount.flat[0]))
+        curve = self.curve and self.curve.requoted(amount)
+        quotes = None if self.quotes is None else self.quotes + amount
+        return self._with(origin=self._today(quotes, curve, self.fixings, self.period))
