@@ -1,4 +1,4 @@
-# An American put on one asset, with 50 exercise dates.
+# A put on one asset, with 50 exercise dates.
 # Exact: 5.3120.
 seed_everything: 1
 problem:

@@ -38,6 +38,7 @@ class Decider(nn.Module):
         self.policy = policy if policy.unit.is_cpu else _on_cpu(policy)
         self.probe = policy.problem.probe
         self.split = self.probe.market.shape[1]
+        self.start = torch.cat(self.probe[:2], dim=1)[0].clone()
 
     def features(self, date: int, states: Tensor) -> Tensor:
         state = State(states[:, : self.split], states[:, self.split :], states[:, 0] * 0)
@@ -45,8 +46,7 @@ class Decider(nn.Module):
         return view.features(view.observe(date, state))
 
     def _is_start(self, states: Tensor) -> Tensor:
-        start = torch.cat(self.probe[:2], dim=1)[:1]
-        return ((states - start).abs() <= 1e-5 * start.abs()).all(1)
+        return ((states - self.start).abs() <= 1e-5 * self.start.abs()).all(1)
 
     def exercise(self, date: int, states: Tensor, features: Tensor) -> Tensor:
         policy, paid, now = self.policy, features[:, -1] != 0, slice(date, date + 1)

@@ -11,10 +11,12 @@ import torch
 from stopping import checks
 from stopping.errors import InputError
 from stopping.problem.payoffs.vanilla import Call, Put, Vanilla
-from stopping.problem.problem import Problem
+from stopping.problem.problem import Problem, on_american_grid
 from stopping.problem.processes.gaussian import GaussianProcess
 from stopping.simulation.choice import level_is_markov
 from stopping.simulation.fused import is_textbook
+
+AMERICAN_STEPS = 1024
 
 
 class _OneAsset:
@@ -25,6 +27,8 @@ class _OneAsset:
         if not is_textbook(problem) or not (process.assets == 1 or level_is_markov(problem)):
             cause = "needs a vanilla payoff on one Black-Scholes asset, or on a geometric basket"
             raise InputError("problem", cause)
+        if problem.rights:
+            raise InputError("problem", "has rights or min_rights, which only solve can price")
         assert isinstance(process, GaussianProcess) and isinstance(payoff, Vanilla)
         self.process, self.payoff = process, payoff
         self.alone = process.assets == 1
@@ -47,14 +51,24 @@ class _OneAsset:
 
 
 def lattice(problem: Problem, points: int = 8001) -> float:
-    """The Bermudan price by backward quadrature on a grid that follows the mean."""
-    return backward_induction(problem, points, lambda *_: None)
+    """The price by backward quadrature on a grid that follows the mean. That of an American
+    option is extrapolated from two fine sets of dates."""
+    if checks.instance("problem", problem, Problem).exercise.coarse is None:
+        return backward_induction(problem, points)
+    exercise = on_american_grid(problem.process, problem.payoff, problem.exercise, AMERICAN_STEPS)
+    fine, coarse = (
+        backward_induction(problem.with_times(times), points)
+        for times in (exercise.times, exercise.times[exercise.coarse])
+    )
+    return 2 * fine - coarse
 
 
 def backward_induction(
-    problem: Problem, points: int, watch: Callable[[int, np.ndarray, np.ndarray], None]
+    problem: Problem,
+    points: int,
+    watch: Callable[[int, np.ndarray, np.ndarray, np.ndarray], None] | None = None,
 ) -> float:
-    """The lattice, which calls `watch(date, x, exercise)` at each date before maturity."""
+    """The lattice, which calls `watch(date, x, reward, waiting)` at each date before maturity."""
     walk, grid, half = _OneAsset(problem), problem.grid, checks.count("points", points, 101) // 2
     means, variances = np.array([walk.moments(*span) for span in itertools.pairwise(grid)]).T
     centres = walk.start + np.concatenate(([0], means.cumsum()))
@@ -63,15 +77,17 @@ def backward_induction(
     reach = spread * (8 + spread * walk.exponential) + (1 if len(cash.times) else 1e-9)
     offsets = np.arange(-half, half + 1) * (spacing := reach / half)
     value = walk.pays(centres[-1] + offsets) * walk.process.discount(grid[-1])
+    dates = {step: date for date, step in enumerate(problem.steps)}
     for step in reversed(range(len(grid) - 1)):
         x = centres[step + 1] + offsets
         for amount in reversed(cash.due(grid[step], grid[step + 1])):
             value = np.interp(np.exp(x) - amount.array, np.exp(x), value)
         kernel = _gaussian_weights(math.sqrt(variances[step]) / spacing)
         value = np.convolve(np.pad(value, len(kernel) // 2, mode="edge"), kernel, mode="valid")
-        if step in problem.steps and (step or problem.exercise.at_start):
+        if step in dates and (step or problem.exercise.at_start):
             reward = walk.pays(centres[step] + offsets) * walk.process.discount(grid[step])
-            watch(problem.steps.index(step), centres[step] + offsets, reward > value)
+            if watch is not None:
+                watch(dates[step], centres[step] + offsets, reward, value)
             value = np.maximum(value, reward)
     return float(value[half])
 

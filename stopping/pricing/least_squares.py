@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from stopping import checks
+from stopping.errors import InputError
 from stopping.kernels.streams import Stream
 from stopping.pricing.loop import Loop, block_size
 from stopping.pricing.moments import Estimate, Moments, Sample, paired
@@ -25,7 +26,8 @@ def longstaff_schwartz(
     The value of waiting is regressed on polynomials of the features that a policy would see, on
     `fit_paths` paths that are held in memory. The rule is priced on `paths` others.
     """
-    checks.instance("problem", problem, Problem)
+    if checks.instance("problem", problem, Problem).rights:
+        raise InputError("problem", "has rights or min_rights, which only solve can price")
     seed = checks.count("seed", seed, 0, 2**32 - 1)
     source, process = simulator(choose_view(problem, Inputs())), problem.process
     fit_paths = min(checks.count("fit_paths", fit_paths, 2), process.supply("fit") or fit_paths)
@@ -60,7 +62,8 @@ class _Rule:
                 rows = rows[paths.features[date, :, -1] > 0]
             features, reward = paths.features[date, rows], paths.rewards[date, rows]
             if fitting:
-                self._fit(date, features.double(), (earned[rows] - reward).double())
+                deflator = 1 if paths.deflators is None else paths.deflators[date, rows]
+                self._fit(date, features.double(), ((earned[rows] - reward) / deflator).double())
             if date in self.fits:
                 mean, scale, weights = self.fits[date]
                 premium = _terms((features - mean) / scale)[:, : len(weights)] @ weights

@@ -20,7 +20,8 @@ BUILT_IN: dict[str, type] = {
     for kind in (
         *(BlackScholes, BrownianMotion, Heston, LocalVolatility),
         *(RollingWindow, FractionalBrownianMotion, Scenarios),
-        *(MeanReverting, HullWhite, LiborMarketModel, Swaption, CallableBond),
+        *(MeanReverting, HullWhite, LiborMarketModel),
         *(Call, Put, Forward, Legs, Average, Lookback, Barrier, Coupons, ReverseConvertible),
+        *(Swaption, CallableBond),
     )
 }

@@ -127,7 +127,7 @@ class Exercise(Part):
         self, schedule: np.ndarray, listed: bool, first: float, asked: bool | None
     ) -> dict[str, Any]:
         """The attributes that follow from a schedule. `asked` is at_start as it was given."""
-        opening, end, show = max(first, 0.0), float(schedule[-1]), self.calendar.show
+        opening, end, show = max(float(first), 0.0), float(schedule[-1]), self.calendar.show
         if end < 0:
             key = "times" if listed else "maturity"
             raise InputError(key, f"the option expired on {show(end)}, before {self.today}")
@@ -183,9 +183,9 @@ class Exercise(Part):
         ends_later = final is not None and final > schedule[-1] + TOLERANCE
         american = self.american and schedule[-1] > TOLERANCE
         today = first <= notice and (american or bool((schedule == 0).any()))
-        twin = self._with(american=american, schedule=given)
-        whole = np.append(schedule, [final] * ends_later)
-        placed = twin._placed(whole, True, first - notice, self._at_start or today)
+        twin = self._with(american=bool(american), schedule=given)
+        whole = np.append(schedule, [final] if ends_later else [])
+        placed = twin._placed(whole, True, first - notice, bool(self._at_start or today))
         return twin._with(**placed | {"window": (placed["window"][0], float(schedule[-1]))})
 
     def with_grid(self, jumps: np.ndarray, steps: int) -> Self:

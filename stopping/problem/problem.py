@@ -144,6 +144,12 @@ class Problem(Part):
         """The same problem from a time within its first step. Rewards stay discounted to 0."""
         return self._with(times=np.r_[time, self.times[1:]], grid=np.r_[time, self.grid[1:]])
 
+    def with_times(self, times: np.ndarray) -> "Problem":
+        """The same problem on other dates after 0, if neither part depends on the dates."""
+        times = np.r_[0.0, times]
+        grid = _merge(times, self.process.event_times(times))
+        return self._with(times=times, grid=grid, steps=np.searchsorted(grid, times).tolist())
+
     def prices(self, state: State) -> Tensor:
         return state.market[:, : self.process.assets]
 

@@ -75,12 +75,14 @@ def contract_terms(problem: Problem) -> Rows:
     exercise, calendar = problem.exercise, problem.exercise.calendar
 
     def when(time: float) -> str:
-        return calendar.show(time) if calendar.today else f"{time:.4g} year{'s' * (time != 1)}"
+        return (
+            calendar.show(time) if calendar.today else f"{time:.4g} year{'' if time == 1 else 's'}"
+        )
 
     rows = (
         [("Valuation date", f"{exercise.today} ({exercise.day_count})")] if exercise.today else []
     )
-    rows += [("Maturity", when(problem.times[-1])), *_terms(problem.payoff)]
+    rows += [("Maturity", when(float(problem.times[-1]))), *_terms(problem.payoff)]
     opens, closes = exercise.window
     times = exercise.times[exercise.times <= closes]
     if exercise.american:

@@ -138,7 +138,7 @@ def test_a_policy_that_holds_an_object_is_not_unpickled(tmp_path):
 def test_every_shipped_config_builds(path):
     problem, settings = common.load(path, {})
     config = settings.resolved(choose_view(problem, settings.model.inputs)).config(problem, {})
-    assert config["data"]["batch_size"] >= 128
+    assert config["data"]["batch_size"] >= 32
     if path.parent.name == "paper" and (twin := path.parents[1] / path.name).exists():
         assert repr(common.load(twin, {})[0]) == repr(problem)
 

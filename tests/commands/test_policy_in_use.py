@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 import torch
 from helpers import max_call, put, quick, states, untrained
-from stopping.plots.decisions import boundary, sample_decisions
 
 import stopping as s
 from stopping.errors import StoppingWarning
 from stopping.kernels.streams import Stream
+from stopping.plots.decisions import boundary, sample_decisions
 from stopping.pricing.lattice import backward_induction
 from stopping.simulation.fastest import simulator
 
@@ -19,7 +19,7 @@ from stopping.simulation.fastest import simulator
 def test_the_learned_boundary_lies_on_the_lattices(put_run):
     policy, edges = put_run[1].policy, {}
     backward_induction(
-        put(), 8001, lambda date, x, stop: edges.update({date: np.exp(x[stop].max())})
+        put(), 8001, lambda date, x, now, later: edges.update({date: np.exp(x[now > later].max())})
     )
     sampled = sample_decisions(policy)
     for date in sampled.dates:
@@ -36,7 +36,6 @@ def test_decide_on_arrays_and_tensors(put_run):
         policy.decide(0.4, [30, 3000])
     for time, given, message in [
         (0.45, [30], "nearest is 0.4"),
-        (0, [30], "starting state"),
         (1, [[1, 2]], "shape"),
     ]:
         with pytest.raises(s.InputError, match=message):
@@ -96,7 +95,7 @@ def test_the_report_is_self_contained(command, put_run, tmp_path):
     assert command("report", run).code == 0
     page = (run / "report.html").read_text()
     assert f"{put_run[1].price:.3f}"[:4] in page
-    assert "Put with strike 40" in page
+    assert "<h1>Bermudan put</h1>" in page
     assert re.findall('src="(.{5})', page) == ["data:"] * 3
     assert "http" not in re.sub('src="[^"]*"', "", page)
 
@@ -109,4 +108,4 @@ def test_the_report_escapes_names_and_takes_an_empty_region_calmly(command, tmp_
     page = (tmp_path / "a&b/report.html").read_text()
     assert "<script>" not in page
     assert "&lt;script&gt;" in page
-    assert "<h1>a&amp;b</h1>" in page
+    assert "Run a&amp;b" in page

@@ -11,7 +11,6 @@ from stopping.policy.value import basis
 from stopping.pricing.rollout import roll_out
 from stopping.simulation.choice import choose_view
 from stopping.simulation.fastest import simulator
-from stopping.simulation.plain import Paths
 
 PAPER = Objective(warm_start=0, value_network=False, skip_worthless=False)
 
@@ -43,7 +42,7 @@ def test_stopping_weights_sum_to_one(dates, size):
 def test_loss_and_gradient_match_the_papers_recursion(batch_norm):
     policy = untrained(max_call(3), objective=PAPER, network=Network(batch_norm=batch_norm))
     policy.double().train()
-    paths, weights = Paths(*(part.double() for part in batch(policy))), list(policy.parameters())
+    paths, weights = batch(policy).map(torch.Tensor.double), list(policy.parameters())
     loss = objectives.joint_loss(policy, paths, warm=False).loss
     inputs = policy.standardise(paths.features[:-1])
     chances = [
@@ -110,8 +109,8 @@ def test_no_decision_sees_the_future(problem):
     assert not torch.equal(logits(1)[5], logits(2)[5])
 
 
-def test_only_a_random_start_has_a_network_at_time_zero():
-    counts = [len(untrained(problem).networks.layers[0].weight) for problem in PROBLEMS]
+def test_without_a_region_only_a_random_start_has_a_network_at_time_zero():
+    counts = [len(untrained(each, region=False).networks.layers[0].weight) for each in PROBLEMS]
     assert counts == [8, 8, 9]
 
 

@@ -41,8 +41,8 @@ def test_one_seed_gives_one_result():
 def test_evaluation_paths_are_disjoint_from_all_others(monkeypatch):
     drawn, simulate = {}, FusedSimulator.paths
 
-    def recording(self, stream, first, count):
-        paths = simulate(self, stream, first, count)
+    def recording(self, stream, *args):
+        paths = simulate(self, stream, *args)
         drawn.setdefault(stream.purpose, []).extend(map(tuple, paths.shocks[..., 0].T.tolist()))
         return paths
 
@@ -50,7 +50,7 @@ def test_evaluation_paths_are_disjoint_from_all_others(monkeypatch):
     quick(put(), steps=20, paths=20_000)
     priced = drawn.pop("evaluation")
     assert len(set(priced)) == 20_000
-    # The 20 steps take two hands of 16 batches.
+    # The 20 steps take two blocks of 16 batches.
     assert len(set(drawn["training"])) == len(drawn["training"]) == 2 * 16 * 512
     assert not any(set(priced) & set(paths) for paths in drawn.values())
 
@@ -58,7 +58,7 @@ def test_evaluation_paths_are_disjoint_from_all_others(monkeypatch):
 def test_the_streamed_price_is_the_naive_one(put_run):
     policy = put_run[1].policy
     found = price(policy, Evaluation(10_001, variance_reduction=False), 7, Loop())
-    features, rewards, _ = simulator(policy.view).paths(Stream(7, "evaluation"), 0, 10_001)
+    features, rewards, *_ = simulator(policy.view).paths(Stream(7, "evaluation"), 0, 10_001)
     stops = (policy(features[:-1]) >= 0).T.tolist()
     dates = [[*row, True].index(True) for row in stops]
     earned = [rewards[date, path].item() for path, date in enumerate(dates)]
@@ -105,8 +105,9 @@ def test_a_policy_worse_than_holding_is_flagged():
 @settings(max_examples=4)
 @given(st.integers(-20, 20))
 def test_the_price_scales_with_the_currency_unit(power):
-    unit = 1.7**power
-    one, other = (quick(put(36 * u, strike=40 * u), 30, 4000) for u in (1, unit))
+    # SOAP's first eigenvectors are degenerate, so rounding alone would send it another way.
+    unit, adam = 1.7**power, {"optimiser": {"name": "adam"}}
+    one, other = (quick(put(36 * u, strike=40 * u), 30, 4000, model=adam) for u in (1, unit))
     assert other.price / unit == pytest.approx(one.price, abs=one.std_error / 2)
 
 

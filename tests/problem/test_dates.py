@@ -99,7 +99,7 @@ def test_a_live_trade_keeps_its_schedule(command, tmp_path):
     (tmp_path / "states.csv").write_text("date,BBB,AAA\n25-Jul-2025,45,100\n")
     assert command("decide", "run", "states.csv").out.endswith(",0.5,exercise\n")
     assert command("report", "run").code == 0
-    assert "from 2025-07-25 to 2026-07-27" in (tmp_path / "run/report.html").read_text()
+    assert "On 2025-07-25, 2026-01-22, 2026-07-27" in (tmp_path / "run/report.html").read_text()
 
 
 @pytest.mark.parametrize(("time", "value"), [("2025-04-03", 5.2409), (0.25, 3.656)])

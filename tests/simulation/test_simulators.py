@@ -7,7 +7,8 @@ import stopping as s
 from stopping.kernels.streams import Stream
 from stopping.policy.objectives import joint_loss
 from stopping.policy.settings import Inputs, Network
-from stopping.pricing.rollout import roll_out, roll_out_compiled, roll_out_dropping, roll_out_whole
+from stopping.pricing import rollout
+from stopping.pricing.rollout import roll_out
 from stopping.simulation.choice import choose_view
 from stopping.simulation.fastest import simulator
 from stopping.simulation.fused import FusedSimulator
@@ -116,18 +117,19 @@ def test_a_step_stays_on_its_device_and_never_reads_it(problem):
     assert {tensor.device for tensor in outputs} == {device}
 
 
-@pytest.mark.parametrize("way", [roll_out_compiled, roll_out_dropping])
-@pytest.mark.parametrize("hedged", [False, True])
+@pytest.mark.parametrize("way", ["compiled", "by_date"])
 @pytest.mark.parametrize(
     "problem",
     [
         max_call(40),
         put(),
         put(dates=1),
+        put(dates=40),
+        s.Problem(s.HullWhite(0.05, 0.1, 0.01), s.Swaption("payer", 0.05, 100, 1, 6, 1)),
         s.Problem(s.RollingWindow(9, 0.02), s.Forward(1), s.Exercise(4, 4)),
     ],
 )
-def test_dropping_stopped_paths_changes_no_outcome(problem, hedged, way):
+def test_dropping_stopped_paths_changes_no_outcome(problem, way):
     policy = untrained(problem)
     generator = torch.Generator().manual_seed(0)
     for weight in policy.parameters():
@@ -135,11 +137,15 @@ def test_dropping_stopped_paths_changes_no_outcome(problem, hedged, way):
     paths = simulator(policy.view).paths(Stream(0, "test"), 0, 501)
     if problem.last > 1:  # so that each date stops some of the paths
         logits = policy.networks(policy.standardise(paths.features[:-1])[policy.first :])
-        policy.networks.layers[-1].bias.data -= logits.quantile(0.701, dim=1, keepdim=True)
-    dropping, whole = way(policy, paths, hedged), roll_out_whole(policy, paths, hedged)
-    assert len(whole.date.unique()) > min(2, problem.last - 1)
-    assert torch.equal(dropping.date, whole.date)
-    torch.testing.assert_close(dropping.control, whole.control, atol=1e-3, rtol=1e-4)
+        cuts = logits.quantile(0.701, dim=1, keepdim=True)
+        policy.networks.layers[-1].bias.data -= cuts.mean() if policy.model.network.knots else cuts
+    dates = rollout.exercises_at_once(policy, paths, 0)
+    assert len(dates.unique()) > min(2, problem.last - 1)
+    assert torch.equal(getattr(rollout, f"exercises_{way}")(policy, paths, 0), dates)
+    with torch.no_grad():
+        gains = getattr(rollout, f"gains_{way}")(policy, paths, dates[None])
+        expected = rollout.gains_at_once(policy, paths, dates[None])
+    torch.testing.assert_close(gains, expected, atol=1e-3, rtol=1e-4)
 
 
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")

@@ -86,24 +86,24 @@ def test_nan_and_a_full_disk_leave_the_last_good_checkpoint(tmp_path, monkeypatc
 
 
 def test_an_interrupted_evaluation_continues(tmp_path, monkeypatch):
-
-    whole, blocks, roll_out = quick(put(), 0, 50_000), [], pricing.roll_out
+    whole, blocks, outcomes = quick(put(), 0, 50_000), [], pricing.outcomes
 
     def counting(*args):
         blocks.append(None)
         if len(blocks) == 3:
             interrupt(None)
-        return roll_out(*args)
+        return outcomes(*args)
 
-    monkeypatch.setattr(pricing, "roll_out", counting)
+    monkeypatch.setattr(pricing, "outcomes", counting)
     with pytest.raises(KeyboardInterrupt):
         quick(put(), 0, 50_000, out=tmp_path)
     assert quick(put(), 0, 50_000, out=tmp_path).price == whole.price
     assert len(blocks) == 7
 
 
-def test_the_ranks_shares_average_to_the_whole_batchs_gradient():
+def test_the_ranks_shares_average_to_the_whole_batchs_gradient(monkeypatch):
     policy = untrained(max_call(3))
+    monkeypatch.setattr(Team, "highest", lambda _, value: value)  # there are no other ranks to ask
 
     def gradient(rank, size):
         paths, weight = PathData(policy, 101, True, Team(rank, size)).batch(4)
@@ -169,19 +169,19 @@ def test_compile_hands_over_the_whole_loss_and_names_a_failure(monkeypatch, comm
     """The backends stand in for torch's own, which takes half a minute and a C++ compiler."""
     graphs, compile_ = [], torch.compile
 
+    flags = "--json", "--model.optimiser.name=adam"  # which rounding does not send another way
+
     def fit(backend):
         torch.compiler.reset()
         monkeypatch.setattr(torch, "compile", lambda loss: compile_(loss, backend=backend))
-        return command("fit", "--config", config, "--compile=true", "--json")
+        return command("fit", "--config", config, "--compile=true", *flags)
 
     def broken(*_):
         raise OSError("no compiler")
 
     compiled = fit(lambda graph, _: graphs.append(graph) or graph).json["price"]
     assert len(graphs) == 2  # the warm start's, and the randomised objective's
-    assert compiled == pytest.approx(
-        command("fit", "--config", config, "--json").json["price"], 1e-3
-    )
+    assert compiled == pytest.approx(command("fit", "--config", config, *flags).json["price"], 1e-3)
     failed = fit(broken)
     assert failed.code == 2 and "compile: torch.compile failed: no compiler" in failed.err
 

@@ -1,0 +1,86 @@
+"""Each kind of contract with each feature: the bound, Greeks, decide, the report, and resuming."""
+
+import shutil
+
+import numpy as np
+import pytest
+from helpers import quick
+
+import stopping as s
+
+pytestmark = pytest.mark.filterwarnings("ignore::stopping.errors.StoppingWarning")
+ONE = s.BlackScholes(spot=100, volatility=0.3, rate=0.05)
+TWO = s.BlackScholes(spot={"A": 100, "B": 90}, volatility=[0.3, 0.2], rate=0.05, correlation=0.3)
+HESTON = s.Heston(100, 0.04, 1, 0.04, 0.3, -0.5, rate=0.05)
+GAUSSIAN = s.HullWhite({"times": [1, 3], "values": [0.02, 0.03]}, [0.1, 0.5], 0.01)
+LIBOR = s.LiborMarketModel(forwards=0.03, period=0.5, end=3, volatility=0.2, correlation=0.8)
+SWAPTION, BOND = s.Swaption("payer", 0.03, 100, 1, 3, 0.5), s.CallableBond(100, 0.03, 3, 0.5, 100)
+ANY_TIME, SWING = s.Exercise(1, style="american"), s.Exercise(1, 6, rights=3, refraction=0.2)
+DATED = {"valuation_date": "2027-01-04", "style": "american"}
+PARTS = {
+    "american worst-of": (TWO, s.Put(100, "min"), ANY_TIME),
+    "american average": (HESTON, s.Average(s.Put(100), fixings=4), ANY_TIME),
+    "american barrier": (ONE, s.Barrier(s.Put(100), 70, "down_and_out", "continuous"), ANY_TIME),
+    "american lockout": (ONE, s.Put(100), s.Exercise("2028-01-04", first="2027-06-01", **DATED)),
+    "american swaption": (GAUSSIAN, SWAPTION, s.Exercise(style="american")),
+    "american bond": (
+        GAUSSIAN,
+        s.CallableBond(100, 0.03, "2030-03-15", "6M", 100, notice="30 days"),
+        s.Exercise(**DATED),
+    ),
+    "libor swaption": (LIBOR, SWAPTION),
+    "libor bond": (LIBOR, BOND),
+    "swing on two": (TWO, s.Call(0, weights=[1, -1]), SWING),
+    "swing on heston": (HESTON, s.Put(100), SWING),
+    "swing on gas": (
+        s.MeanReverting(20, 4, 0.7),
+        s.Forward(20),
+        s.Exercise(1, 20, rights=15, min_rights=9),
+    ),
+    "swing under a barrier": (ONE, s.Barrier(s.Put(100), 70, "down_and_out"), SWING),
+}
+
+
+@pytest.fixture(autouse=True)
+def _little_work(monkeypatch):
+    for name, value in {
+        "greeks.WORK": 1,
+        "greeks.FEWEST": 64,
+        "dual.FEWEST": 16,
+        "dual.MOST": 16,
+    }.items():
+        monkeypatch.setattr(f"stopping.pricing.{name}", value)
+    monkeypatch.setattr("stopping.problem.problem.STEPS", 8)
+
+
+@pytest.mark.parametrize("name", PARTS)
+def test_every_feature_works(name, command, tmp_path):
+    problem = s.Problem(*PARTS[name])
+    found = quick(
+        problem, 100, 2000, upper_bound=True, greeks=True, out="run", data={"batch_size": 32}
+    )
+    low, high = found.bounds or found.grid_bounds
+    assert low <= (found.policy_value or [found.price])[0] <= high
+    assert np.isfinite(
+        [value for value in found.columns().values() if isinstance(value, float)]
+    ).all()
+    assert found.greeks["vega"] and found.greeks["rho"]
+
+    *_, (state, _), _ = problem.pilot(8)
+    given = problem.times[-2], np.hstack(state[:2]), *([2, None] if problem.rights else [])
+    given = (*given[:3], 1.0) if problem.exercise.refraction else given
+    stored = s.load("run")
+    assert stored.decide(*given).tolist() == found.policy.decide(*given).tolist()
+    assert np.isfinite(stored.continuation(*given)).all()
+    assert command("report", "run").code == 0
+
+    moved = s.price(stored, problem=problem, paths=2000)
+    assert moved.price == pytest.approx(found.price, rel=1e-5)
+    started = quick(problem, 0, 2000, start_from=stored)
+    assert started.price == pytest.approx(found.price, rel=1e-5)
+
+    shutil.copytree("run", "again")
+    (tmp_path / "again/policy.pt").unlink()
+    flags = "--evaluation.greeks=false", "--evaluation.upper_bound=false", "--json"
+    again = command("fit", "--config", "run/config.yaml", "--out", "again", *flags)
+    assert again.json["price"] == found.price
