@@ -119,7 +119,7 @@ LIBOR = {
 
 def monthly_swing(least: int, most: int) -> s.Problem:
     market = s.BlackScholes(spot=30, volatility=0.4, rate=0.14, dividend_yield=0.02)
-    legs = [{"kind": "put", "strike": 30}, {"kind": "call", "strike": 30, "quantity": -1}]
+    legs = [{"kind": kind, "strike": 30, "quantity": q} for kind, q in (("put", 1), ("call", -1))]
     terms = s.Exercise(1, 12, at_start=False, rights=most, min_rights=least)
     return s.Problem(market, s.Legs(legs), terms)
 

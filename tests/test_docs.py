@@ -2,7 +2,10 @@
 
 import dataclasses
 import inspect
+import json
+import pydoc
 import re
+import shlex
 
 import pytest
 from helpers import ROOT
@@ -29,6 +32,32 @@ def blocks(language):
 def test_python_examples_run(code, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(code, {"__name__": "example"})
+
+
+def test_the_tutorial_runs_as_written(command, tmp_path):
+    text = (ROOT / "docs/tutorial.md").read_text()
+    for language, name in ("yaml", "worst_of.yaml"), ("csv", "states.csv"):
+        (tmp_path / name).write_text(re.findall(f"```{language}\n(.*?)```", text, re.DOTALL)[0])
+    runs = [command(*shlex.split(line)) for line in re.findall("```sh\nstopping (.*)", text)]
+    assert [run.code for run in runs] == [0] * 4
+    printed, shown = (re.search(r"Price +([\d.]+) \+/- ([\d.]+)", t) for t in (runs[0].out, text))
+    assert abs(float(printed[1]) - float(shown[1])) < 6 * float(shown[2])
+    assert [line.split(",")[-1] for line in runs[2].out.split()[1:]] == ["exercise", "hold"]
+
+
+def test_the_notebook_runs():
+    cells, names = json.loads((ROOT / "docs/notebook.ipynb").read_text())["cells"], {}
+    for cell in (cell for cell in cells if cell["cell_type"] == "code"):
+        exec("".join(cell["source"]), names)
+    ladder, result = names["ladder"], names["result"]
+    assert ((ladder.price - ladder.lattice).abs() < 4 * ladder.std_error + 2e-3).all()
+    assert "<th>True price</th>" in result._repr_html_()
+    assert result.plot()._repr_png_().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("name", stopping.__all__)
+def test_help_on_a_public_name_is_short(name):
+    assert len(pydoc.render_doc(getattr(stopping, name)).splitlines()) < 150
 
 
 @pytest.mark.parametrize("text", blocks("yaml"))

@@ -291,6 +291,8 @@ def _recorded_exercise(process: Scenarios, given: Exercise | None) -> Exercise:
     own: dict[str, Any] = {"times": process.times.tolist(), "at_start": starts_today}
     if process.first_date is not None:
         own |= {"times": process.schedule, "valuation_date": process.first_date}
+    if terms.get("at_start") is False and process.times[0] == 0:
+        own["times"] = own["times"][1:]
     with under("exercise"):
         return Exercise(**own | terms)
 

@@ -51,7 +51,7 @@ def test_the_price_is_smooth_as_a_call_date_passes_a_coupon_date(notice):
     def price(days):
         bond = s.CallableBond(100, 0.06, 5, 0.5, 100, notice=notice)
         exercise = s.Exercise(times=[2 + days / 365])
-        found = quick(s.Problem(s.HullWhite(UP, *MODEL), bond, exercise), 60, 2**14)
+        found = quick(s.Problem(s.HullWhite(UP, 0.03, 0.001), bond, exercise), 100, 2**14)
         return found.price
 
     # A day's interest at the coupon's rate less the market's is 0.009, and a coupon is 3.
