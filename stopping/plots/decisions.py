@@ -44,10 +44,9 @@ def _logits(policy: Policy, inputs: Tensor, payoffs: Tensor) -> Tensor:
     """[date, path], for a holder who still has all rights."""
     if policy.rights is None:
         return policy.logits(inputs, payoffs)
-    scores = zip(policy.scores(inputs), payoffs, strict=True)
-    return torch.stack(
-        [policy.rights.logits(date, *each)[:, -1] for date, each in enumerate(scores)]
-    )
+    left = torch.full(payoffs.shape[1:], policy.rights.most)
+    dated = enumerate(policy.scores(inputs))
+    return torch.stack([policy.rights.logits(d, each, payoffs[d], left) for d, each in dated])
 
 
 class Span(NamedTuple):

@@ -96,7 +96,7 @@ class Decider(nn.Module):
         if date < policy.problem.last:
             scores = policy.scores(policy.standardise(features[None], now), now)[0]
         logits = rights.logits(date, scores, features[:, -1], holder.left.clamp_min(1))
-        return (logits[:, 0] >= 0) & (holder.left > 0) & ~holder.resting
+        return (logits >= 0) & (holder.left > 0) & ~holder.resting
 
     def _continuation(self, date: int, features: Tensor, holder: Holder | None) -> Tensor | None:
         """What the payoff must reach for exercise to be worth while, in that day's money."""

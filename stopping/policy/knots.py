@@ -10,6 +10,7 @@ from stopping.problem.problem import Problem
 KNOTS = 10
 MANY_DATES = 32
 MANY_WITH_RIGHTS = 100  # the best rule changes whenever one right fewer fits in
+TRAINED_DATES = 320
 _UNEVEN = 4.5  # neighbouring steps that differ by more than a long weekend does from a day
 
 
@@ -20,6 +21,13 @@ def usual_knots(problem: Problem) -> int:
         if not known or problem.last <= (MANY_WITH_RIGHTS if problem.rights else MANY_DATES):
             return 0
     return KNOTS if interpolation(problem, 0, KNOTS).shape[1] < problem.last / 2 else 0
+
+
+def training_stride(problem: Problem) -> int:
+    """With knots, a training step looks at one date in so many. Closer dates teach nothing new."""
+    if problem.rights or problem.exercise.american:
+        return 1
+    return -(-problem.last // TRAINED_DATES)
 
 
 def _wholly_built_in(payoff: object) -> bool:

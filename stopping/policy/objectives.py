@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from stopping.policy.networks import EVERY
 from stopping.policy.policy import Policy
 from stopping.policy.rights import SeveralRights
 from stopping.simulation.plain import Paths
@@ -66,20 +67,21 @@ def survivors(logits: Tensor) -> Tensor:
     return 1.02 - stopped.to(logits.dtype)
 
 
-def joint_loss(policy: Policy, paths: Paths, warm: bool) -> Loss:
-    """The loss of every date's networks at once."""
+def joint_loss(policy: Policy, paths: Paths, warm: bool, dates: slice = EVERY) -> Loss:
+    """The loss of every date's networks at once, or of those of evenly spaced `dates`."""
+    paths = paths if dates == EVERY else paths.on_dates(dates)
     rewards, payoffs = paths.rewards / policy.unit, paths.features[..., -1]
-    inputs, hedge = policy.standardise(paths.features[:-1]), None
-    if policy.value is not None:
-        series, gains = policy.value(inputs, policy.value.terms(paths.shocks))
-        hedge = _Hedge(series, gains, policy.value.offset[..., None])
+    inputs, hedge, value = policy.standardise(paths.features[:-1], dates), None, policy.value
+    if value is not None:
+        series, gains = value(inputs, value.terms(paths.shocks, dates), dates)
+        hedge = _Hedge(series, gains, value.offset[dates, :, None])
         if paths.deflators is not None:
             hedge = _Hedge(*(part * paths.deflators[:-1, :, None] for part in hedge))
     lesson = _Lesson(rewards, hedge, warm, _importance(policy, inputs))
     if policy.rights:
         loss, objective = _loss_by_count(policy.rights, policy.scores(inputs), payoffs, lesson)
     else:
-        logits = policy.rule_logits(inputs, payoffs[:-1], any_start=warm)
+        logits = policy.rule_logits(inputs, payoffs[:-1], dates, any_start=warm)
         loss, objective = _loss_of_one_right(logits, lesson, policy.problem.process.hidden > 0)
     return Loss(loss, objective.detach() * policy.unit)
 
@@ -115,35 +117,36 @@ def _loss_of_one_right(rules: Tensor, lesson: _Lesson, hidden: bool) -> Loss:
 def _loss_by_count(rights: SeveralRights, scores: Tensor, payoffs: Tensor, lesson: _Lesson) -> Loss:
     """The same losses for each count of rights left, or for a spread of them if they are many."""
     rewards, hedge, warm, importance = lesson
-    advantages, marginals = [], []
     importance = importance[..., None] if isinstance(importance, Tensor) else importance
+    gains = None if hedge is None else rights.totals(EVERY, hedge.gains).unbind()
+    seen: list[Tensor] = []
 
     def hedged(date: int, values: Tensor) -> Tensor:
-        return values if hedge is None else values - rights.totals(date, hedge.gains[date])
+        seen.append(values if gains is None else values - gains[date])
+        return seen[-1]
 
-    def recorded(date: int, values: Tensor) -> Tensor:
-        ahead, counts = hedged(date, values), rights.trained[date]
-        kept = ahead.index_select(2, counts + 1)
-        fewer = ahead.index_select(2, counts)
-        advantages.append(fewer[:, rights.rest[date]] - kept[:, 0])
-        marginals.append((kept - fewer).flatten(1))
-        return ahead
-
-    objective = rights.sweep(rewards, recorded, rights.by_rule(scores.detach(), payoffs)).mean()
+    objective = rights.sweep(rewards, hedged, rights.by_rule(scores.detach(), payoffs)).mean()
+    ahead = torch.stack(seen[::-1])  # [date, path, rest, 0 + count]
+    counts = rights.trained[:, None, None].expand(*ahead.shape[:3], -1)
+    kept, fewer = ahead.gather(3, counts + 1), ahead.gather(3, counts)
     if warm:
         ruled = (rights.forced | rights.spare)[:-1].gather(1, rights.trained)[:, None]
         ruled = ruled | (rights.optional[rights.trained][:, None] & (payoffs[:-1, :, None] <= 0))
-        advantage = (torch.stack(advantages[::-1]) + rewards[:-1, :, None]).masked_fill_(ruled, 0)
+        resting = fewer.gather(
+            2, rights.rests_after[:-1, None, None, None].expand_as(counts)[:, :, :1]
+        )
+        advantage = (rewards[:-1, :, None] + resting[:, :, 0] - kept[:, :, 0]).masked_fill_(
+            ruled, 0
+        )
         loss = warm_start_loss(torch.bmm(scores, rights.trained_weights), advantage * importance)
     else:
-        objective = rights.sweep(
-            rewards, hedged, rights.by_rule(scores, payoffs, hard=False)
-        ).mean()
+        randomised = rights.by_rule(scores, payoffs, hard=False)
+        objective = rights.sweep(rewards, hedged, randomised).mean()
         loss = -objective / rights.trained.shape[1]
     if hedge is not None:
         baseline = rewards[:-1, :, None] + hedge.offset
         guesses = torch.cat((hedge.series - hedge.gains, baseline), dim=2)
-        residual = guesses @ rights.trained_marginals - torch.stack(marginals[::-1])
+        residual = guesses @ rights.trained_marginals - (kept - fewer).flatten(2)
         loss = loss + (residual.square() * importance).sum(0).mean()
     return Loss(loss, objective)
 

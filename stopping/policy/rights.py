@@ -53,6 +53,7 @@ class SeveralRights(nn.Module):
     spare: Tensor
     optional: Tensor  # [count]: whether a right that pays nothing is never used
     cumulated: Tensor  # [date, rest * (1 + count), series + 1]: the last weighs the baseline
+    rests_after: Tensor  # [date]: `rest`, as a tensor
     trained: Tensor  # [date, trained count]
     trained_weights: Tensor  # [date, output, trained count]
     trained_marginals: Tensor  # [date, series + 1, rest * trained count]
@@ -87,6 +88,7 @@ class SeveralRights(nn.Module):
             "spare": terms.spare & (np.arange(self.last + 1) >= terms.opening)[:, None],
             "optional": (terms.owed <= 0) & skip_worthless,
             "cumulated": cumulated.reshape(self.last, -1, self.series + 1),
+            "rests_after": np.array(self.rest),
             "trained": trained,
             "trained_weights": np.take_along_axis(weights, trained[..., None], 1).swapaxes(1, 2),
             "trained_marginals": chosen.reshape(self.last, -1, self.series + 1).swapaxes(1, 2),
@@ -95,33 +97,41 @@ class SeveralRights(nn.Module):
             self.register_buffer(name, torch.from_numpy(np.ascontiguousarray(table)), False)
         self._ruled = (terms.forced | terms.spare).any(1).tolist()
 
-    def logits(
-        self, date: int, scores: Tensor, payoff: Tensor, left: Tensor | None = None
-    ) -> Tensor:
-        """The log-odds of exercising [path, count], from scores [path, output] and payoffs [path].
-        Given each path's rights `left`, of at least 1, they are [path, 1]."""
-
-        def own(table: Tensor) -> Tensor:
-            return table if left is None else table.index_select(0, left - 1)[:, None]
-
-        pays = payoff[:, None] > 0
+    def logits(self, date: int, scores: Tensor, payoff: Tensor, left: Tensor) -> Tensor:
+        """The log-odds of exercising [path] on one date, from scores [path, output], payoffs
+        [path], and each path's rights left, of at least 1."""
+        pays, count = payoff > 0, left - 1
         if date < self.terms.opening:
-            return payoff.new_full((len(payoff), self.most if left is None else 1), NEVER)
+            return torch.full_like(payoff, NEVER)
         if date == self.last:
-            return torch.where(own(self.forced[date]) | pays, -NEVER, NEVER)
-        weights = self.weights[date]
-        logits = scores @ weights.T if left is None else (scores[:, None] * own(weights)).sum(2)
-        logits = logits.masked_fill(own(self.optional) & ~pays, NEVER)
+            return torch.where(self.forced[date][count] | pays, -NEVER, NEVER)
+        logits = (scores * self.weights[date].index_select(0, count)).sum(1)
+        logits = logits.masked_fill(self.optional.index_select(0, count) & ~pays, NEVER)
         if not self._ruled[date]:
             return logits
-        return logits.masked_fill(own(self.forced[date]) | (own(self.spare[date]) & pays), -NEVER)
+        forced, spare = (table[date].index_select(0, count) for table in (self.forced, self.spare))
+        return logits.masked_fill(forced | (spare & pays), -NEVER)
 
-    def totals(self, date: int, series: Tensor, baseline: Tensor | None = None) -> Tensor:
-        """Values [path, rest, 0 + count] from those [path, series] of the value network."""
+    def all_logits(self, scores: Tensor, payoffs: Tensor) -> Tensor:
+        """The same [date, path, count] for every date and count, from scores [date, path, output]
+        before maturity, and payoffs [date, path] up to it."""
+        pays = payoffs[..., None] > 0
+        logits = functional.pad(torch.bmm(scores, self.weights.mT), (0, 0, 0, 0, 0, 1), value=NEVER)
+        logits[: self.terms.opening] = NEVER
+        # Sums are several times as fast as masks, and any score is small beside NEVER.
+        useless = self.optional.float() * ~pays
+        certain = torch.addcmul(
+            self.forced[:, None].float(), self.spare[:, None].float(), pays.float()
+        )
+        return logits.add_(useless, alpha=NEVER).add_(certain, alpha=-3 * NEVER)
+
+    def totals(self, date: int | slice, series: Tensor, baseline: Tensor | None = None) -> Tensor:
+        """Values [path, rest, 0 + count] from those [path, series] of the value network. For a
+        slice of dates, both begin with [date]."""
         table = self.cumulated[date]
         if baseline is None:
-            return (series @ table[:, :-1].T).unflatten(1, (self.rests, -1))
-        return (torch.cat((series, baseline), dim=1) @ table.T).unflatten(1, (self.rests, -1))
+            return (series @ table[..., :-1].mT).unflatten(-1, (self.rests, -1))
+        return (torch.cat((series, baseline), dim=-1) @ table.mT).unflatten(-1, (self.rests, -1))
 
     def step_back(self, date: int, reward: Tensor, ahead: Tensor | None, choose: Choice) -> Tensor:
         """The values [path, rest, 0 + count] on a date, from those ahead of it, if any."""
@@ -153,11 +163,11 @@ class SeveralRights(nn.Module):
         """The Choice of the networks, from scores [date, path, output] and payoffs [date, path].
         Unless it is `hard`, each right is used with its probability."""
 
+        logits = self.all_logits(scores, payoffs)
+        chances = (logits.sign_().add_(1).clamp_max_(1) if hard else logits.sigmoid()).unbind()
+
         def choose(date: int, exercised: Tensor, ahead: Tensor) -> Tensor:
-            logits = self.logits(date, scores[min(date, self.last - 1)], payoffs[date])
-            if hard:
-                return torch.where(logits >= 0, exercised, ahead[:, 0, 1:])
-            return ahead[:, 0, 1:].lerp(exercised, logits.sigmoid())
+            return ahead[:, 0, 1:].lerp(exercised, chances[date])
 
         return choose
 

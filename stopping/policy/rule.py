@@ -104,9 +104,10 @@ class StoppingRule(nn.Module):
 
     def scores(self, inputs: Tensor, dates: slice = EVERY) -> Tensor:
         """The networks' outputs [date, path, output] at dates before maturity."""
-        start, stop, _ = dates.indices(self.problem.last)
-        skipped = max(self.first - start, 0)
-        own = EVERY if dates == EVERY else slice(start + skipped - self.first, stop - self.first)
+        start, stop, step = dates.indices(self.problem.last)
+        skipped = int(start < self.first)
+        own = slice(start + skipped * step - self.first, stop - self.first, step)
+        own = EVERY if dates == EVERY else own
         scores = self.networks(inputs[skipped:], own).float()
         return (
             nn.functional.pad(scores, (0, 0, 0, 0, skipped, 0), value=NEVER) if skipped else scores

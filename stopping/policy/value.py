@@ -72,16 +72,22 @@ class ValueNetworks(nn.Module):
         terms = basis(shocks, self.step_size)
         if self.step_scale is not None:
             terms[..., 1:] *= self.step_scale[dates]
+        if dates.step is not None:
+            # Over several steps, a term of degree n grows as the nth power of their root.
+            width = shocks.shape[2]
+            terms[..., 1 : 1 + width] *= dates.step**0.5
+            terms[..., 1 + width :] *= dates.step
+            terms[..., 1 + 2 * width] *= dates.step**0.5
         return terms
 
     def _coefficients(self, x: Tensor, dates: slice) -> Tensor:
         """[date, path, term, series]."""
         return self.networks.forward(x, dates).unflatten(2, (-1, self.series))
 
-    def forward(self, x: Tensor, terms: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(self, x: Tensor, terms: Tensor, dates: slice = EVERY) -> tuple[Tensor, Tensor]:
         """For training: the whole series [date, path, series] without their offset, and their
         gains, which carry no gradient."""
-        coefficients = self._coefficients(x, EVERY)
+        coefficients = self._coefficients(x, dates)
         series = _summed(coefficients, terms)
         return series, series.detach() - coefficients.detach()[:, :, 0]
 
@@ -97,4 +103,9 @@ class ValueNetworks(nn.Module):
 def _summed(coefficients: Tensor, terms: Tensor) -> Tensor:
     if coefficients.shape[3] == 1:  # torch sums fastest along the last axis
         return (coefficients[..., 0] * terms).sum(2, keepdim=True)
-    return (coefficients * terms[..., None]).sum(2)
+    if coefficients.requires_grad or not terms.is_cpu:
+        return (coefficients * terms[..., None]).sum(2)
+    total = coefficients[:, :, 0] * terms[:, :, :1]
+    for term in range(1, terms.shape[2]):
+        total.addcmul_(coefficients[:, :, term], terms[:, :, term, None])
+    return total

@@ -35,12 +35,12 @@ def duality_gap(
 ) -> Estimate:
     """What to add to the value of waiting to get an upper bound on it. That value, and the
     paths that it took, say how much work the gap deserves."""
+    work = paths / 2 + min(250_000, 4e6 / policy.problem.last)  # in paths: about that of a fit
     # A GPU's samples are stratified, so fewer do, and a block then holds more outer paths.
-    fewer = loop.team.gpus and policy.problem.process.assets > 256
-    inner = inner or _thinned(policy, GPU_INNER if fewer else INNER)
+    most = GPU_INNER if loop.team.gpus and policy.problem.process.assets > 256 else INNER
+    inner = inner or power_of_two(work / (2 * FEWEST), 16, most)
     gaps, moments = _Gaps(policy, loop.team.device, seed, inner), Moments(1, 2)
-    block = gaps.block
-    budget = 2 * (paths + 500_000) / inner  # twice the pricing and a usual training
+    block, budget = gaps.block, work / inner
 
     def plan(done: int) -> int:
         if not done:

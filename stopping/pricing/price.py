@@ -20,6 +20,7 @@ from stopping.simulation.plain import Simulator
 RELATIVE_ERROR = 1e-4
 FEWEST_PATHS = 2**14  # that the default budget allows, however slow they are
 WORK = 2.5e10  # in the units of Simulator.cost: some ten seconds on two cores
+_RIGHTS_COST = 400  # more for each date, in the same units
 
 
 class Price(NamedTuple):
@@ -74,7 +75,8 @@ def plan_paths(
 ) -> Callable[[int], int]:
     """How many paths are wanted, given those done."""
     target, supply = settings.target_std_error, source.problem.process.supply(stream.purpose)
-    budget = team.power * int(min(max(WORK / source.cost, FEWEST_PATHS), 2**22))
+    cost = source.cost + (_RIGHTS_COST * source.problem.last if source.problem.rights else 0)
+    budget = team.power * int(min(max(WORK / cost, FEWEST_PATHS), 2**22))
     block, relative = block_size(source), RELATIVE_ERROR / math.sqrt(2 * team.gpus or 1)
     most = settings.paths or supply or (MAX_PATHS if target else budget)
     most += most % stream.copies

@@ -1,9 +1,10 @@
 """The hard rule applied to a block of paths: exercise wherever a logit is at least 0.
 
 With one right, a path's exercise is the number of its date [path]. With several, it is a flag for
-each date [date, path]. Going date by date serves every policy; one right has faster ways.
+each date [date, path].
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -48,9 +49,11 @@ def roll_out(policy: Policy, paths: Paths, hedged: bool) -> Outcome:
 @torch.no_grad()
 def exercises(policy: Policy, paths: Paths, rule: int = 0) -> Tensor:
     """When a rule exercises: the policy's own, or rule 1, that of an American's coarse grid."""
-    if not policy.rights and not paths.features.is_cpu:
+    if policy.rights:
+        return exercises_by_count(policy, paths)
+    if not paths.features.is_cpu:
         return exercises_at_once(policy, paths, rule)
-    if not policy.rights and policy.networks.compiled:
+    if policy.networks.compiled:
         return exercises_compiled(policy, paths, rule)
     return exercises_by_date(policy, paths, rule)
 
@@ -80,48 +83,63 @@ def outcomes(policy: Policy, paths: Paths, hedged: bool, *dates: Tensor) -> list
     return list(map(Outcome, dates, gains))
 
 
+def _spans(paths: Paths) -> list[slice]:
+    """The dates before maturity, in groups whose networks' outputs stay in cache."""
+    last, count = paths.shocks.shape[:2]
+    size = max(1, (2**15 if paths.rewards.is_cpu else 2**21) // count)
+    return [slice(date, min(date + size, last)) for date in range(0, last, size)]
+
+
 def exercises_by_date(policy: Policy, paths: Paths, rule: int) -> Tensor:
-    """On the CPU, paths that cannot exercise are left out. Counting them would stall a GPU."""
-    features, rights, last = paths.features, policy.rights, policy.problem.last
-    taken = torch.zeros_like(paths.rewards, dtype=torch.bool)
-    left = torch.full_like(taken[0], rights.most if rights else 1, dtype=torch.int64)
-    rested = torch.zeros_like(left)  # the first date after the rest
-    for date in range(policy.problem.first_choice, last + 1):
+    """Paths that have stopped are left out. This serves wide networks on the CPU."""
+    last = policy.problem.last
+    dates = torch.full(paths.rewards[0].shape, last)
+    for date in range(policy.problem.first_choice, last):
         signals.poll()
-        able, now = (left > 0) & (rested <= date), slice(date, date + 1)
-        rows = able.nonzero()[:, 0] if able.is_cpu else slice(None)
-        seen = features[date, rows]
-        inputs = policy.standardise(seen[None], now) if date < last else seen
-        if rights:
-            scores = policy.scores(inputs, now)[0] if date < last else seen
-            stop = rights.logits(date, scores, seen[:, -1], left[rows].clamp_min(1))[:, 0] >= 0
-        elif date < last:
-            stop = policy.rule_logits(inputs, seen[None, :, -1], now)[0, :, rule] >= 0
-        else:
-            stop = able[rows]
-        taken[date, rows] = stop & able[rows]
+        rows, now = (dates == last).nonzero()[:, 0], slice(date, date + 1)
+        seen = paths.features[now, rows]
+        logits = policy.rule_logits(policy.standardise(seen, now), seen[..., -1], now)
+        dates[rows[logits[0, :, rule] >= 0]] = date
+    return dates
+
+
+def exercises_by_count(policy: Policy, paths: Paths) -> Tensor:
+    rights, payoffs = policy.rights, paths.features[..., -1].contiguous()
+    assert rights is not None
+    taken = torch.zeros_like(payoffs, dtype=torch.bool)
+    left = torch.full_like(taken[0], rights.most, dtype=torch.int64)
+    rested = torch.zeros_like(left)  # the first date after the rest
+    scores = itertools.chain.from_iterable(
+        policy.scores(policy.standardise(paths.features[now], now), now) for now in _spans(paths)
+    )
+    for date, score in enumerate(itertools.chain(scores, [payoffs[-1]])):  # maturity needs none
+        signals.poll()
+        wanted = rights.logits(date, score, payoffs[date], left.clamp_min(1)) >= 0
+        taken[date] = wanted & (left > 0) & (rested <= date)
         left -= taken[date].long()
-        if rights and rights.rest[date]:
+        if rights.rest[date]:
             rested.masked_fill_(taken[date], date + 1 + rights.rest[date])
-    return taken if rights else taken.byte().argmax(0)
+    return taken
 
 
 def gains_by_date(policy: Policy, paths: Paths, dates: Tensor) -> Tensor:
     value, rights = policy.value, policy.rights
     assert value is not None
-    states = torch.stack([rights.states(taken) for taken in dates]) if rights else dates
+    numbers = torch.arange(policy.problem.last, device=dates.device)[:, None]
+    if rights:
+        table = rights.cumulated[..., :-1].flatten(0, 1)
+        rows = torch.stack([rights.states(taken)[:-1] for taken in dates])
+        rows += numbers * rights.cumulated.shape[1]
     total = paths.rewards.new_zeros(len(dates), paths.rewards.shape[1])
-    for date in range(policy.problem.last):
+    for now in _spans(paths):
         signals.poll()
-        now = slice(date, date + 1)
         inputs = policy.standardise(paths.features[now], now)
-        gains = value.gains(inputs, value.terms(paths.shocks[now], now), now)[0]
+        gains = value.gains(inputs, value.terms(paths.shocks[now], now), now)
         if rights:
-            weights = rights.cumulated[date, :, :-1].index_select(0, states[:, date].flatten())
-            won = (gains * weights.unflatten(0, total.shape)).sum(2)
+            won = torch.nn.functional.embedding(rows[:, now], table).mul_(gains).sum(3)
         else:
-            won = gains[:, 0] * (dates > date)
-        total += won if paths.deflators is None else won * paths.deflators[date]
+            won = gains[..., 0] * (dates[:, None] > numbers[now])
+        total += (won if paths.deflators is None else won * paths.deflators[now]).sum(1)
     return total
 
 

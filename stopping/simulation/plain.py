@@ -1,5 +1,6 @@
 """Paths as a policy sees them, by stepping the process with torch on any device."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from stopping.simulation.region import Region
 from stopping.simulation.view import View
 
 _CELLS = 2**19  # of state stepped at a time on the CPU, so that it stays in cache
+_FEW_STEPS = 4  # between two dates; over more, stratifying each step costs more than it saves
 
 
 class Paths(NamedTuple):
@@ -24,6 +26,18 @@ class Paths(NamedTuple):
 
     def map(self, change: Callable[[Tensor], Tensor]) -> "Paths":
         return Paths(*(part if part is None else change(part) for part in self))  # type: ignore[arg-type]
+
+    def on_dates(self, dates: slice) -> "Paths":
+        """The same paths on evenly spaced dates before maturity, and at maturity. The shocks
+        between two of them are summed to one."""
+        features, rewards, deflators = (
+            part if part is None else torch.cat((part[:-1][dates], part[-1:]))
+            for part in (self.features, self.rewards, self.deflators)
+        )
+        shocks, ends = self.shocks[dates.start :], (len(rewards) - 2) * dates.step
+        sums = shocks[:ends].unflatten(0, (-1, dates.step)).sum(1) / math.sqrt(dates.step)
+        final = shocks[ends:].sum(0, keepdim=True) / math.sqrt(len(shocks) - ends)
+        return Paths(features, rewards, torch.cat((sums, final)), deflators)  # type: ignore[arg-type]
 
 
 def _joined(parts: list[Paths]) -> Paths:
@@ -63,6 +77,8 @@ class Simulator:
 
     def inner_stream(self, seed: int, date: int, samples: int) -> Stream:
         """The quietest noise that this simulator can use for so many samples from each state."""
+        if self.problem.steps[date + 1] - self.problem.steps[date] > _FEW_STEPS:
+            return Stream(seed, "inner", date, antithetic=True)
         return StratifiedStream(seed, "inner", date, antithetic=True, group=samples)
 
     def start(self, stream: Stream, first: int, count: int) -> State:

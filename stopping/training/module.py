@@ -7,6 +7,8 @@ import torch
 from lightning.pytorch import LightningModule
 from torch import Tensor
 
+from stopping.policy.knots import training_stride
+from stopping.policy.networks import EVERY
 from stopping.policy.objectives import joint_loss, one_date_loss
 from stopping.policy.policy import Policy
 from stopping.policy.settings import Optimiser
@@ -32,6 +34,7 @@ class StoppingModule(LightningModule):
         self.policy, self.steps = policy, steps
         self.settings, self.objective = policy.model.optimiser, policy.model.objective
         self.joint_loss = torch.compile(joint_loss) if compiled else joint_loss
+        self.stride = training_stride(policy.problem) if policy.model.network.knots else 1
         self.rate = 0.0
         self.reward: Tensor | None = None
         self.hurried: tuple[int, int] | None = None
@@ -88,7 +91,8 @@ class StoppingModule(LightningModule):
             date = self.policy.problem.last - 1 - done
             loss, self.reward = one_date_loss(self.policy, batch.paths, date, warm)
         else:
-            loss, self.reward = self.joint_loss(self.policy, batch.paths, warm)
+            dates = slice(step % self.stride, None, self.stride) if self.stride > 1 else EVERY
+            loss, self.reward = self.joint_loss(self.policy, batch.paths, warm, dates)
         return loss * batch.weight
 
     def transfer_batch_to_device(self, batch: Any, device: Any, dataloader_idx: int) -> Any:

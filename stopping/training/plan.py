@@ -8,6 +8,7 @@ import torch
 from stopping import checks
 from stopping.errors import InputError, warn
 from stopping.kernels.streams import Stream
+from stopping.policy.knots import training_stride
 from stopping.policy.networks import layer_sizes
 from stopping.policy.settings import Model
 from stopping.policy.value import SHAPE, basis_size
@@ -53,7 +54,7 @@ def usual_batch(source: Simulator, model: Model, team: Team) -> int:
     problem = source.problem
     batch = power_of_two(16384 / problem.last, 128, 512)
     if model.network.knots:
-        batch = power_of_two(22000 / problem.last, 16, 256)
+        batch = power_of_two(22000 * training_stride(problem) / problem.last, 16, 256)
     batch *= max((block.effort for block in source.view.blocks), default=1)
     if not (model.objective.value_network and problem.process.factors):
         batch *= 4

@@ -1,6 +1,5 @@
 """Continuous exercise, against QuantLib's values and the lattice."""
 
-import numpy as np
 import pytest
 import QuantLib as ql
 from helpers import assert_near, put, quick, untrained

@@ -155,8 +155,9 @@ class LiborMarketModel(TermStructureModel):
         return np.asarray(spans.clip(0) / self.period)
 
     def discount(self, time: float) -> float:
-        shares = self._shares(0.0, np.array([time]))[:, 0]
-        return math.exp(-np.log1p(self.period * self.origin.array) @ shares)
+        rate = max(self._current(time), 0)
+        logs = np.log1p(self.period * self.origin.array[: rate + 1])
+        return math.exp(-logs[:-1].sum() - logs[-1] * (time / self.period - rate))
 
     def bonds(self, time: float, state: Tensor, maturities: np.ndarray) -> Tensor:
         key = time, maturities.tobytes()
