@@ -6,9 +6,9 @@ import numpy as np
 from numpy import float32 as f32
 from numpy import uint64
 
-from stopping.kernels.elementary import exp
+from stopping.kernels.elementary import exp, log
 from stopping.kernels.exposures import look, times_panels, work_size
-from stopping.kernels.jit import compiled, entry, inline, scratch, whole
+from stopping.kernels.jit import compiled, entry, inline, larger, scratch, whole
 from stopping.kernels.lanes import LANES, add, filled, load, maximum, multiply_add, store, summed
 from stopping.kernels.parallel import share
 from stopping.kernels.philox import SLACK, TILE, WORDS, draw
@@ -16,6 +16,7 @@ from stopping.kernels.product import ROWS
 from stopping.kernels.ranking import NONE, furnish, lane_maxima, padded, room_size, select
 
 LARGEST, SUM, SUM_OF_EXP = range(3)
+LEAST_PRICE = 1e-30  # stands for 0, which has no logarithm
 
 
 class Mixing(NamedTuple):
@@ -27,6 +28,17 @@ class Mixing(NamedTuple):
     factors: Any  # [1 + factor, padded column]: each column's own loading, then the common ones
 
 
+class Steps(NamedTuple):
+    """What happens in each step besides the move."""
+
+    shares: Any  # [step]: the root of its share of the time between two dates
+    dated: Any  # [step]: whether it ends on a date
+    paid: Any  # [step]: its row of the amounts, or -1
+    amounts: Any  # [row, column]: taken off exp(sign * column)
+    sign: Any
+    first_date: int
+
+
 class Walk(NamedTuple):
     """Each step adds drift + scale * shock to every column. All float32."""
 
@@ -34,6 +46,7 @@ class Walk(NamedTuple):
     repeats: int
     drift: Any  # [step, column], padded to whole LANES; or [step, 1] if all columns are alike
     scale: Any
+    steps: Steps
     mixing: Any
     summary: int  # LARGEST, SUM or SUM_OF_EXP
     weights: Any  # [column], for the sums
@@ -45,11 +58,12 @@ class Walk(NamedTuple):
 class Record(NamedTuple):
     """What is kept of the walks."""
 
-    summary: Any  # [step + 1, path, k]
-    columns: Any  # [step + 1, path, up to k]: where the largest entries are
-    shocks: Any  # [step, path, 1 + count]: of the leaders so far, or of the first normals
-    rows: Any  # [step + 1, path, kept column]
-    outlook: Any  # [step + 1, path, number or 0]
+    summary: Any  # [date, path, k]
+    columns: Any  # [date, path, up to k]: where the largest entries are
+    shocks: Any  # [date - 1, path, 1 + count], from zeros: of the leaders, or of the first normals
+    rows: Any  # [date, path, kept column]
+    outlook: Any  # [date, path, number or 0]
+    levels: Any  # [step or 0, path]: the first of the summary, after steps between two dates
 
 
 @inline
@@ -120,16 +134,31 @@ def _add_to(x: Any, at: int, move: Any) -> Any:
     return moved
 
 
-@inline
-def _total(walk: Any, x: Any, at: int) -> Any:
-    weights, total = walk.weights, f32(0)
-    if walk.summary == SUM:
+@compiled
+def _total(weights: Any, summary: int, x: Any) -> Any:
+    total = f32(0)
+    if summary == SUM:
         for i in range(weights.size):
-            total += weights[i] * x[uint64(at + i)]
+            total += weights[i] * x[i]
     else:
         for i in range(weights.size):
-            total += weights[i] * exp(x[uint64(at + i)])
+            total += weights[i] * exp(x[i])
     return total
+
+
+@compiled
+def _pay(amounts: Any, sign: Any, x: Any) -> None:
+    for i in range(len(amounts)):
+        x[i] = sign * log(larger(exp(sign * x[i]) - amounts[i], f32(LEAST_PRICE)))
+
+
+@inline
+def _largest(peaks: Any, spare: Any) -> Any:
+    store(spare, 0, peaks)
+    top = spare[0]
+    for lane in range(1, LANES):
+        top = larger(spare[lane], top)
+    return top
 
 
 @compiled
@@ -150,7 +179,7 @@ def _walk(
 ) -> None:
     """Simulate paths or pairs low to high, a tile at a time."""
     key, first_step, first, copies = draws
-    summary, where, shocks, kept, ahead = out
+    summary, where, shocks, kept, ahead, levels = out
     z, words, mixed = rooms[0][worker], rooms[1][worker], rooms[2][worker]
     space, leaders = furnish(rooms[3][worker]), rooms[4][worker]
     directions, work = rooms[5][worker], rooms[6][worker]
@@ -158,14 +187,15 @@ def _walk(
     for row in range(len(leaders)):
         for j in range(leaders.shape[1]):
             leaders[row, j] = j
-    x, values, columns = space
+    (x, values, columns), steps = space, walk.steps
     start, tile, k = walk.start, len(leaders) - 1, summary.shape[2]
     width, normals, known = start.shape[1], _normals(walk), -1
     is_mixed = len(walk.mixing.root) + len(walk.mixing.factors) > 0
     for base in range(low, high, tile):
         rows = min(tile, high - base)
-        for date in range(len(summary)):
-            step, skip = date - 1, 0
+        date = 0  # the next to be recorded
+        for step in range(-1, len(steps.shares)):
+            skip, dated = 0, step < 0 or steps.dated[step]
             if date:
                 number = (first + base) // copies * normals
                 skip = draw(z, words, key, first_step + step, number, rows // copies * normals)
@@ -185,20 +215,30 @@ def _walk(
                     peaks = _advance(walk, step, x, at, noises, sign * own, sign * common)
                     if outlook is not None:
                         along = _along(directions, at, width, noises, own, common)
-                    shocks[step, path, 0] = sign * along
+                    if steps.paid[step] >= 0:
+                        _pay(steps.amounts[steps.paid[step]], steps.sign, x[at:])
+                        peaks = lane_maxima(x, at, width)
+                    weight = sign * steps.shares[step]
+                    shocks[date - 1, path, 0] += weight * along
                     for j in range(shocks.shape[2] - 1):
                         i = leaders[row, j]
                         shock = z[uint64(source + i)]
                         if walk.correlated:
                             place = noises[1] + (i & -LANES) * noises[2] + (i & (LANES - 1))
                             shock = own * noises[0][uint64(place)] + common
-                        shocks[step, path, 1 + j] = sign * shock
+                        shocks[date - 1, path, 1 + j] += weight * shock
                 else:
                     for i in range(width):
                         x[uint64(at + i)] = start[origin, i]
                     peaks = lane_maxima(x, at, width)
+                if not dated:
+                    if len(levels) and walk.summary == LARGEST:
+                        levels[step, path] = _largest(peaks, words)
+                    elif len(levels):
+                        levels[step, path] = _total(walk.weights, walk.summary, x[at:])
+                    continue
                 if walk.summary != LARGEST:
-                    summary[date, path, 0] = _total(walk, x, at)
+                    summary[date, path, 0] = _total(walk.weights, walk.summary, x[at:])
                 elif not date and origin == known:
                     for j in range(k):
                         summary[0, path, j] = summary[0, base + row - 1, j]
@@ -217,11 +257,12 @@ def _walk(
                     where[date, path, j] = leaders[row, j]
                 for j in range(kept.shape[2]):
                     kept[date, path, j] = x[uint64(at + walk.kept[j])]
+            date += dated
             if outlook is not None:
-                now, seen = first_step + step, ahead[date, base : base + rows]
-                if now == len(outlook.moves) - 1:
+                now, seen = steps.first_date + date - 1, ahead[date - 1, base : base + rows]
+                if not dated or now == len(outlook.moves) - 1:
                     continue  # nothing lies ahead of maturity
-                if not date and base // walk.repeats == (base + rows - 1) // walk.repeats:
+                if step < 0 and base // walk.repeats == (base + rows - 1) // walk.repeats:
                     _look_at_start(outlook, now, x, leaders, (directions, work), seen)
                 else:
                     look(outlook, now, x, leaders, directions, work, seen)

@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 
 from stopping import signals
-from stopping.kernels.streams import Stream
+from stopping.kernels.streams import StratifiedStream, Stream
 from stopping.policy.networks import EVERY
 from stopping.policy.policy import Policy
 from stopping.pricing.loop import GPU_CELLS, Loop, block_size, power_of_two
@@ -27,6 +27,7 @@ from stopping.simulation.plain import Paths, Simulator
 INNER, GPU_INNER = 512, 128
 FEWEST, MOST = 1024, 2**17
 ROUGH_PATHS, ROUGH_WORK = 512, 5e8
+_FEW_ASSETS = 64
 Move = Callable[..., Tensor]
 
 
@@ -82,6 +83,10 @@ def _thinned(policy: Policy, inner: int) -> int:
 class _Gaps:
     def __init__(self, policy: Policy, device: torch.device, seed: int, inner: int) -> None:
         self.outer, self.source = Simulator(policy.view, device), simulator(policy.view, device)
+        problem = policy.problem
+        stratified = isinstance(self.outer.inner_stream(seed, 0, inner), StratifiedStream)
+        if stratified and problem.payoff.barriers and problem.process.assets <= _FEW_ASSETS:
+            self.source = self.outer  # slower, but its samples remove the noise of the jump
         self.policy, self.seed, self.inner, self.last = policy, seed, inner, policy.problem.last
         holders = policy.rights.cumulated.shape[1] if policy.rights else 0
         cells = (self.outer.columns + holders // 4) * self.last

@@ -148,7 +148,7 @@ class BarrierOdds(Block):
     """For each barrier not yet breached: the chance that no ranked price is beyond it on the next
     date, the same some nine dates on, and the first times the payoff."""
 
-    needs, summary = Need.STATE | Need.DYNAMICS, "the odds of a breach"
+    needs, summary = Need.LEADERS | Need.DYNAMICS, "the odds of a breach"
     effort = 2
     sign: int
 
@@ -160,10 +160,10 @@ class BarrierOdds(Block):
             if market.dynamics.logarithmic:
                 distance = (max(level, TINY) / seen.ranked.clamp_min(TINY)).log()
             distance = self.sign * distance / spread.clamp_min(1e-6)
-            intact = 1 - seen.state.memory[:, column]
-            soon, later = ((1.7 * distance / span).sigmoid().prod(1) * intact for span in (1, 3))
+            intact = 1 - seen.memory[..., column]
+            soon, later = ((1.7 * distance / span).sigmoid().prod(-1) * intact for span in (1, 3))
             parts += [soon, later, soon * seen.payoff]
-        return torch.stack(parts, dim=1)
+        return torch.stack(parts, dim=-1)
 
 
 @dataclass(frozen=True)
@@ -299,10 +299,10 @@ class ForwardPayoffs(Block):
 class Memory(Block):
     """What the payoff keeps of the past."""
 
-    needs, summary = Need.STATE, "memory"
+    needs, summary = Need.NOTHING, "memory"
 
     def values(self, seen: Observation, market: Market) -> Tensor:
-        return seen.state.memory
+        return seen.memory
 
     def names(self, problem: Problem) -> list[str]:
         return problem.columns()[problem.probe.market.shape[1] :]

@@ -2,6 +2,8 @@
 
 import itertools
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -19,11 +21,13 @@ from stopping.problem.problem import Problem, State
 from stopping.problem.processes.correlation import Correlation, Dense, FactorModel, Uniform
 from stopping.problem.processes.gaussian import BlackScholes, BrownianMotion, GaussianProcess
 from stopping.simulation.hedge import separate
+from stopping.simulation.levels import LevelPayoff, reads_only_the_level
 from stopping.simulation.observation import Need, Observation
 from stopping.simulation.plain import Paths, Simulator
 from stopping.simulation.view import View
 
 _CALL_WORK = 4e9  # a second or two, during which the kernel cannot see a signal
+_MOST_LEVELS = 2**25  # steps times paths in one call
 
 
 def is_textbook(problem: Problem) -> bool:
@@ -38,10 +42,11 @@ class FusedSimulator(Simulator):
 
     @staticmethod
     def serves(view: View) -> bool:
-        problem, process, payoff = view.problem, view.problem.process, view.problem.payoff
-        if not is_textbook(problem) or Need.STATE in view.needs:
+        process, payoff = view.problem.process, view.problem.payoff
+        gaussian = type(process) in (BlackScholes, BrownianMotion)
+        if not (gaussian and reads_only_the_level(payoff)) or Need.STATE in view.needs:
             return False
-        assert isinstance(process, GaussianProcess) and isinstance(payoff, Vanilla)
+        assert isinstance(process, GaussianProcess) and payoff.basket is not None
         basket = payoff.basket
         if basket.sign and process.assets > 1:
             # The level is then the first of the ranked prices.
@@ -50,20 +55,21 @@ class FusedSimulator(Simulator):
         else:
             linear = basket.kind != ("exponential" if process.logarithmic else "geometric")
             summarised = view.ranking is None and linear
-        one_step = len(problem.grid) == len(problem.times) and not len(process.carry.cash.times)
-        return summarised and one_step
+        # The kernel's prices stop just short of 0, which a geometric mean would notice.
+        return summarised and not (basket.multiplicative and len(process.carry.cash.times))
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
         process, payoff = view.problem.process, view.problem.payoff
-        assert isinstance(process, GaussianProcess) and isinstance(payoff, Vanilla)
+        assert isinstance(process, GaussianProcess) and payoff.basket is not None
         self.process, self.payoff = process, payoff
-        times, basket = self.problem.times, payoff.basket
+        self.path_payoff = None if isinstance(payoff, Vanilla) else LevelPayoff(self.problem)
+        times, grid, basket = self.problem.times, self.problem.grid, payoff.basket
         self.ranked = view.ranking.count if view.ranking else 0
         # The kernel ranks largest first, so a min basket is walked upside down.
         self.sign = basket.sign if self.ranked else 1
         self.price_scale = basket.scale if self.ranked else None
-        steps = [process.moments(start, end) for start, end in itertools.pairwise(times)]
+        steps = [process.moments(start, end) for start, end in itertools.pairwise(grid)]
         moments = self.sign * np.stack(np.broadcast_arrays(*steps), axis=1)
         if self.price_scale is not None and not process.logarithmic:
             moments = moments * self.price_scale.array
@@ -72,6 +78,7 @@ class FusedSimulator(Simulator):
         else:
             moments = np.pad(moments, ((0, 0), (0, 0), (0, -process.assets % LANES)))
         self.drift, self.scale = (floats(part) for part in moments)
+        self.steps = self._steps()
         self.summary = walks.SUM
         if self.ranked:
             self.summary = walks.LARGEST
@@ -83,20 +90,36 @@ class FusedSimulator(Simulator):
         self.kept = np.array(view.priced_assets, dtype=np.int64)
         self.discounts = torch.tensor([process.discount(float(time)) for time in times]).float()
 
+    def _steps(self) -> walks.Steps:
+        problem, process = self.problem, self.process
+        spans = np.repeat(np.diff(problem.times), np.diff(problem.steps))
+        dated = np.isin(np.arange(1, len(problem.grid)), problem.steps)
+        due = [process.carry.cash.due(*span) for span in itertools.pairwise(problem.grid)]
+        pays = np.array([len(each) > 0 for each in due])
+        amounts = np.zeros((pays.sum(), process.assets))
+        for row, each in zip(amounts, filter(None, due), strict=True):
+            row += sum(amount.array for amount in each)
+        amounts *= 1 if self.price_scale is None else self.price_scale.array
+        shares, rows = np.sqrt(np.diff(problem.grid) / spans), np.where(pays, pays.cumsum() - 1, -1)
+        return walks.Steps(floats(shares), dated, rows, floats(amounts), np.float32(self.sign), 0)
+
     @property
     def held(self) -> int:
-        return self.features
+        return self.features + len(self.problem.grid) // self.problem.last
 
     @property
     def cost(self) -> float:
         stepping = self.process.assets + self.process.correlation.cost
-        return self.problem.last * (stepping + 200 + 2 * self.features + self.view.looking_cost)
+        stepping += 20 * (self.path_payoff is not None)
+        looking = 200 + 2 * self.features + self.view.looking_cost
+        return (len(self.problem.grid) - 1) * stepping + self.problem.last * looking
 
     def inner_stream(self, seed: int, date: int, samples: int) -> Stream:
         return Stream(seed, "inner", date, antithetic=True)
 
     def _at_once(self) -> int:
-        return 2 * max(2, int(_CALL_WORK / self.cost / 2))
+        most = min(_CALL_WORK / self.cost, _MOST_LEVELS / len(self.problem.grid))
+        return 2 * max(2, int(most / 2))
 
     def _from_start(self, stream: Stream, first: int, count: int) -> Paths:
         origin = self.problem.probe.map(lambda part: part[:1])
@@ -106,14 +129,21 @@ class FusedSimulator(Simulator):
         self, origins: State, repeats: int, dates: range, stream: Stream, first: int
     ) -> Paths:
         view, hedge, start = self.view, self.view.hedge, origins.market
-        count, steps = len(start) * repeats, slice(dates[0], dates[-1])
+        count, steps = len(start) * repeats, slice(*(self.problem.steps[dates[i]] for i in (0, -1)))
         assert first % stream.copies == count % stream.copies == 0
         start = start if self.price_scale is None else start * self.price_scale.like(start)
+        start = start.clamp_min(walks.LEAST_PRICE).log() if self.process.logarithmic else start
         walk = walks.Walk(
-            start=floats(self.sign * (start.log() if self.process.logarithmic else start)),
+            start=floats(self.sign * start),
             repeats=repeats,
             drift=self.drift[steps],
             scale=self.scale[steps],
+            steps=self.steps._replace(
+                shares=self.steps.shares[steps],
+                dated=self.steps.dated[steps],
+                paid=self.steps.paid[steps],
+                first_date=dates[0],
+            ),
             mixing=self.mixing,
             summary=self.summary,
             weights=self.weights,
@@ -124,35 +154,52 @@ class FusedSimulator(Simulator):
         each = len(dates), count
         summary = start.new_empty(*each, max(self.ranked, 1))
         leaders = torch.empty(*each, view.leaders_needed, dtype=torch.int32)
-        shocks = start.new_empty(len(dates) - 1, count, 1 + hedge.count)
+        shocks = start.new_zeros(len(dates) - 1, count, 1 + hedge.count)
         rows = start.new_empty(*each, len(self.kept))
         outlook = start.new_zeros(*each, view.outlook.width if view.outlook else 0)
-        record = walks.Record(*(part.numpy() for part in (summary, leaders, shocks, rows, outlook)))
+        levels = start.new_zeros(1 + len(walk.drift) * (self.path_payoff is not None), count)
+        parts = summary, leaders, shocks, rows, outlook, levels[1:]
+        record = walks.Record(*(part.numpy() for part in parts))
         tables = view.outlook.tables if view.outlook else None
-        draws = stream.key, dates[0] + 1, first, stream.copies
+        draws = stream.key, steps.start + 1, first, stream.copies
         walks.run_walks(walk, tables, record, draws, threads())
         if walk.correlated:
             separate(shocks, leaders[:-1], view.dynamics.correlation)
-        self._to_prices(summary, rows)
+        self._to_prices(summary, rows, levels)
+        memory, payoffs, rewards = self._settle(origins, summary[..., 0], levels, dates)
         seen = Observation(
             date=torch.tensor(dates, dtype=torch.int32)[:, None, None],
-            payoff=self.payoff.settle(summary[..., 0].contiguous()),
+            payoff=payoffs,
+            memory=memory,
             chosen_prices=rows,
             ranked=summary,
             leaders=leaders,
             level=summary[..., 0],
             outlook=outlook,
         )
-        discounts = self.discounts[dates[0] : dates[-1] + 1, None]
-        return Paths(view.features(seen), seen.payoff * discounts, shocks)
+        return Paths(view.features(seen), rewards, shocks)
 
-    def _to_prices(self, summary: Tensor, rows: Tensor) -> None:
+    def _settle(self, origins: State, dated: Tensor, levels: Tensor, dates: range) -> Sequence[Any]:
+        """The memory, the payoffs and the rewards, from the levels on and between the dates."""
+        if self.path_payoff is None:
+            assert isinstance(self.payoff, Vanilla)
+            payoffs = self.payoff.settle(dated.contiguous())
+            return None, payoffs, payoffs * self.discounts[dates[0] : dates[-1] + 1, None]
+        places = np.array(self.problem.steps[dates[0] : dates[-1] + 1])
+        levels[places - places[0]] = dated
+        origins = origins._replace(market=origins.market[:, :0])
+        return self.path_payoff.follow(
+            origins.repeat(len(dated[0]) // len(origins.cash)), levels, dates
+        )
+
+    def _to_prices(self, summary: Tensor, rows: Tensor, levels: Tensor) -> None:
         """Undo, in place, what the kernel's coordinates did to the prices."""
         if self.sign < 0:
-            summary.neg_()
-            rows.neg_()
+            for part in (summary, rows, levels):
+                part.neg_()
         if self.exponentiate:
             summary.exp_()
+            levels.exp_()
         if self.process.logarithmic:
             rows.exp_()
         if self.price_scale is not None:

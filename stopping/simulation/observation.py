@@ -27,6 +27,7 @@ class Observation:
     payoff: Tensor
     state: State = None  # type: ignore[assignment]
     prices: Tensor = None  # type: ignore[assignment]
+    memory: Tensor = None  # type: ignore[assignment]
     chosen_prices: Tensor = None  # type: ignore[assignment]
     ranked: Tensor = None  # type: ignore[assignment]
     """The leading weighted prices, in order."""

@@ -30,14 +30,11 @@ class Paths(NamedTuple):
     def on_dates(self, dates: slice) -> "Paths":
         """The same paths on evenly spaced dates before maturity, and at maturity. The shocks
         between two of them are summed to one."""
-        features, rewards, deflators = (
-            part if part is None else torch.cat((part[:-1][dates], part[-1:]))
-            for part in (self.features, self.rewards, self.deflators)
-        )
-        shocks, ends = self.shocks[dates.start :], (len(rewards) - 2) * dates.step
+        chosen = self.map(lambda part: torch.cat((part[:-1][dates], part[-1:])))
+        shocks, ends = self.shocks[dates.start :], (len(chosen.rewards) - 2) * dates.step
         sums = shocks[:ends].unflatten(0, (-1, dates.step)).sum(1) / math.sqrt(dates.step)
         final = shocks[ends:].sum(0, keepdim=True) / math.sqrt(len(shocks) - ends)
-        return Paths(features, rewards, torch.cat((sums, final)), deflators)  # type: ignore[arg-type]
+        return chosen._replace(shocks=torch.cat((sums, final)))
 
 
 def _joined(parts: list[Paths]) -> Paths:

@@ -13,7 +13,7 @@ from torch import Tensor
 from stopping.kernels.hermite import PAIRED
 from stopping.kernels.tensors import ranked
 from stopping.problem.problem import Problem, State
-from stopping.simulation.blocks import BLOCKS, Block, Level, Market, Prices, Ranked
+from stopping.simulation.blocks import BLOCKS, BarrierOdds, Block, Level, Market, Prices, Ranked
 from stopping.simulation.dynamics import Dynamics, dynamics_of
 from stopping.simulation.exposures import Outlook
 from stopping.simulation.hedge import Hedge
@@ -72,7 +72,8 @@ class View:
         """For how many ranks the inputs or the hedge must know which asset holds them."""
         if self.ranking is None or Need.LEADERS not in self.needs:
             return 0
-        return self.ranking.count if self.outlook is None else min(self.ranking.count, PAIRED)
+        every = self.outlook is None or any(isinstance(b, BarrierOdds) for b in self.blocks)
+        return self.ranking.count if every else min(self.ranking.count, PAIRED)
 
     @property
     def looking_cost(self) -> float:
@@ -90,7 +91,10 @@ class View:
 
     def observe(self, date: int, state: State) -> Observation:
         problem, prices = self.problem, self.problem.prices(state)
-        seen, scaled = Observation(date, problem.value(date, state), state, prices), prices
+        seen, scaled = (
+            Observation(date, problem.value(date, state), state, prices, state.memory),
+            prices,
+        )
         if self.prices is not None:
             seen.chosen_prices = self.prices.choose(prices)
         if self.ranking is not None:
