@@ -10,7 +10,7 @@ from torch import Tensor
 from stopping.kernels import backward, dense, ranking, windows
 from stopping.kernels.parallel import threads
 
-FEW_ROWS = 4  # are not worth compiling for
+FEW_ROWS, FEW_ENTRIES = 4, 4096  # are not worth compiling for
 
 
 class Constant:
@@ -59,7 +59,7 @@ def ranked(rows: Tensor, k: int, sign: int) -> tuple[Tensor, Tensor]:
     if not on_host(rows) or k > ranking.MOST:
         values, columns = rows.topk(k, largest=sign > 0)
         return values, columns
-    if len(rows) <= FEW_ROWS:
+    if len(rows) <= FEW_ROWS or rows.numel() <= FEW_ENTRIES:
         values, columns = rows.detach().sort(dim=1, descending=sign > 0, stable=True)
         return values[:, :k], columns[:, :k]
     values = rows.new_empty(len(rows), k)

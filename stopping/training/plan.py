@@ -20,6 +20,7 @@ from stopping.simulation.plain import Simulator
 
 CORE_WORK = 1.25e9  # a second, in the units of Simulator.cost
 LONG_MINUTES = 10
+_FEW_INPUTS = 4
 
 
 @dataclass(frozen=True)
@@ -53,9 +54,11 @@ def usual_batch(source: Simulator, model: Model, team: Team) -> int:
     the gradient. A GPU takes several times as many as two cores, and each GPU takes its own."""
     problem = source.problem
     batch = power_of_two(16384 / problem.last, 128, 512)
+    effort = max((block.effort for block in source.view.blocks), default=1)
     if model.network.knots:
+        effort = max(effort, 2 if source.features > _FEW_INPUTS else 1)
         batch = power_of_two(22000 * training_stride(problem) / problem.last, 16, 256)
-    batch *= max((block.effort for block in source.view.blocks), default=1)
+    batch *= effort
     if not (model.objective.value_network and problem.process.factors):
         batch *= 4
     if not team.gpus:
