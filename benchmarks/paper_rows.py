@@ -19,6 +19,7 @@ class Row(NamedTuple):
     spread: float
     seconds: float
     exact: float | None
+    reference: float | None  # the paper's own, which in some tables is for continuous exercise
 
     @property
     def settings(self) -> dict[str, str]:
@@ -41,8 +42,9 @@ def rows() -> list[Row]:
                 float(sd),
                 float(s),
                 float(exact) if exact else None,
+                float(reference) if reference else None,
             )
-            for t, name, case, mean, sd, s, _, exact in list(csv.reader(file))[1:]
+            for t, name, case, mean, sd, s, reference, exact in list(csv.reader(file))[1:]
         ]
 
 

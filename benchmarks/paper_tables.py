@@ -19,7 +19,8 @@ from benchmarks.paper_rows import (
     variant_flags,
 )
 
-RECIPES = ("default", "paper")
+RECIPES = ("default", "continuous", "paper")
+AMERICAN = 4, 5, 7  # the tables whose references are for continuous exercise
 START, END = "<!-- tables -->\n", "<!-- end of tables -->\n"
 
 
@@ -45,6 +46,8 @@ def run(row: Row, recipe: str, seed: int, options: argparse.Namespace) -> None:
         return
     flags = problem_flags(row) | (recipe_flags(row) if recipe == "paper" else {})
     flags |= variant_flags(row) | reduced | {"seed_everything": seed}
+    if recipe == "continuous":
+        flags |= {"problem.exercise.dates": None, "problem.exercise.style": "american"}
     result = common.fit(config_file(row, recipe), flags, out)
     kept = {key: getattr(result, key) for key in ("price", "std_error", "seconds")}
     kept |= {"inputs": result.policy.view.describe(), "reduced": reduced}
@@ -60,7 +63,7 @@ def line(row: Row, recipe: str, runs: list[dict[str, Any]]) -> list[Any]:
     )
     # A run of the paper's recipe also varies as much as one of the paper's own did.
     own = max(error, row.spread / math.sqrt(len(runs))) if recipe == "paper" else error
-    known = not math.isnan(row.mean)
+    known, exact = not math.isnan(row.mean), row.reference if recipe == "continuous" else row.exact
     reduced = ", ".join(f"{k.rpartition('.')[2]} {v}" for k, v in runs[0]["reduced"].items())
     return [
         row.case,
@@ -69,19 +72,30 @@ def line(row: Row, recipe: str, runs: list[dict[str, Any]]) -> list[Any]:
         f"{statistics.stdev(prices):.2g} ({len(runs)})" if len(runs) > 1 else "(1)",
         f"{row.mean:g} ({row.spread:g})" if known else "",
         f"{(mean - row.mean) / math.hypot(own, row.error):+.1f}" if known else "",
-        f"{mean / row.exact - 1:+.3%} of {row.exact:g}" if row.exact else "",
+        f"{mean / exact - 1:+.3%} of {exact:g}" if exact else "",
         f"{statistics.mean(run['seconds'] for run in runs):.0f}",
         f"{row.seconds:.0f}" if known else "",
     ]
 
 
-def report(chosen: list[Row], root: Path) -> str:
+def _kept(page: str, number: int, recipe: str) -> tuple[list[list[str]], list[str]]:
+    """The rows and the note that a page already has for a table and a recipe."""
+    lines = page.partition(f"### Table {number}:")[2].partition("###")[0].splitlines()
+    cells = [line[2:-2].split(" | ") for line in lines if line.startswith("| ")]
+    notes = [f"{line}\n" for line in lines if line.startswith(f"- **{recipe.title()} recipe")]
+    return [row for row in cells if row[1].startswith(recipe)], notes
+
+
+def report(chosen: list[Row], root: Path, page: str = "") -> str:
+    """Where a table has no runs of a recipe, those on the page are kept."""
     header = ["Row", "Recipe", "Mean", "S.d. (seeds)", "Paper (s.d.)", "Above it, in s.e."]
     header += ["Error", "Seconds", "Paper's, GPU"]
     sections = []
     for number in sorted({row.table for row in chosen}):
         members, lines, notes = [row for row in chosen if row.table == number], [], []
         for recipe in RECIPES:
+            if recipe == "continuous" and number not in AMERICAN:
+                continue
             inputs, missing = {}, []
             for row in members:
                 files = sorted(folder(root, row, recipe).glob("seed*.json"))
@@ -90,6 +104,10 @@ def report(chosen: list[Row], root: Path) -> str:
                     inputs[runs[0]["inputs"]] = None
                 else:
                     missing.append(row.case)
+            old_lines, old_notes = _kept(page, number, recipe)
+            if old_lines and not inputs:
+                lines, notes = lines + old_lines, notes + old_notes
+                continue
             note = f"Inputs: {'; '.join(inputs)}." if inputs else "Not run."
             if inputs and missing:
                 note += f" Not run: {'; '.join(missing)}."
@@ -121,10 +139,11 @@ def main() -> None:
         parser.error("no row matches")
     for seed in range(1, options.seeds + 1):
         for row in chosen:
-            run(row, options.recipe, seed, options)
-    text = report(chosen, options.out)
+            if options.recipe != "continuous" or row.table in AMERICAN:
+                run(row, options.recipe, seed, options)
+    page = options.write.read_text() if options.write else ""
+    text = report(chosen, options.out, page)
     if options.write:
-        page = options.write.read_text()
         options.write.write_text(f"{page.split(START)[0]}{START}{text}{END}{page.split(END)[1]}")
     else:
         print(text)

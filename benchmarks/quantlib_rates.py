@@ -55,6 +55,14 @@ def one_factor_swaption(zero: dict, reversion: float, volatility: float, *terms:
     return option.NPV()
 
 
+def two_factor_swaption(points: int) -> float:
+    """That of `configs/swaption.yaml`, on a grid of so many points for each factor."""
+    rates = curve({"times": [10], "values": [0.05]})
+    option, model = swaption(rates, 0.05, 1, 6), ql.G2(rates, 0.1, 0.01, 0.2, 0.013, -0.5)
+    option.setPricingEngine(ql.FdG2SwaptionEngine(model, 2 * points, points, points))
+    return option.NPV()
+
+
 def callable_bond(
     zero: dict, model: tuple[float, float], coupon: float, end: dt.date, calls: dict[dt.date, float]
 ) -> float:

@@ -38,7 +38,7 @@ def measure() -> None:
     import torch
 
     from stopping import jobs
-    from stopping.pricing import price
+    from stopping.pricing import price, valuation
     from stopping.training import data, module
 
     watch("Training: paths", data.PathData, "batch")
@@ -48,6 +48,8 @@ def measure() -> None:
     watch("Pricing: paths", jobs, "value")
     watch("Pricing: networks", price, "exercises")
     watch("Pricing: networks", price, "outcomes")
+    watch("Self-check", valuation, "rough_gap")
+    watch("Bound", valuation, "duality_gap")
     watch("Other", main, "main")
     with contextlib.redirect_stdout(io.StringIO()):
         if code := main.main(["fit", *sys.argv[1:]]):

@@ -44,12 +44,19 @@ class Timed(NamedTuple):
         return f"{self.price} in {self.seconds:.1f} s"
 
 
-def process(*words: object, limit: float = 3600, env: dict[str, str] | None = None) -> Timed:
+def process(
+    *words: object,
+    limit: float = 3600,
+    env: dict[str, str] | None = None,
+    folder: Path | None = None,
+) -> Timed:
     """A whole Python process, imports included. Any failure but the time limit's is an error."""
     started, command = time.monotonic(), [sys.executable, "-m", *map(str, words)]
     with (
         tempfile.TemporaryFile("w+") as errors,
-        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors, env=env) as child,
+        subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=errors, env=env, cwd=folder
+        ) as child,
     ):
         timer = threading.Timer(limit, child.kill)
         timer.start()

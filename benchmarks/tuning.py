@@ -25,7 +25,7 @@ from stopping.simulation.plain import Simulator
 Rows = Iterator[list[object]]
 STAGES = (
     *("Imports", "Training: paths", "Training: networks", "Lightning, optimiser, validation"),
-    *("Pricing: paths", "Pricing: networks", "Other"),
+    *("Pricing: paths", "Pricing: networks", "Self-check", "Other"),
 )
 
 

@@ -88,7 +88,7 @@ def joint_loss(policy: Policy, paths: Paths, warm: bool, dates: slice = EVERY) -
 
 def _importance(policy: Policy, inputs: Tensor) -> Tensor | float:
     """Weights [date, path] that keep a region's far states from outweighing the usual ones."""
-    return 1 / (1 + inputs.square().mean(2) / 20) if policy.has_region else 1.0
+    return 1 / (1 + inputs.square().mean(2) / 40) if policy.has_region else 1.0
 
 
 def _loss_of_one_right(rules: Tensor, lesson: _Lesson, hidden: bool) -> Loss:

@@ -97,6 +97,10 @@ class StoppingRule(nn.Module):
             self.unit.copy_(_spread(rewards[1:]))
         if self.value is not None:
             self.value.offset.copy_((rewards[-1] - rewards[:-1]).mean(1, keepdim=True) / self.unit)
+        if self.value is not None and (weights := self.value.networks.interpolation) is not None:
+            # Interpolated networks could not undo scales that bend between their knots.
+            for scales in (self.mean, self.scale, self.value.offset):
+                scales.copy_((weights @ scales[weights.argmax(0)].flatten(1)).view_as(scales))
 
     def standardise(self, features: Tensor, dates: slice = EVERY) -> Tensor:
         """The networks' inputs, from features [date, path, feature] before maturity."""
