@@ -95,6 +95,8 @@ def telling_inputs(policy: Policy, sampled: Sampled) -> list[tuple[str, Tensor]]
     features = sampled.features
     if sampled.states:
         return list(sampled.states.items())
+    if policy.view.ranking and policy.view.ranking.count > 1:
+        return [(sampled.names[i], features[..., i]) for i in (0, 1)]
     if features.shape[2] <= 2:
         return [(sampled.names[i], features[..., i]) for i in (0, -1)]
     with torch.enable_grad():
@@ -104,5 +106,9 @@ def telling_inputs(policy: Policy, sampled: Sampled) -> list[tuple[str, Tensor]]
     # The payoff mostly repeats the first feature, which is the basket's level or its leader.
     weight[0] += weight[-1]
     first = int(weight[:-1].argmax()) if policy.model.inputs.kind == "state" else 0
-    weight[first] = -1
-    return [(sampled.names[i], features[..., i]) for i in (first, int(weight[:-1].argmax()))]
+    # A feature that moves with the first would put every state on one line.
+    middle = features[max(1, len(features) // 2)]
+    own = 1 - middle.T.corrcoef()[first].nan_to_num(1).square()
+    weight = (weight * own).where(own > 0.02, -1)[:-1]
+    second = int(weight.argmax()) if weight.max() >= 0 else -1
+    return [(sampled.names[i], features[..., i]) for i in (first, second)]

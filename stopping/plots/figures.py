@@ -68,9 +68,9 @@ def exercise_dates(problem: Problem, times: np.ndarray, shares: Sequence[float])
         axes.bar(times[early], shares[early], width, color=EXERCISE)
         if problem.payoff.minimise:
             axes.bar(times[-1], shares[-1], width, color=HOLD, label="Runs to maturity")
-            axes.legend(frameon=False, loc="upper center")
+            figure.legend(loc="outside upper center", frameon=False)
     axes.set_ylim(bottom=0)
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(PercentFormatter(1, 0 if max(shares) > 0.05 else None))
     return figure
 
 
@@ -142,6 +142,12 @@ def _draw_region(
     if not any(spans[:-1]):
         axes.text(0.5, 0.92, _never(problem), transform=axes.transAxes, ha="center", color=INK)
         return []
+    if problem.exercise.american and all(len(each) == 1 for each in spans):
+        lows, highs = np.array([each[0][:2] for each in spans]).T
+        axes.fill_between(
+            times, lows, highs, color=EXERCISE, alpha=0.25, lw=0, label=verbs(problem)[0]
+        )
+        return _draw_edges(axes, times, spans, EXERCISE, "Boundary")
     at = [time for time, each in zip(times, spans, strict=True) for _ in each]
     lows, highs = np.array([span[:2] for each in spans for span in each]).T
     axes.vlines(at, lows, highs, color=EXERCISE, alpha=0.25, lw=3, label=verbs(problem)[0])

@@ -2,7 +2,8 @@
 
 With each path's stopping date held fixed, the payoff is differentiated along the path. That is
 right to first order at a good policy, so it gives delta, vega, rho and theta. Gamma also feels
-the stopping date move; it is the likelihood-ratio derivative of delta over the first step.
+the stopping date move; it is the likelihood-ratio derivative of delta over the steps before
+any path stops.
 """
 
 import math
@@ -58,6 +59,11 @@ class Pathwise:
         self.drift = Constant(process.mean(0, instant) / instant)
         self.rate = -math.log(process.discount(instant)) / instant
         self.discounts = Constant([process.discount(time) for time in problem.times])
+        self.opening = 1
+        """How many steps come before any exercise. The more, the quieter gamma and theta are."""
+        if not policy.rights:
+            pilot = self.source.sample(Stream(policy.seed, "pilot"))
+            self.opening = int(exercises(policy, pilot).min())
 
     def sample(self, first: int, count: int) -> Sample:
         dates = exercises(self.policy, self.source.paths(self.stream, first, count))
@@ -74,18 +80,22 @@ class Pathwise:
 
     def _at_exercises(self, first: int, dates: Tensor) -> Iterator[tuple[Tensor, ...]]:
         """For each exercise: its date [path], whether it takes place, the uncorrelated Brownian
-        motions then, and the first step's normals. Several rights give one for every date."""
+        motions then, and the opening steps' normals. Several rights give one for every date."""
         spans, count = np.diff(self.policy.problem.times), dates.shape[-1]
 
         def normals(step: int) -> Tensor:
             return self.process.noise(self.stream, step, first, count, dates.device)
 
-        opening = normals(1)
-        total = opening * math.sqrt(spans[0])
+        total = normals(1) * math.sqrt(spans[0])
+        length = spans[: self.opening].sum()
+        opening = total / math.sqrt(length)
         for step in range(1, len(spans) + 1):
             if step > 1:
                 moving = dates >= step if dates.ndim == 1 else total.new_ones(count)
-                total.addcmul_(normals(step), (moving * math.sqrt(spans[step - 1]))[:, None])
+                drawn = normals(step)
+                total.addcmul_(drawn, (moving * math.sqrt(spans[step - 1]))[:, None])
+                if step <= self.opening:
+                    opening.add_(drawn, alpha=math.sqrt(spans[step - 1] / length))
             if dates.ndim == 2:
                 yield (
                     torch.full_like(dates[step], step, dtype=torch.int64),
@@ -109,8 +119,8 @@ class Pathwise:
                 * taken
             )
             (exposure,) = torch.autograd.grad(reward.sum(), logs)
-        shock, root = process.correlation.mix(opening), math.sqrt(problem.times[1])
-        # Passing time shortens the first step.
+        shock, root = process.correlation.mix(opening), math.sqrt(problem.times[self.opening])
+        # Passing time shortens the opening steps.
         ageing = torch.addcmul(self.drift.like(total), shock, sigma, value=0.5 / root)
         theta = self.rate * reward.detach() - (ageing * exposure).sum(1)
         score = process.correlation.solve(shock) / (sigma * root)

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,12 @@ _LABELS = {
     "path": "Paths",
 }
 _BASKETS = {"max": "best-of", "min": "worst-of", "mean": "basket", "geometric": "geometric basket"}
+_MODELS = {
+    "BlackScholes": "Black-Scholes",
+    "HullWhite": "Hull-White",
+    "LiborMarketModel": "LIBOR market model",
+    "MeanReverting": "Mean-reverting price",
+}
 _SHOWN = 8  # entries of a list
 
 
@@ -83,6 +90,7 @@ def contract_terms(problem: Problem) -> Rows:
         [("Valuation date", f"{exercise.today} ({exercise.day_count})")] if exercise.today else []
     )
     rows += [("Maturity", when(float(problem.times[-1]))), *_terms(problem.payoff)]
+    rows = [row for row in rows if row[0] != "End" or not hasattr(problem.payoff, "face")]
     opens, closes = exercise.window
     times = exercise.times[exercise.times <= closes]
     if exercise.american:
@@ -93,7 +101,9 @@ def contract_terms(problem: Problem) -> Rows:
         listed = ", ".join(calendar.show(t) if calendar.today else f"{t:.4g}" for t in times)
         dates = f"On {listed}" if calendar.today else f"After {listed} years"
     dates += ", and today" * (exercise.at_start and not exercise.american)
-    rows.append(("Issuer may call" if problem.payoff.minimise else "Holder may exercise", dates))
+    right = "Issuer may call" if problem.payoff.minimise else "Holder may exercise"
+    notice = getattr(problem.payoff, "notice", None)
+    rows.append((f"{right}, by giving notice" if notice and notice.length else right, dates))
     if exercise.counts_rights:
         least = f", of which {exercise.min_rights} must be used" * (exercise.min_rights > 0)
         rest = f", at least {exercise.refraction:.4g} years apart" * (exercise.refraction > 0)
@@ -103,9 +113,10 @@ def contract_terms(problem: Problem) -> Rows:
 
 def market_terms(problem: Problem) -> Rows:
     process = problem.process
-    model = _spaced(type(process).__name__).replace("Black ", "Black-").replace("Hull ", "Hull-")
+    model = _MODELS.get(type(process).__name__) or _spaced(type(process).__name__)
     several = process.assets > 1 and problem.payoff.basket is not None
-    return [("Model", model + f", {process.assets:,} assets" * several), *_terms(process)]
+    rows = sorted(_terms(process), key=lambda row: row[0] != _LABELS["names"])
+    return [("Model", model + f", {process.assets:,} assets" * several), *rows]
 
 
 def _spaced(name: str) -> str:
@@ -133,8 +144,22 @@ def _terms(part: Part) -> Rows:
     return rows
 
 
+def _when(time: Any) -> str:
+    return (
+        f"year {time:g}" if isinstance(time, int | float) and time < 1e7 else _value("time", time)
+    )
+
+
 def _value(key: str, value: Any, top: bool = False) -> str:
     value = checks.plain(value)
+    if isinstance(value, Mapping) and len(value) == 2 and "time" in value:
+        ((name, size),) = (item for item in value.items() if item[0] != "time")
+        return f"{_value(name, size)} {'from' if name == 'price' else 'on'} {_when(value['time'])}"
+    if isinstance(value, Mapping) and checks.is_list(value.get("times")) and "values" in value:
+        points = zip(value["values"], value["times"], strict=False)
+        texts = [f"{_value(key, item)} to {_when(time)}" for item, time in points]
+        averages = " (averages from today)" * (value.get("kind") == "average")
+        return _value("", texts, top=True) + averages
     if hasattr(value, "items") and getattr(value, "ndim", 1) == 1:
         own = "values" not in value and any(
             name in value for name in ("time", "strike", "loadings")

@@ -32,6 +32,19 @@ def test_the_price_is_corrected_and_the_policys_own_value_is_below_it(result):
     assert result.grid_bounds[0] < exact < result.grid_bounds[1]
 
 
+def test_the_greeks_are_the_lattices(monkeypatch):
+    def exact(spot=100, years=1):
+        return s.lattice(american(s.Put(100), years, spot, 0.3, 0.05), 2001)
+
+    monkeypatch.setattr("stopping.pricing.greeks.WORK", 4e9)
+    greeks = quick(AMERICAN["Put at the money"].build(), 200, 4096, greeks=True).greeks
+    down, centre, up = exact(98), exact(), exact(102)
+    assert_near(greeks["delta"][0], (up - down) / 4, 0.005)
+    assert_near(greeks["gamma"][0], (up - 2 * centre + down) / 4, 0.01)
+    assert_near(greeks["theta"], (exact(years=0.98) - exact(years=1.02)) / 0.04, 0.01)
+    assert greeks["gamma"][0].std_error < 0.03 * greeks["gamma"][0].value
+
+
 def test_a_bound_on_the_grid_is_not_offered_as_one_on_the_option(result):
     assert result.bounds is None and result.upper_bound is None
     assert "True price" not in repr(result)

@@ -8,6 +8,7 @@ import pytest
 import torch
 
 import stopping as s
+import stopping.problem.problem
 from benchmarks import stand_in
 from benchmarks.paper_rows import CONFIGS
 from stopping.commands.config import read_config
@@ -17,6 +18,8 @@ from stopping.runs.schema import build_problem
 DEVICE = stand_in.install()
 THERE = {"accelerator": stand_in.NAME, "enable_progress_bar": False}
 SMALLER = {"assets": 3, "dates": 2, "monitoring": 4, "window": 4, "width": 8, "maturity": 2}
+SMALLER |= {"rights": 2, "min_rights": 1, "end": 3}
+stopping.problem.problem.STEPS = 4
 dual.FEWEST = dual.MOST = 16
 dual.INNER, greeks.WORK, greeks.FEWEST, loop.GPU_CELLS = 8, 1, 64, 2**15
 warnings.simplefilter("ignore")
@@ -27,6 +30,8 @@ def shrunk(given, key=""):
         return {name: shrunk(value, name) for name, value in given.items()}
     if key == "loadings":
         return np.loadtxt(given, delimiter=",")[:3]
+    if key == "times" and len(given) > 9:
+        return given[:2]
     if isinstance(given, list) and len(given) > 12:
         return given[1:4]
     return min(given, SMALLER[key]) if key in SMALLER else given
