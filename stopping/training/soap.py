@@ -9,6 +9,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from stopping.kernels.parallel import torch_on_one_thread
+
 _MOMENTUM, _MEMORY = 0.9, 0.98
 _REFRESH = 20  # steps between two sets of eigenvectors, once the first few have passed
 
@@ -20,6 +22,7 @@ class Soap(torch.optim.Optimizer):
     def __init__(self, parameters: Iterable[Tensor], rate: float) -> None:
         super().__init__(parameters, {"lr": rate})
 
+    @torch_on_one_thread()  # or rounding would turn the eigenvectors, and with them the whole run
     @torch.no_grad()
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
         with torch.enable_grad():

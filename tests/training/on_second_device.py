@@ -50,7 +50,7 @@ def run(path):
         evaluation={"paths": 64},
     )
     assert result.device == stand_in.NAME
-    assert np.isfinite([result.price, *result.bounds]).all()
+    assert np.isfinite([result.price, *(result.bounds or result.grid_bounds)]).all()
     print("ran", path.relative_to(CONFIGS))
 
 

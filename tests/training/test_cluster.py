@@ -1,5 +1,6 @@
 """Real processes, meeting on loopback."""
 
+import csv
 import json
 import os
 import shutil
@@ -9,6 +10,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import torch
 
@@ -45,6 +47,22 @@ def test_two_ranks_draw_different_paths_and_average_to_one_gradient(tmp_path):
     assert torch.equal(torch.cat((first[0], second[0]), dim=1), alone[0])
     assert torch.equal(first[1], second[1])
     torch.testing.assert_close(first[1], alone[1])
+    one, two = (np.sort(np.loadtxt(tmp_path / f"prices-of-{n}.txt")) for n in (1, 2))
+    assert two == pytest.approx(one.repeat(2), rel=2e-3)
+
+
+def test_ranks_share_a_book(command, config, tmp_path):
+    (tmp_path / "trades.csv").write_text("problem.payoff.strike\n60\n100\n140\n")
+    words = "book", "--config", config, tmp_path / "trades.csv", "--out"
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    meeting = "--nproc-per-node=2", "--master-addr=127.0.0.1", f"--master-port={port}"
+    shared = printed(
+        launch("-m", "torch.distributed.run", *meeting, "-m", "stopping", *words, tmp_path / "two")
+    )
+    tables = shared, command(*words, tmp_path / "one").out
+    two, one = ([float(row["price"]) for row in csv.DictReader(t.splitlines())] for t in tables)
+    assert len(two) == 3 and two == pytest.approx(one, rel=0.05)
 
 
 def test_one_price_on_one_two_and_three_ranks_and_two_nodes(put_run, command, tmp_path):

@@ -186,11 +186,11 @@ def test_a_huge_run_announces_itself_and_answers_a_signal(config, tmp_path):
 def test_a_slow_block_is_given_up_and_nothing_is_lost(purpose, tmp_path, monkeypatch):
     whole, simulate = quick(put(), 40, 40_000), FusedSimulator.paths
 
-    def signalled(source, stream, first, count):
+    def signalled(source, stream, first, *rest):
         if stream.purpose == purpose and (stream.index or first):
             signal.raise_signal(signal.SIGTERM)
             time.sleep(0.01)
-        return simulate(source, stream, first, count)
+        return simulate(source, stream, first, *rest)
 
     with monkeypatch.context() as slow:
         slow.setattr(signals, "GRACE", 0)

@@ -114,6 +114,18 @@ def test_the_ranks_shares_average_to_the_whole_batchs_gradient(monkeypatch):
     torch.testing.assert_close(shares.mean(0), gradient(0, 1))
 
 
+@pytest.mark.parametrize("problem", [max_call(20), put(dates=50)])
+def test_the_trained_weights_do_not_depend_on_the_threads(problem):
+    usual, weights = torch.get_num_threads(), []
+    try:
+        for count in (1, 2):
+            torch.set_num_threads(count)
+            weights.append(list(quick(problem, 10, 100).policy.parameters()))
+    finally:
+        torch.set_num_threads(usual)
+    assert all(map(torch.equal, *weights))
+
+
 def test_no_path_serves_two_steps():
     data = PathData(untrained(max_call(3)), 512, True, Team())
     steps = range(2 * data.steps_per_block + 1)
