@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+ONE_THREAD := OMP_NUM_THREADS=1 OMP_WAIT_POLICY=passive
+TWO_WORKERS := -n 2 --dist worksteal
 
 .PHONY: install run test test-gpu test-oldest test-slurm
 
@@ -19,7 +21,7 @@ test: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest
+	$(ONE_THREAD) $(BIN)/pytest $(TWO_WORKERS)
 
 # For whoever has a GPU. FLAGS="--accelerator cpu --devices 2 --small" tries it without one.
 test-gpu: $(READY)
@@ -29,7 +31,7 @@ test-gpu: $(READY)
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	.venv-oldest/bin/pip install --quiet -c constraints-oldest.txt -e '.[dev]'
-	NUMBA_CACHE_DIR=.venv-oldest/numba .venv-oldest/bin/pytest
+	NUMBA_CACHE_DIR=.venv-oldest/numba $(ONE_THREAD) .venv-oldest/bin/pytest $(TWO_WORKERS)
 
 # Needs root and Debian: it installs SLURM if that is missing, and runs it on loopback.
 test-slurm: $(READY)

@@ -16,6 +16,9 @@ from benchmarks import cases, common, quantlib_rates
 from benchmarks.accuracy import DESK
 from benchmarks.paper_rows import CONFIGS
 from benchmarks.timing import SCRATCH, Timed, process
+from stopping.pricing.dual import duality_gap
+from stopping.pricing.loop import Loop
+from stopping.pricing.moments import Estimate
 
 Rows = Iterator[list[object]]
 BARRIER = (
@@ -26,15 +29,14 @@ DIVIDEND = "--problem.process.cash_dividends=[{time: 1.2, amount: 1}]"
 TINY = "--trainer.max_steps=1", "--evaluation.paths=100"
 
 
-def _words(config: str, flags: tuple[str, ...]) -> list[object]:
-    file = next(f for f in (CONFIGS / f"{config}.yaml", DESK / f"{config}.yaml") if f.exists())
-    return ["--config", file, "--out", tempfile.mkdtemp(dir=SCRATCH.name), "--json", *flags]
-
-
 def _run(old: bool, config: str, *flags: str, cache: str | None = None) -> Timed:
     folder = Path(os.environ["STOPPING_BASELINE"]) if old else None
     env = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
-    return process("stopping.fit", *_words(config, flags), env=env, folder=folder)
+    file = next(f for f in (CONFIGS / f"{config}.yaml", DESK / f"{config}.yaml") if f.exists())
+    out = tempfile.mkdtemp(dir=SCRATCH.name)
+    words = "--config", file, "--out", out, "--json", *flags
+    timed = process("stopping.fit", *words, env=env, folder=folder)
+    return timed._replace(result=timed.result | {"directory": out})
 
 
 @functools.cache
@@ -112,24 +114,29 @@ def intervals() -> None:
 
 
 def bounds() -> None:
-    """The fit's time is that of the same command, less the time that its bound took."""
+    """`--upper-bound` adds this one call to a fit. The self-check that it replaces is left in."""
 
     def row(label: str, config: str, *flags: str) -> list[object]:
-        _compile(False)
-        spent = process("benchmarks.stages", *_words(config, ("--upper-bound", *flags)))
-        bound = spent.result["Bound"]
-        return [
-            label,
-            f"{spent.seconds - bound:.1f}",
-            f"{spent.seconds / (spent.seconds - bound):.2f}",
-        ]
+        timed = fit(config, *flags)
+        result, policy = timed.result, s.load(timed.result["directory"], allow_import=True)
+        own = Estimate(
+            **result.get("policy_value")
+            or {"value": result["price"], "std_error": result["std_error"]}
+        )
+        started = time.perf_counter()
+        duality_gap(policy, own, result["paths"], result["seed"], Loop())
+        ratio = 1 + (time.perf_counter() - started) / timed.seconds
+        check = f"{result['gap']['value'] / abs(result['price']):.2%}" if "gap" in result else ""
+        check += ", with a warning" * any("may be better" in note for note in result["notes"])
+        return [label, timed.price, check, f"{timed.seconds:.1f}", f"{ratio:.2f}"]
 
     def rows() -> Rows:
         for file in sorted(CONFIGS.glob("*.yaml")):
             yield row(f"`{file.stem}`", file.stem)
         yield row("`put` on 252 dates", "put", "--problem.exercise.dates=252")
 
-    common.show(["Config", "Seconds of `fit`", "With `--upper-bound`, times that"], rows())
+    header = ["Config", "Price", "Self-check", "Seconds", "`--upper-bound` multiplies them by"]
+    common.show(header, rows())
 
 
 def swaption() -> None:

@@ -3,6 +3,7 @@ import signal
 from typing import NamedTuple
 
 import pytest
+import torch
 from helpers import put, quick
 from hypothesis import settings
 
@@ -51,6 +52,15 @@ def command(capsys, tmp_path, monkeypatch):
         return Finished(code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def two_threads():
+    """`make test` gives each test one, but a kernel must also share its work rightly."""
+    usual = torch.get_num_threads()
+    torch.set_num_threads(2)
+    yield
+    torch.set_num_threads(usual)
 
 
 @pytest.fixture

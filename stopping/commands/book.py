@@ -1,6 +1,7 @@
 """`stopping book`."""
 
 import copy
+import re
 from argparse import Namespace
 from typing import Any
 
@@ -17,6 +18,7 @@ from stopping.runs.schema import build_problem
 from stopping.settings import Settings
 
 ALWAYS = ["price", "std_error", "error", "warnings"]
+_TOTALS = re.compile(r"(grand |sub)?(totals?|sum)\W*")
 _NOT_FURTHER = (*ALWAYS, "european", "gap")
 
 
@@ -66,6 +68,8 @@ def _overrides(sheet: Sheet, row: Row, keys: dict[str, int]) -> dict[str, Any]:
     """An empty cell leaves the config's value."""
     if len(row.cells) > sheet.width:
         raise InputError("", f"has {len(row.cells)} cells, not {sheet.width}")
+    if 0 not in keys.values() and _TOTALS.fullmatch(row.cells[0].strip().casefold()):
+        raise InputError("", "is a row of totals, not a trade")
     given: dict[str, Any] = {}
     for key, place in keys.items():
         if is_number(cell := row.cells[place].strip()):

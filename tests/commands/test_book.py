@@ -43,6 +43,11 @@ def test_a_bad_row_gets_its_message_and_loses_no_other(book, monkeypatch, cores)
         assert_near((float(row["price"]), float(row["std_error"])), exact, 3e-3)
 
 
+def test_a_row_of_totals_is_not_priced(book):
+    code, (trade, total), _ = book(trades="id,problem.payoff.strike\na,40\nTotal,40\n")
+    assert code == 2 and trade["price"] and "totals" in total["error"]
+
+
 def test_an_interrupted_book_continues_to_the_same_table(book, monkeypatch):
     monkeypatch.setattr(workers, "_cores", lambda: 1)
     whole, fit, calls = book()[1], rows.jobs.fit, []

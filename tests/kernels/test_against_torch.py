@@ -15,6 +15,8 @@ from stopping.policy.networks import EVERY, StackedNetworks
 from stopping.policy.settings import Network
 from stopping.policy.value import basis
 
+pytestmark = pytest.mark.usefixtures("two_threads")
+
 
 def random(*shape, seed=0):
     return torch.randn(*shape, generator=torch.Generator().manual_seed(seed))

@@ -9,6 +9,8 @@ from stopping.kernels import elementary
 from stopping.kernels.philox import philox
 from stopping.kernels.streams import CPU, Stream, device_normals
 
+pytestmark = pytest.mark.usefixtures("two_threads")
+
 # The known-answer vectors for Philox4x32-10 of Random123 (Salmon, Moraes, Dror and Shaw).
 KNOWN = [
     ([0] * 6, [0x6627E8D5, 0xE169C58D, 0xBC57AC4C, 0x9B00DBD8]),

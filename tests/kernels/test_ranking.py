@@ -5,6 +5,8 @@ from hypothesis import strategies as st
 
 from stopping.kernels.tensors import ranked
 
+pytestmark = pytest.mark.usefixtures("two_threads")
+
 
 @settings(max_examples=200)
 @given(

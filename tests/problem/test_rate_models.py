@@ -64,6 +64,7 @@ def test_a_caplet_in_the_libor_model_is_blacks():
     assert_near(held_to_maturity(problem, 400_000), 100 * 0.5 * black / 1.025**9)
 
 
+@pytest.mark.usefixtures("two_threads")
 @pytest.mark.parametrize(("live", "factors", "paths"), [(7, 1, 5), (12, 12, 100), (1, 3, 33)])
 def test_the_compiled_step_is_the_plain_one(live, factors, paths):
     generator = torch.Generator().manual_seed(0)

@@ -14,6 +14,8 @@ from stopping.simulation.fastest import simulator
 from stopping.simulation.fused import FusedSimulator
 from stopping.simulation.plain import Simulator
 
+pytestmark = pytest.mark.usefixtures("two_threads")
+
 UNEVEN = {"spot": np.linspace(80, 120, 70), "volatility": np.linspace(0.1, 0.5, 70), "rate": 0.03}
 FACTORS = {"loadings": np.random.default_rng(0).uniform(-0.5, 0.5, (70, 3))}
 CASH = [{"time": 0.3, "amount": 2}, {"time": 0.5, "amount": 1}]

@@ -37,8 +37,12 @@ def shrunk(given, key=""):
     return min(given, SMALLER[key]) if key in SMALLER else given
 
 
-def run(path):
+def run(path, done):
     config = shrunk(read_config([path], {}))
+    if (terms := repr([config["problem"], config.get("model")])) in done:
+        print("ran", path.relative_to(CONFIGS), "as", done[terms])
+        return
+    done[terms] = path.name
     problem = build_problem(config["problem"], imports=True)
     result = s.solve(
         problem,
@@ -89,7 +93,8 @@ def scenarios_and_a_continuous_barrier_run():
 
 
 the_rules_are_enforced()
+done = {}
 for path in sorted(CONFIGS.rglob("*.yaml")):
-    run(path)
+    run(path, done)
 a_put_is_right_and_nothing_stays_on_the_device()
 scenarios_and_a_continuous_barrier_run()
