@@ -58,6 +58,30 @@ AMERICAN = {
 }
 
 
+_QUARTERLY = [{"time": quarter / 4 - 0.1, "amount": 1.5} for quarter in range(1, 9)]
+# The lattice gives these values. Nothing was tuned on the Americans among them.
+MANY_DATES = {
+    "Put, 252 dates": Case(lambda: config("american_put", maturity=1, dates=252), None),
+    "Put, 1,260 dates": Case(lambda: config("american_put", maturity=1, dates=1260), None),
+    "Max-call, 5 assets, 100 dates": Case(lambda: config("maxcall5", maturity=3, dates=100), None),
+    "Unseen: American put for a week": Case(
+        lambda: american(s.Put(51), 7 / 365, 50, 0.45, 0.04), None
+    ),
+    "Unseen: American put out of the money": Case(
+        lambda: american(s.Put(80), 3, 105, 0.25, 0.07), None
+    ),
+    "Unseen: American call with a yield": Case(
+        lambda: american(s.Call(90), 5, 100, 0.35, 0.02, dividend_yield=0.07), None
+    ),
+    "Unseen: American call, 8 dividends": Case(
+        lambda: american(s.Call(95), 2, 100, 0.25, 0.03, cash_dividends=_QUARTERLY), None
+    ),
+    "Unseen: American put, 8 dividends": Case(
+        lambda: american(s.Put(110), 2, 100, 0.25, 0.08, cash_dividends=_QUARTERLY), None
+    ),
+}
+
+
 def zero_curve(times: list[float], percent: list[float]) -> dict[str, Any]:
     return {"times": times, "values": [each / 100 for each in percent], "kind": "average"}
 
@@ -84,8 +108,10 @@ GAUSSIAN = {
 }
 
 
-def one_factor_libor(start: float, end: float, volatility: float) -> s.Problem:
-    model = s.LiborMarketModel(forwards=0.06, period=0.5, end=end, volatility=volatility)
+def one_factor_libor(start: float, end: float, volatility: float, step: float = 0.5) -> s.Problem:
+    model = s.LiborMarketModel(
+        forwards=0.06, period=0.5, end=end, volatility=volatility, max_step=step
+    )
     return s.Problem(model, s.Swaption("payer", 0.06, 10_000, start, end, 0.5))
 
 
@@ -99,8 +125,9 @@ def two_factor_libor(strike: float) -> s.Problem:
     return s.Problem(model, s.Swaption("payer", strike, 10_000, 1, 11, 0.25))
 
 
-def forty_factor_libor(strike: float) -> s.Problem:
-    return common.load(CONFIGS / "libor40.yaml", {"problem.payoff.strike": strike})[0]
+def forty_factor_libor(strike: float, step: float = 0.05) -> s.Problem:
+    flags = {"problem.payoff.strike": strike, "problem.process.max_step": step}
+    return common.load(CONFIGS / "libor40.yaml", flags)[0]
 
 
 # Lower bounds from a regression, in basis points, with standard errors of 0.1 to 0.7. Those with
@@ -108,11 +135,13 @@ def forty_factor_libor(strike: float) -> s.Problem:
 LIBOR = {
     "One factor, 1 into 3": Case(lambda: one_factor_libor(1, 4, 0.2), 157.7),
     "One factor, 5 into 5": Case(lambda: one_factor_libor(5, 10, 0.15), 283.6),
+    "The same in steps of 0.1": Case(lambda: one_factor_libor(5, 10, 0.15, 0.1), None),
     "Two factors, strike 8%": Case(lambda: two_factor_libor(0.08), 1261.0),
     "Two factors, strike 10%": Case(lambda: two_factor_libor(0.1), 639.7),
     "Two factors, strike 12%": Case(lambda: two_factor_libor(0.12), 341.5),
     "Forty factors, strike 8%": Case(lambda: forty_factor_libor(0.08), 1096.1),
     "Forty factors, strike 10%": Case(lambda: forty_factor_libor(0.1), 339.4),
+    "The same in steps of 0.25": Case(lambda: forty_factor_libor(0.1, 0.25), None),
     "Forty factors, strike 12%": Case(lambda: forty_factor_libor(0.12), 98.0),
 }
 

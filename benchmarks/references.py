@@ -1,7 +1,7 @@
 """Default settings against reference values: American options, interest rates and swing options."""
 
 import argparse
-import time
+from contextlib import suppress
 
 import stopping as s
 from benchmarks import cases, common
@@ -10,26 +10,27 @@ from stopping.pricing.result import show
 
 GROUPS = {
     "american": cases.AMERICAN,
+    "dates": cases.MANY_DATES,
     "gaussian": cases.GAUSSIAN,
     "libor": cases.LIBOR,
     "swing": cases.SWING,
 }
-HEADER = ["Problem", "Price", "Reference", "Error", "95% interval", "Gap", "Seconds"]
+HEADER = ["Problem", "Price", "Reference", "Error", "95% interval", "Gap"]
 
 
 def measure(name: str, case: cases.Case, seed: int) -> list[object]:
-    """The seconds are those of training, pricing and bounding."""
-    started = time.monotonic()
-    result = s.solve(case.build(), seed=seed, upper_bound=True, trainer=common.QUIET)
+    problem, value = case.build(), case.value
+    with suppress(s.InputError):
+        value = value or float(f"{s.lattice(problem):.6g}")
+    result = s.solve(problem, seed=seed, upper_bound=True, trainer=common.QUIET)
     low, high = result.bounds or result.grid_bounds
     return [
         name,
         show(Estimate(result.price, result.std_error)).replace("+/-", "±"),
-        case.value or "",
-        f"{(result.price - case.value) / abs(case.value):+.3%}" if case.value else "",
+        value or "",
+        f"{(result.price - value) / abs(value):+.3%}" if value else "",
         f"{low:.6g} to {high:.6g}",
         f"{result.gap.value / abs(result.price):.3%}",
-        f"{time.monotonic() - started:.0f}",
     ]
 
 

@@ -54,7 +54,7 @@ def command(capsys, tmp_path, monkeypatch):
     return run
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def two_threads():
     """`make test` gives each test one, but a kernel must also share its work rightly."""
     usual = torch.get_num_threads()

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -19,6 +19,7 @@ from stopping.problem.part import TOLERANCE, Part
 from stopping.problem.payoffs.payoff import Move, Payoff
 from stopping.problem.processes.process import Process
 from stopping.problem.processes.scenarios import Scenarios
+from stopping.problem.recorded import check_recorded, recorded_exercise
 from stopping.problem.rights import Rights
 
 
@@ -48,7 +49,7 @@ class Problem(Part):
         exercise = Exercise(style="bermudan") if given is None else given
         checks.instance("exercise", exercise, Exercise)
         if exercise.schedule is None and isinstance(process, Scenarios):
-            exercise = _recorded_exercise(process, given)
+            exercise = recorded_exercise(process, given)
         calendar = exercise.calendar
         with under("process.init_args"):
             process = process.dated(calendar)
@@ -63,7 +64,7 @@ class Problem(Part):
         with under("payoff.init_args"):
             payoff = payoff.on_exercise(exercise)
         if isinstance(process, Scenarios):
-            _check_recorded(process, payoff, exercise)
+            check_recorded(process, payoff, exercise)
         self.exercise = exercise = on_american_grid(process, payoff, exercise, STEPS)
         self.times: np.ndarray = np.concatenate(([0.0], exercise.times))
         self.grid = _merge(
@@ -282,25 +283,3 @@ def _merge(times: np.ndarray, *events: np.ndarray) -> np.ndarray:
     grid = np.union1d(times, extra[apart])
     checks.count("time steps", len(grid) - 1, high=checks.MAX_DATES)
     return grid
-
-
-def _recorded_exercise(process: Scenarios, given: Exercise | None) -> Exercise:
-    """The paths' own times, with whatever other terms were given."""
-    terms = {k: v for k, v in (given.arguments() if given else {}).items() if v is not None}
-    starts_today = bool(process.times[0] == 0) and "first" not in terms
-    own: dict[str, Any] = {"times": process.times.tolist(), "at_start": starts_today}
-    if process.first_date is not None:
-        own |= {"times": process.schedule, "valuation_date": process.first_date}
-    if terms.get("at_start") is False and process.times[0] == 0:
-        own["times"] = own["times"][1:]
-    with under("exercise"):
-        return Exercise(**own | terms)
-
-
-def _check_recorded(process: Scenarios, payoff: Payoff, exercise: Exercise) -> None:
-    if (process.times == 0).any():
-        return
-    if exercise.at_start:
-        raise InputError("exercise.at_start", "must be false: the scenarios have no time 0")
-    if payoff.initial(torch.ones(1, process.assets)).numel():
-        raise InputError("payoff", "depends on the path, so the scenarios must start at time 0")

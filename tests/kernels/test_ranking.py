@@ -8,6 +8,13 @@ from stopping.kernels.tensors import ranked
 pytestmark = pytest.mark.usefixtures("two_threads")
 
 
+@pytest.fixture(autouse=True, scope="module")
+def _always_the_kernel():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("stopping.kernels.tensors.FEW_ENTRIES", 0)
+        yield
+
+
 @settings(max_examples=200)
 @given(
     width=st.sampled_from([1, 2, 5, 31, 32, 33, 64, 65, 100, 3968, 3969, 5000]),
