@@ -24,9 +24,9 @@ def counted(label, task):
 
 
 def main() -> None:
+    team = Team(device=stand_in.install())  # before any gradient, or autograd would not know it
     problem, _ = common.load(CONFIGS / "maxcall5000.yaml", {})
     trained = stopping.solve(problem, seed=1, trainer=common.QUIET | {"accelerator": "cpu"})
-    team = Team(device=stand_in.install())
     policy, source = trained.policy.to(team.device), simulator(trained.policy.view, team.device)
     block, found = block_size(source), []
     dual.FEWEST = dual.MOST = 256

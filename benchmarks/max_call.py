@@ -68,7 +68,7 @@ def main() -> None:
     options = parser.parse_args()
     header = ["Assets", "Price", "Paper", "Interval, width", "2019 price", "2019 interval, width"]
     common.show(
-        [*header, "CPU time to price and bound, over fit's"],
+        [*header, "Cost of pricing and bounding again, in fits"],
         (measure(d, options) for d in options.assets),
     )
 

@@ -148,7 +148,7 @@ def scaling() -> None:
         ("Dates", "maxcall5", "problem.exercise.dates", 90),
         ("Paths at 5,000 assets", "maxcall5000", "evaluation.paths", 400_000),
     ]
-    common.show(["Ten times the", "Times the time", "Peak MB"], (row(*case) for case in cases))
+    common.show(["Scaled tenfold", "Run time grows by", "Peak MB"], (row(*case) for case in cases))
 
 
 if __name__ == "__main__":

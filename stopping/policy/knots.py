@@ -24,8 +24,9 @@ def usual_knots(problem: Problem) -> int:
 
 
 def training_stride(problem: Problem) -> int:
-    """With knots, a training step looks at one date in so many. Closer dates teach nothing new."""
-    if problem.rights or problem.exercise.american:
+    """With knots, a training step looks at one date in so many. Closer dates teach nothing new,
+    unless the process is made of steps."""
+    if problem.rights or problem.exercise.american or not problem.process.any_time:
         return 1
     return -(-problem.last // TRAINED_DATES)
 

@@ -57,7 +57,7 @@ def usual_batch(source: Simulator, model: Model, team: Team) -> int:
     effort = max((block.effort for block in source.view.blocks), default=1)
     if model.network.knots:
         effort = max(effort, 2 if source.features > _FEW_INPUTS else 1)
-        batch = power_of_two(22000 * training_stride(problem) / problem.last, 16, 256)
+        batch = power_of_two(22000 * training_stride(problem) / problem.last, 32, 256)
     batch *= effort
     if not (model.objective.value_network and problem.process.factors):
         batch *= 4
