@@ -72,21 +72,39 @@ def contracts() -> None:
     common.show(["`fit` of", *HEADER], rows())
 
 
+def _in_turn(label: str, ours: str, theirs: str, rounds: int) -> list[object]:
+    """The medians of runs that take turns, so that a busy host slows both alike."""
+    for old in (False, True):
+        _compile(old)
+    pairs = [(_run(False, ours), _run(True, theirs)) for _ in range(rounds)]
+    runs = (sorted(each, key=lambda run: run.seconds) for each in zip(*pairs, strict=True))
+    return _ratio(label, *(each[rounds // 2] for each in runs))
+
+
+def headline() -> None:
+    def rows() -> Rows:
+        for config in ("maxcall5", "maxcall5000"):
+            yield _in_turn(f"`{config}`", config, config, 3)
+        yield _in_turn("`american_put`, against `put`", "american_put", "put", 3)
+        with tempfile.TemporaryDirectory() as folder:
+            text = (CONFIGS / "american_put.yaml").read_text()
+            Path(folder, "many.yaml").write_text(text.replace("style: american", "dates: 1260"))
+            yield _in_turn("A put on 1,260 dates", f"{folder}/many", f"{folder}/many", 1)
+
+    common.show(["`fit`, against 363aa44's", *HEADER], rows())
+
+
 def baseline() -> None:
     def rows() -> Rows:
-        desk = "basket_put", "best_of", "long_short", "worst_of", "knock_out_max_call"
-        for config in ("maxcall5", "maxcall5000", "put", *desk):
+        for config in (
+            "put",
+            "basket_put",
+            "best_of",
+            "long_short",
+            "worst_of",
+            "knock_out_max_call",
+        ):
             yield _ratio(f"`{config}`", fit(config), fit(config, old=True))
-        yield _ratio("`american_put`, against `put`", fit("american_put"), fit("put", old=True))
-        with tempfile.TemporaryDirectory() as folder:
-            text = (
-                (CONFIGS / "american_put.yaml")
-                .read_text()
-                .replace("style: american", "dates: 1260")
-            )
-            Path(folder, "many.yaml").write_text(text)
-            many = str(Path(folder, "many"))
-            yield _ratio("A put on 1,260 dates", fit(many), fit(many, old=True))
         first = []
         for old, usual in (False, fit("maxcall5")), (True, fit("maxcall5", old=True)):
             with tempfile.TemporaryDirectory() as cache:
@@ -162,5 +180,5 @@ def swaption() -> None:
 
 
 if __name__ == "__main__":
-    parts = contracts, baseline, intervals, bounds, swaption
+    parts = contracts, headline, baseline, intervals, bounds, swaption
     common.run_parts(__doc__, {part.__name__: part for part in parts})

@@ -29,7 +29,7 @@ def main() -> None:
     trained = stopping.solve(problem, seed=1, trainer=common.QUIET | {"accelerator": "cpu"})
     policy, source = trained.policy.to(team.device), simulator(trained.policy.view, team.device)
     block, found = block_size(source), []
-    dual.FEWEST = dual.MOST = 256
+    dual.MOST = dual.FEWEST
     waiting = Estimate(trained.price, trained.std_error)
 
     def training():
@@ -41,7 +41,9 @@ def main() -> None:
         f"Pricing a block of {block:,} paths": lambda: found.append(
             price(policy, Evaluation(block), 1, Loop(team)).waiting
         ),
-        "The bound on 256 outer paths": lambda: dual.duality_gap(policy, waiting, 0, 1, Loop(team)),
+        f"The bound on {dual.FEWEST:,} outer paths": lambda: dual.duality_gap(
+            policy, waiting, trained.paths, 1, Loop(team)
+        ),
     }
     header = ["Work", *map(str.capitalize, COLUMNS), *(s.replace("bytes", "MB") for s in SIZES)]
     common.show(header, (counted(*task) for task in tasks.items()))

@@ -61,6 +61,9 @@ def exercise_dates(problem: Problem, times: np.ndarray, shares: Sequence[float])
         figure, axes = over_time(problem, "Share of paths so far")
         axes.fill_between(times, np.cumsum(shares), step="post", color=EXERCISE, alpha=0.3, lw=0)
         axes.step(times, np.cumsum(shares), where="post", color=EXERCISE)
+    elif len(times) > _MOST_DATES:  # too many for a bar each
+        figure, axes = over_time(problem, "Share of paths")
+        axes.fill_between(times, shares, step="mid", color=EXERCISE, lw=1)
     else:
         figure, axes = over_time(problem, "Share of paths")
         width = 0.7 * (np.diff(times).min() if len(times) > 1 else times[0] / 10 or 0.01)

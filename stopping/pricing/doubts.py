@@ -3,6 +3,7 @@
 from stopping.policy.policy import Policy
 from stopping.pricing.moments import Estimate
 from stopping.pricing.price import Price
+from stopping.problem.part import is_built_in
 from stopping.problem.problem import Problem
 from stopping.problem.processes.scenarios import Scenarios
 from stopping.simulation.choice import has_own_features, tells_all
@@ -37,7 +38,7 @@ def _remedy(policy: Policy) -> str:
             f"With model.inputs.kind: {kind}, the inputs hide part of the state, which no training "
             "can mend. Set it to auto."
         )
-    if has_own_features(problem):
+    if has_own_features(problem) and not is_built_in(problem.payoff):
         cause = f"{type(problem.payoff).__name__}.features may hide part of the state"
         return f"{cause}, which no training can mend. Add to it or remove it, or else try {_TRAIN}."
     return (
