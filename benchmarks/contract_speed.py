@@ -105,12 +105,9 @@ def baseline() -> None:
             "knock_out_max_call",
         ):
             yield _ratio(f"`{config}`", fit(config), fit(config, old=True))
-        first = []
-        for old, usual in (False, fit("maxcall5")), (True, fit("maxcall5", old=True)):
-            with tempfile.TemporaryDirectory() as cache:
-                timed = _run(old, "maxcall5", cache=cache)
-            first.append(timed._replace(seconds=timed.seconds - usual.seconds))
-        yield _ratio("Compiling on the first run", *first)
+        with tempfile.TemporaryDirectory() as ours, tempfile.TemporaryDirectory() as theirs:
+            first = _run(False, "maxcall5", cache=ours), _run(True, "maxcall5", cache=theirs)
+        yield _ratio("`maxcall5` on the first run, which compiles", *first)
 
     common.show(["`fit`, against 363aa44's", *HEADER], rows())
 

@@ -166,7 +166,8 @@ def _train(
 ) -> list[list[float]]:
     options, batch = settings.trainer, settings.batch_size
     # With a limited supply of paths the validation chooses the policy, so it looks more often.
-    looks = 25 if policy.problem.process.supply("validation") else 10
+    watched = settings.shown or checkpoints is not None or "callbacks" in options
+    looks = 25 if policy.problem.process.supply("validation") else 10 if watched else 1
     every = options.get("val_check_interval", max(1, trainer.max_steps // looks))
     folder = checkpoints if options.get("enable_checkpointing", True) else None
     return train(

@@ -46,7 +46,7 @@ def default_steps(problem: Problem, model: Model, short: bool) -> int:
     much. A training is `short` if it starts from another policy."""
     steps = 800 if 32 < problem.last <= 128 and not model.network.knots else 500
     steps = 400 if model.optimiser.name == "soap" else steps
-    return steps // 4 if short else steps
+    return steps // 5 if short else steps
 
 
 def usual_batch(source: Simulator, model: Model, team: Team) -> int:
