@@ -169,6 +169,5 @@ def export(policy: StoppingRule) -> torch.export.ExportedProgram:
     example = torch.tensor(0), torch.cat(rule.probe[:2], dim=1)
     with torch.no_grad():
         rule(*example)  # Constants are made now, so that none is cached as a traced stand-in.
-        return torch.export.export(
-            rule, example, dynamic_shapes=(None, {0: torch.export.Dim.DYNAMIC})
-        )
+        rows = None, {0: torch.export.Dim.DYNAMIC}
+        return torch.export.export(rule, example, dynamic_shapes=rows, strict=False)

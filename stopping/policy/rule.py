@@ -108,7 +108,9 @@ class StoppingRule(nn.Module):
 
     def scores(self, inputs: Tensor, dates: slice = EVERY) -> Tensor:
         """The networks' outputs [date, path, output] at dates before maturity."""
-        start, stop, step = dates.indices(self.problem.last)
+        # Not `dates.indices`, at which older versions of torch.compile split the graph.
+        start, step = dates.start or 0, dates.step or 1
+        stop = self.problem.last if dates.stop is None else dates.stop
         skipped = int(start < self.first)
         own = slice(start + skipped * step - self.first, stop - self.first, step)
         own = EVERY if dates == EVERY else own

@@ -144,8 +144,9 @@ def _connect(cluster: Any, backend: str) -> None:
         if not TorchElasticEnvironment.detect():
             listener = socket.create_server((address, port)).detach() if rank == 0 else None
             wait = timedelta(minutes=30)
+            # In older versions of torch, the libuv server cannot take over a socket.
             store = distributed.TCPStore(
-                address, port, size, rank == 0, wait, master_listen_fd=listener
+                address, port, size, rank == 0, wait, master_listen_fd=listener, use_libuv=False
             )
     elif _is_loopback(socket.gethostname()) and (interface := _interface_towards(address)):
         # gloo listens where the host's name resolves to, which no other node could reach.
