@@ -224,8 +224,6 @@ def _log_outcome(logger: TensorBoardLogger, config: dict[str, Any], result: Resu
     brief = {k: v for k, v in flatten(config).items() if v is not None and len(repr(v)) < 200}
     final = {"price": result.price, "std_error": result.std_error}
     logger.log_hyperparams(brief, final, config["trainer"]["max_steps"])
-    for title, figure in result.figures().items():
-        logger.experiment.add_image(title, figure.pixels(), dataformats="HWC")
     logger.finalize("success")
 
 

@@ -1,6 +1,9 @@
 """`stopping report`."""
 
 from argparse import Namespace
+from pathlib import Path
+
+from torch.utils.tensorboard import SummaryWriter
 
 from stopping.errors import InputError
 from stopping.files.atomic import write_text
@@ -22,5 +25,14 @@ def run(options: Namespace) -> None:
         else folder.name
     )
     file = stored.path / "report.html"
-    write_text(file, page(Result.from_dict(numbers, policy), history, stored.config(), title))
+    result = Result.from_dict(numbers, policy)
+    write_text(file, page(result, history, stored.config(), title))
+    if any(folder.glob("events.out.tfevents.*")):
+        _send_to_tensorboard(result, folder)
     print(file)
+
+
+def _send_to_tensorboard(result: Result, folder: Path) -> None:
+    with SummaryWriter(str(folder)) as writer:
+        for title, figure in result.figures().items():
+            writer.add_image(title, figure.pixels(), dataformats="HWC")

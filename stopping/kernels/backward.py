@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from numpy import uint64
 
 from stopping.kernels.dense import TILE, bench, benches, forward, mount, place, spread, stride
-from stopping.kernels.jit import compiled, entry, inline
+from stopping.kernels.jit import compiled, inline
 from stopping.kernels.parallel import share
 from stopping.kernels.product import COLUMNS, ROWS, multiply
 
@@ -81,7 +81,6 @@ def _gradients(worker: int, low: int, high: int, stack: Any, data: Any, rooms: A
         _close(stack, network, ledger, out[part])
 
 
-@entry
 def gradients(stack: Any, inputs: Any, errors: Any, out: Any, workers: int) -> None:
     """Fill out [part, weight] with the gradient that each of so many parts of the rows gives.
 

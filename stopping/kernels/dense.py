@@ -6,7 +6,7 @@ from numpy import float32 as f32
 from numpy import uint64
 
 from stopping.kernels.elementary import exp
-from stopping.kernels.jit import compiled, entry, inline, scratch, whole
+from stopping.kernels.jit import compiled, inline, scratch, whole
 from stopping.kernels.parallel import share
 from stopping.kernels.product import COLUMNS, ROWS, multiply
 
@@ -33,12 +33,9 @@ class Bench(NamedTuple):
     slopes: Any  # of the activation at those values
 
 
-@inline
 def benches(sizes: Any, count: int) -> Any:
     """Scratch space for so many benches."""
-    widest = 0
-    for size in sizes:
-        widest = max(widest, whole(size, COLUMNS))
+    widest = whole(max(sizes.tolist()), COLUMNS)
     return scratch(count * 3 * len(sizes), max(TILE, ROWS + widest) * widest)
 
 
@@ -134,7 +131,6 @@ def _outputs(
                     out[network, uint64(base + row), j] = results[uint64(row * columns + j)]
 
 
-@entry
 def outputs(stack: Any, inputs: Any, out: Any, workers: int) -> None:
     """Fill out [network, row, output] from inputs [network, row, input]."""
     given = stack, inputs, out, benches(stack.sizes, workers)

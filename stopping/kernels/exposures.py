@@ -9,7 +9,7 @@ import numpy as np
 from numpy import float32 as f32
 
 from stopping.kernels.elementary import exp
-from stopping.kernels.jit import compiled, entry, inline, larger, scratch, smaller
+from stopping.kernels.jit import compiled, inline, larger, scratch, smaller
 from stopping.kernels.lanes import LANES, filled, load, multiply_add, store, summed
 from stopping.kernels.parallel import share
 from stopping.kernels.product import ROWS, multiply
@@ -55,7 +55,6 @@ def times_panels(strips: Any, rows: Any, stride: int, count: int, out: Any, pitc
         multiply(target, (zeros, 0), (rows, stride, 1), strips[strip], (count, inner, LANES))
 
 
-@inline
 def work_size(outlook: Any, rows: int) -> int:
     """The scratch space that `look` needs for so many rows."""
     return outlook.moves.shape[2] + (len(outlook.strips) + 1) * (rows + ROWS) * LANES
@@ -206,7 +205,6 @@ def _look(worker: int, low: int, high: int, outlook: Any, given: Any, out: Any, 
                 target[i] = source[i]
 
 
-@entry
 def look_rows(outlook: Any, given: Any, out: Any, workers: int) -> None:
     """From (date, rows [row, asset], int32 leaders [row, 1]), fill out (summary, directions)."""
     size = padded(given[1].shape[1])

@@ -6,7 +6,7 @@ from typing import Any
 from numpy import float32 as f32
 from numpy import uint64
 
-from stopping.kernels.jit import compiled, entry, inline
+from stopping.kernels.jit import compiled, inline
 from stopping.kernels.parallel import share
 
 PAIRED = 4  # after a row's first normal, the products of so many are terms too
@@ -36,7 +36,6 @@ def _expand(_: int, low: int, high: int, rows: Any, scale: Any, out: Any) -> Non
         expand(rows[row], scale, out[row])
 
 
-@entry
 def expand_rows(rows: Any, scale: Any, out: Any, workers: int) -> None:
     """Fill out [row, term] from rows [row, normal]."""
     share(_expand, (rows, scale, out), len(rows), workers)

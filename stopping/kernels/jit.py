@@ -1,20 +1,15 @@
 """Compiler settings shared by the kernels, and the few instructions numba does not expose."""
 
-import functools
-import os
-import threading
 from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 # Reordered sums let loops vectorise; infinities and NaN keep their meaning.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
-inline: Any = numba.njit(inline="always", **_OPTIONS)
-_lock = threading.Lock()
 
 
 def cached(**options: Any) -> Any:
@@ -29,28 +24,13 @@ def cached(**options: Any) -> Any:
     return decorate
 
 
-def entry(function: Any) -> Any:
-    """What Python calls. It allocates, and hands the work to `parallel.share`.
-
-    One runs at a time, since numba's own thread pool aborts if two threads use it at once.
-    """
-    kernel = cached(**_OPTIONS)(function)
-
-    @functools.wraps(function)
-    def call(*args: Any) -> Any:
-        with _lock:
-            return kernel(*args)
-
-    return call
-
-
 # Without reference counts, which would cost more than a short row's arithmetic. So a compiled
-# function cannot allocate: its entry hands it scratch space.
+# function cannot allocate: its caller hands it scratch space.
 compiled: Any = cached(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(
-        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
-    )
+# LLVM inlines these, in a fraction of the time that numba would take. They stay Python functions.
+inline: Any = register_jitable(_nrt=False, forceinline=True, **_OPTIONS)
+# Like `compiled`, but not once more for each constant that it is called with.
+subroutine: Any = register_jitable(_nrt=False, **_OPTIONS)
 
 
 @inline
@@ -59,15 +39,12 @@ def whole(size: int, block: int) -> int:
     return (size + block - 1) // block * block
 
 
-@cached(**_OPTIONS)
-def scratch(count: int, size: int) -> Any:
+def scratch(count: int, size: int) -> np.ndarray:
     """Float32 zeros [count, at least size]. Each row starts on a cache line, so that no vector
     straddles two and no two threads share one."""
     size = whole(size, 16)
-    space = np.empty(count * size + 16, np.float32)
-    for i in range(space.size):
-        space[i] = 0
-    skip = -np.int64(space.ctypes.data) % 64 // 4
+    space = np.zeros(count * size + 16, np.float32)
+    skip = -space.ctypes.data % 64 // 4
     return space[skip : skip + count * size].reshape(count, size)
 
 

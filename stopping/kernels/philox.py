@@ -11,7 +11,7 @@ from numpy import float32 as f32
 from numpy import int32, uint64
 
 from stopping.kernels.elementary import log, sin_cos
-from stopping.kernels.jit import bits_of, compiled, entry, float_of, inline, scratch
+from stopping.kernels.jit import bits_of, compiled, float_of, inline, scratch
 from stopping.kernels.parallel import share
 
 _LOW = uint64(0xFFFFFFFF)
@@ -22,6 +22,20 @@ SLACK = 4 * _VECTOR + 4
 _CHUNK = 256
 WORDS = 4 * _CHUNK
 TILE = 2048
+_SHIFTS = 16
+
+
+@inline
+def shift(step: int) -> int:
+    """How many columns apart the paths that reuse a row of normals begin to read it. It changes
+    with the step, so that no asset of one path follows the same asset of another."""
+    return _SHIFTS - step % (_SHIFTS - 3)
+
+
+@inline
+def row_length(width: int, reuse: int) -> int:
+    """How many normals are drawn for so many readers of `width` each."""
+    return width + (reuse - 1) * _SHIFTS
 
 
 @inline
@@ -86,7 +100,6 @@ def _fill(worker: int, low: int, high: int, out: Any, draws: Any, rooms: Any, ti
                     out[uint64(base + row), copy, i] = sign * z[uint64(skip + row * width + i)]
 
 
-@entry
 def fill_normals(out: Any, key: Any, step: int, first: int, workers: int) -> None:
     """Fill out [row, copy, column] with a step's normals, from row number first on. A second copy
     is the negative of the first."""

@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from stopping.kernels.jit import compiled
+from stopping.kernels.jit import subroutine
 from stopping.kernels.lanes import splat
 
 ROWS, COLUMNS = 4, 16  # a product is computed in whole blocks of this size
@@ -62,7 +62,7 @@ def _widest(_: Any) -> Any:
     return types.int64(), emit
 
 
-@compiled
+@subroutine
 def multiply(out: Any, start: Any, left: Any, right: Any, shape: tuple[int, int, int]) -> None:
     """out = start + left @ right, where shape is (rows, inner, columns).
 

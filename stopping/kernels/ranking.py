@@ -6,7 +6,7 @@ import numpy as np
 from numpy import float32 as f32
 from numpy import uint64
 
-from stopping.kernels.jit import compiled, count_bits, entry, inline, lowest_bit, scratch, whole
+from stopping.kernels.jit import compiled, count_bits, inline, lowest_bit, scratch, whole
 from stopping.kernels.lanes import LANES, above, at_least, filled, load, maximum, store
 from stopping.kernels.parallel import share
 
@@ -107,7 +107,6 @@ def select(space: Any, start: int, width: int, k: int, peaks: Any) -> None:
     _sort(values, LANES, count, values, columns)
 
 
-@inline
 def room_size(rows: int, width: int) -> int:
     return 4 * LANES + rows * padded(width)
 
@@ -132,7 +131,6 @@ def _rank(worker: int, low: int, high: int, rows: Any, sign: Any, out: Any, room
             best[path, j], where[path, j] = sign * values[j], min(columns[j], width - 1)
 
 
-@entry
 def rank_rows(rows: Any, sign: Any, best: Any, where: Any, workers: int) -> None:
     """Fill best and where [row, k] from rows [row, width], smallest first if sign is -1."""
     rooms = scratch(workers, room_size(1, rows.shape[1]))

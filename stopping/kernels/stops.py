@@ -8,7 +8,7 @@ from numpy import uint64
 
 from stopping.kernels.dense import TILE, bench, benches, forward, mount, stride
 from stopping.kernels.hermite import expand
-from stopping.kernels.jit import compiled, entry
+from stopping.kernels.jit import compiled
 from stopping.kernels.parallel import share
 
 
@@ -76,7 +76,6 @@ def _stop(
         alive = alive[:count]
 
 
-@entry
 def find_stops(networks: Any, rule: Any, features: Any, stops: Any, workers: int) -> None:
     """Take features [date, path, column] to stops [path], which start at the number of dates."""
     rooms = benches(networks.stack.sizes, workers), np.empty((2, len(stops)), np.int64)
@@ -119,7 +118,6 @@ def _win(
                     won[rule, path] += total * f32(stops[rule, path] > date)
 
 
-@entry
 def add_gains(networks: Any, hedge: Any, features: Any, out: Any, workers: int) -> None:
     """With out (stops, gains), each [rule, path], add what the hedge wins until each stop."""
     count = features.shape[1]

@@ -2,14 +2,15 @@
 
 import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from stopping.kernels.jit import whole
 from stopping.kernels.parallel import threads
-from stopping.kernels.philox import fill_normals
+from stopping.kernels.philox import fill_normals, row_length, shift
 
 CPU = torch.device("cpu")
 _EDGE = 1 - 2**-24  # the largest float32 below 1
@@ -23,20 +24,28 @@ def _digest(*parts: object) -> int:
 class Stream:
     """An endless supply of numbered paths' normals. Streams that differ are independent.
 
-    In an antithetic stream, path 2i + 1 gets the negatives of path 2i's normals.
+    In an antithetic stream, path 2i + 1 gets the negatives of path 2i's normals. With `reuse`, so
+    many pairs read one row of normals, each from a column further on. Every path's normals are
+    still independent and standard, but a whole group of `copies` paths is then one draw.
     """
 
     seed: int
     purpose: str
     index: int = 0
     antithetic: bool = False
+    reuse: int = field(default=1, kw_only=True)  # a power of two
 
     @property
     def key(self) -> np.uint64:
-        return np.uint64(_digest(int(self.seed), self.purpose, int(self.index)))
+        reuse = [self.reuse] * (self.reuse > 1)
+        return np.uint64(_digest(int(self.seed), self.purpose, int(self.index), *reuse))
 
     @property
     def copies(self) -> int:
+        return self.mirrors * self.reuse
+
+    @property
+    def mirrors(self) -> int:
         return 2 if self.antithetic else 1
 
     def generator(self) -> torch.Generator:
@@ -44,9 +53,9 @@ class Stream:
         return torch.Generator().manual_seed(int(self.key))
 
     def cover(self, first: int, count: int) -> tuple[int, int, slice]:
-        """The first and count of the whole pairs around a range, and the range's place in them."""
+        """The first and count of the whole draws around a range, and the range's place in them."""
         skip = first % self.copies
-        return first - skip, count + skip + (count + skip) % self.copies, slice(skip, skip + count)
+        return first - skip, whole(count + skip, self.copies), slice(skip, skip + count)
 
     def normals(
         self, step: int, first: int, count: int, width: int, device: torch.device = CPU
@@ -58,13 +67,17 @@ class Stream:
         """
         first, count, wanted = self.cover(first, count)
         row, rows = first // self.copies, count // self.copies
+        drawn = row_length(width, self.reuse) if width else 0
         if device.type == "cpu":
-            out = torch.empty(rows, self.copies, width, dtype=torch.float32)
+            out = torch.empty(rows, self.mirrors, drawn, dtype=torch.float32)
             if width:
                 fill_normals(out.numpy(), self.key, step, row, threads())
         else:
-            out = device_normals(_digest(int(self.key), step, row), rows, width, device)
+            out = device_normals(_digest(int(self.key), step, row), rows, drawn, device)
             out = torch.stack((out, -out), dim=1) if self.antithetic else out
+        if self.reuse > 1:
+            starts = range(0, self.reuse * shift(step), shift(step))
+            out = torch.stack([out[..., start : start + width] for start in starts], dim=1)
         return out.view(count, width)[wanted]
 
 

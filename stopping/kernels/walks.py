@@ -8,10 +8,10 @@ from numpy import uint64
 
 from stopping.kernels.elementary import exp, log
 from stopping.kernels.exposures import look, times_panels, work_size
-from stopping.kernels.jit import compiled, entry, inline, larger, scratch, whole
+from stopping.kernels.jit import compiled, inline, larger, lowest_bit, scratch, whole
 from stopping.kernels.lanes import LANES, add, filled, load, maximum, multiply_add, store, summed
 from stopping.kernels.parallel import share
-from stopping.kernels.philox import SLACK, TILE, WORDS, draw
+from stopping.kernels.philox import SLACK, TILE, WORDS, draw, row_length, shift
 from stopping.kernels.product import ROWS
 from stopping.kernels.ranking import NONE, furnish, lane_maxima, padded, room_size, select
 
@@ -73,16 +73,24 @@ def _normals(walk: Any) -> int:
 
 
 @inline
-def _mix(walk: Any, z: Any, rows: int, mixed: Any, pitch: int) -> None:
+def _source(pair: int, layout: Any) -> int:
+    """Where a pair's normals begin among those of its tile."""
+    reuse, length, apart = layout
+    return (pair >> lowest_bit(reuse)) * length + (pair & (reuse - 1)) * apart
+
+
+@inline
+def _mix(walk: Any, z: Any, layout: Any, rows: int, mixed: Any, pitch: int) -> None:
     """Fill the flat mixed [strip, pitch, lane] with the shocks of rows of z, given a table."""
-    factors, width, normals = walk.mixing.factors, walk.start.shape[1], _normals(walk)
+    factors, width = walk.mixing.factors, walk.start.shape[1]
     if len(walk.mixing.root):
         times_panels(walk.mixing.root, z, width, rows, mixed, pitch)
     for row in range(rows if len(factors) else 0):
+        source = _source(row, layout)
         for i in range(0, width, LANES):
-            shock = multiply_add(load(factors[0], i), load(z, row * normals + i), filled(f32(0)))
+            shock = multiply_add(load(factors[0], i), load(z, source + i), filled(f32(0)))
             for j in range(1, len(factors)):
-                common = filled(z[uint64(row * normals + width + j - 1)])
+                common = filled(z[uint64(source + width + j - 1)])
                 shock = multiply_add(load(factors[j], i), common, shock)
             store(mixed, i * pitch + row * LANES, shock)
 
@@ -177,8 +185,9 @@ def _look_at_start(outlook: Any, date: int, x: Any, leaders: Any, rooms: Any, ou
 def _walk(
     worker: int, low: int, high: int, walk: Any, outlook: Any, out: Any, draws: Any, rooms: Any
 ) -> None:
-    """Simulate paths or pairs low to high, a tile at a time."""
-    key, first_step, first, copies = draws
+    """Simulate the paths of draws low to high, a tile at a time."""
+    key, first_step, first, mirrors, reuse = draws
+    copies, length = mirrors * reuse, row_length(_normals(walk), reuse)
     summary, where, shocks, kept, ahead, levels = out
     z, words, mixed = rooms[0][worker], rooms[1][worker], rooms[2][worker]
     space, leaders = furnish(rooms[3][worker]), rooms[4][worker]
@@ -189,29 +198,30 @@ def _walk(
             leaders[row, j] = j
     (x, values, columns), steps = space, walk.steps
     start, tile, k = walk.start, len(leaders) - 1, summary.shape[2]
-    width, normals, known = start.shape[1], _normals(walk), -1
+    width, known = start.shape[1], -1
     is_mixed = len(walk.mixing.root) + len(walk.mixing.factors) > 0
     for base in range(low, high, tile):
         rows = min(tile, high - base)
         date = 0  # the next to be recorded
         for step in range(-1, len(steps.shares)):
             skip, dated = 0, step < 0 or steps.dated[step]
+            layout = reuse, length, shift(first_step + step)
             if date:
-                number = (first + base) // copies * normals
-                skip = draw(z, words, key, first_step + step, number, rows // copies * normals)
-                _mix(walk, z[skip:], rows // copies, mixed, tile // copies)
+                number = (first + base) // copies * length
+                skip = draw(z, words, key, first_step + step, number, rows // copies * length)
+                _mix(walk, z[skip:], layout, rows // mirrors, mixed, tile // mirrors)
             along = common = f32(0)
             for row in range(rows):
                 path, at = uint64(base + row), row * padded(width)
                 origin = 0 if date else (base + row) // walk.repeats
                 if date:
-                    mirrored = row & (copies - 1)
-                    source, sign = skip + (row >> (copies - 1)) * normals, f32(1 - 2 * mirrored)
+                    pair, mirrored = row >> (mirrors - 1), row & (mirrors - 1)
+                    source, sign = skip + _source(pair, layout), f32(1 - 2 * mirrored)
                     if not mirrored:
                         along, common = _project(walk, z, source)
                     noises, own = (z, source, 1), walk.mixing.own
                     if is_mixed:
-                        noises = mixed, (row >> (copies - 1)) * LANES, tile // copies
+                        noises = mixed, pair * LANES, tile // mirrors
                     peaks = _advance(walk, step, x, at, noises, sign * own, sign * common)
                     if outlook is not None:
                         along = _along(directions, at, width, noises, own, common)
@@ -268,18 +278,19 @@ def _walk(
                     look(outlook, now, x, leaders, directions, work, seen)
 
 
-@entry
 def run_walks(walk: Any, outlook: Any, out: Any, draws: Any, workers: int) -> None:
     """Fill a Record. The draws are the key, the first step's number, the first path's, and the
-    copies: two make antithetic pairs. Without an Outlook, none of its code is compiled."""
+    stream's mirrors and reuse. Without an Outlook, none of its code is compiled."""
+    mirrors, reuse = draws[3:]
+    assert reuse == 1 or not len(walk.mixing.root)
     width, k = walk.start.shape[1], max(out.summary.shape[2], out.shocks.shape[2] - 1)
     # A root is read once for each tile, so its tiles are larger.
-    tile = 8 * ROWS if len(walk.mixing.root) else max(1, min(128, TILE // width))
-    rows, directions, work = tile * draws[3], 0, 0
+    tile = 8 * ROWS if len(walk.mixing.root) else whole(min(128, TILE // width) or 1, reuse)
+    rows, directions, work = tile * mirrors, 0, 0
     if outlook is not None:
         directions, work = (rows + ROWS) * padded(width), work_size(outlook, rows)
     rooms = (
-        scratch(workers, tile * _normals(walk) + SLACK + LANES),
+        scratch(workers, tile // reuse * row_length(_normals(walk), reuse) + SLACK + LANES),
         scratch(workers, WORDS),
         scratch(workers, (padded(width) + LANES) * tile),
         scratch(workers, room_size(rows, width)),
@@ -287,4 +298,5 @@ def run_walks(walk: Any, outlook: Any, out: Any, draws: Any, workers: int) -> No
         scratch(workers, directions),
         scratch(workers, work),
     )
-    share(_walk, (walk, outlook, out, draws, rooms), out.summary.shape[1] // draws[3], workers)
+    count = out.summary.shape[1] // (mirrors * reuse)
+    share(_walk, (walk, outlook, out, draws, rooms), count, workers)

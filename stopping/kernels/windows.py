@@ -5,7 +5,7 @@ from typing import Any
 from numpy import float32 as f32
 from numpy import uint64
 
-from stopping.kernels.jit import compiled, entry, smaller
+from stopping.kernels.jit import compiled, smaller
 from stopping.kernels.parallel import share
 
 
@@ -18,7 +18,6 @@ def _push(_: int, low: int, high: int, rows: Any, newest: Any, divisor: Any, out
             new[uint64(lag + 1)] = old[lag] * scale
 
 
-@entry
 def push_rows(rows: Any, newest: Any, divisor: Any, out: Any, workers: int) -> None:
     """Fill out with rows [row, lag] one lag older, behind newest [row], all over divisor [row]."""
     share(_push, (rows, newest, divisor, out), len(rows), workers)
@@ -34,7 +33,6 @@ def _minima(_: int, low: int, high: int, rows: Any, edges: Any, out: Any) -> Non
             out[row, i] = least
 
 
-@entry
 def fill_minima(rows: Any, edges: Any, out: Any, workers: int) -> None:
     """out[row, i] = min(rows[row, edges[i + 1] : edges[i]]), for falling edges."""
     share(_minima, (rows, edges, out), len(rows), workers)

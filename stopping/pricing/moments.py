@@ -67,5 +67,5 @@ class Moments(Metric):
 
 
 def paired(values: Tensor, copies: int) -> Tensor:
-    """The means of consecutive paths [path, column]: an antithetic pair is one draw."""
+    """The means of consecutive paths [path, column]: a mirrored group is one draw."""
     return values if copies == 1 else values.unflatten(0, (-1, copies)).mean(1)

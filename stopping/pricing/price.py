@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import torch
@@ -20,6 +21,7 @@ from stopping.simulation.plain import Simulator
 RELATIVE_ERROR = 1e-4
 FEWEST_PATHS = 2**14  # that the default budget allows, however slow they are
 WORK = 2.5e10  # in the units of Simulator.cost: some ten seconds on two cores
+_FEW_PATHS = 1024  # in larger groups than pairs, they would be too few draws for an error
 _RIGHTS_COST = 400  # more for each date, in the same units
 
 
@@ -44,7 +46,9 @@ def price(
     policy: Policy, settings: Evaluation, seed: int, loop: Loop, purpose: str = "evaluation"
 ) -> Price:
     source = simulator(policy.view, loop.team.device)
-    stream = stream_for(policy, seed, purpose, settings.variance_reduction)
+    stream = source.stream(seed, purpose, reduced=settings.variance_reduction)
+    if settings.paths and (settings.paths % stream.copies or settings.paths < _FEW_PATHS):
+        stream = replace(stream, reuse=1)
     dates = policy.problem.last + 1
     american = policy.problem.exercise.coarse is not None
 
@@ -79,7 +83,7 @@ def plan_paths(
     budget = team.power * int(min(max(WORK / cost, FEWEST_PATHS), 2**22))
     block, relative = block_size(source), RELATIVE_ERROR / math.sqrt(2 * team.gpus or 1)
     most = settings.paths or supply or (MAX_PATHS if target else budget)
-    most += most % stream.copies
+    most += -most % stream.copies
     if target is None and (settings.paths or supply):
         return lambda _: most
 

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from stopping.simulation.observation import Need, Observation
 from stopping.simulation.plain import Paths, Simulator
 from stopping.simulation.view import View
 
+_MANY_ASSETS, _REUSE = 1000, 4
 _CALL_WORK = 4e9  # a second or two, during which the kernel cannot see a signal
 _MOST_LEVELS = 2**25  # steps times paths in one call
 
@@ -114,8 +116,17 @@ class FusedSimulator(Simulator):
         looking = 200 + 2 * self.features + self.view.looking_cost
         return (len(self.problem.grid) - 1) * stepping + self.problem.last * looking
 
+    def stream(self, seed: int, purpose: str, index: int = 0, reduced: bool = True) -> Stream:
+        """The best of many assets hardly depends on which normals a step drew, only on how the
+        steps add up. So paths that deal them to different assets are almost independent. That
+        fails for a sum of the assets, and for a common factor made of the normals' sum."""
+        ranks_many = self.ranked and self.process.assets >= _MANY_ASSETS
+        reuses = reduced and ranks_many and not (self.mixing.shared or len(self.mixing.root))
+        return Stream(seed, purpose, index, reduced, reuse=_REUSE if reuses else 1)
+
     def inner_stream(self, seed: int, date: int, samples: int) -> Stream:
-        return Stream(seed, "inner", date, antithetic=True)
+        stream = self.stream(seed, "inner", date)
+        return replace(stream, reuse=1) if samples % stream.copies else stream
 
     def _at_once(self) -> int:
         most = min(_CALL_WORK / self.cost, _MOST_LEVELS / len(self.problem.grid))
@@ -161,7 +172,7 @@ class FusedSimulator(Simulator):
         parts = summary, leaders, shocks, rows, outlook, levels[1:]
         record = walks.Record(*(part.numpy() for part in parts))
         tables = view.outlook.tables if view.outlook else None
-        draws = stream.key, steps.start + 1, first, stream.copies
+        draws = stream.key, steps.start + 1, first, stream.mirrors, stream.reuse
         walks.run_walks(walk, tables, record, draws, threads())
         if walk.correlated:
             separate(shocks, leaders[:-1], view.dynamics.correlation)

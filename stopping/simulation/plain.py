@@ -72,6 +72,10 @@ class Simulator:
         looking += sum(block.passes for block in self.view.blocks) * problem.process.assets
         return stepping + problem.last * (200 + 2 * self.features + looking)
 
+    def stream(self, seed: int, purpose: str, index: int = 0, reduced: bool = True) -> Stream:
+        """The noise that gives this simulator the least error for its work, if `reduced`."""
+        return Stream(seed, purpose, index, reduced and self.problem.process.factors > 0)
+
     def inner_stream(self, seed: int, date: int, samples: int) -> Stream:
         """The quietest noise that this simulator can use for so many samples from each state."""
         if self.problem.steps[date + 1] - self.problem.steps[date] > _FEW_STEPS:
@@ -101,7 +105,7 @@ class Simulator:
 
     def paths(self, stream: Stream, first: int, count: int, scattered: bool = False) -> Paths:
         """Whole paths, from time 0 to maturity. If `scattered`, they start all over the region."""
-        group = self.region.group if scattered else stream.copies
+        group = max(stream.copies, self.region.group if scattered else 1)
         low, high = first // group * group, -(-(first + count) // group) * group
         size, parts = -(-(self._at_once() or high - low) // group) * group, []
         for at in range(low, high, size):

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from lightning.pytorch import LightningDataModule
 
-from stopping.kernels.streams import Stream
 from stopping.policy.policy import Policy
 from stopping.pricing.loop import block_size, power_of_two
 from stopping.pricing.team import Team
@@ -22,13 +21,13 @@ class PathData(LightningDataModule):
     """Step n's batch depends on the seed and n alone, so a resumed run sees the same data.
 
     A small batch costs nearly as much to simulate as a large one, so a block of steps is simulated
-    at once. Its pairs of paths go to the steps in turn, which leaves each rank one range.
+    at once. Its groups of paths go to the steps in turn, which leaves each rank one range.
     """
 
     def __init__(self, policy: Policy, batch_size: int, antithetic: bool, team: Team) -> None:
         super().__init__()
         self.seed, self.batch_size, self.team = policy.seed, batch_size, team
-        self.antithetic = antithetic and policy.problem.process.factors > 0
+        self.antithetic = antithetic
         self.source, self.scattered = simulator(policy.view, team.device), policy.has_region
         self.first = team.rank * batch_size // team.size
         self.count = (team.rank + 1) * batch_size // team.size - self.first
@@ -42,7 +41,7 @@ class PathData(LightningDataModule):
         """None if a signal came while it was being simulated."""
         steps = self.steps_per_block
         number, offset = divmod(step, steps)
-        stream = Stream(self.seed, "training", number, self.antithetic)
+        stream = self.source.stream(self.seed, "training", number, self.antithetic)
         first, count, wanted = stream.cover(self.first, self.count)
         if self._block is None or self._block[0] != number:
             self._block = None  # so that two blocks are never in memory

@@ -21,6 +21,7 @@ from stopping.simulation.plain import Simulator
 CORE_WORK = 1.25e9  # a second, in the units of Simulator.cost
 LONG_MINUTES = 10
 _FEW_INPUTS = 4
+_LOOKING_WORK = 2.5e7  # of one training step
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,9 @@ def usual_batch(source: Simulator, model: Model, team: Team) -> int:
         effort = max(effort, 2 if source.features > _FEW_INPUTS else 1)
         batch = power_of_two(22000 * training_stride(problem) / problem.last, 32, 256)
     batch *= effort
+    # Summaries of thousands of assets are slow to compute, and smooth enough to learn from few paths.
+    looking = problem.last * source.view.looking_cost
+    batch = min(batch, power_of_two(_LOOKING_WORK / (looking or 1), 128, batch))
     if not (model.objective.value_network and problem.process.factors):
         batch *= 4
     if not team.gpus:

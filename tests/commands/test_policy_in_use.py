@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import torch
 from helpers import max_call, put, quick, states, untrained
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import stopping as s
 from stopping.errors import StoppingWarning
@@ -93,6 +94,7 @@ def test_decisions_on_raw_states_are_those_of_pricing():
 def test_the_report_is_self_contained(command, put_run, tmp_path):
     run = shutil.copytree(put_run[0], tmp_path / "run")
     assert command("report", run).code == 0
+    assert "Exercise boundary" in EventAccumulator(str(run)).Reload().Tags()["images"]
     page = (run / "report.html").read_text()
     assert f"{put_run[1].price:.3f}"[:4] in page
     assert "<h1>Bermudan put</h1>" in page

@@ -64,7 +64,8 @@ def test_series_match_the_library_functions():
 def test_the_normal_tail_is_accurate_far_out():
     z = np.linspace(-9, 9, 500).astype("f")
     expected = [math.erfc(float(each) / math.sqrt(2)) / 2 for each in z]
-    np.testing.assert_allclose([elementary.normal_tail(each) for each in z], expected, rtol=1e-5)
+    tail = numba.njit(lambda value: elementary.normal_tail(value))
+    np.testing.assert_allclose([tail(each) for each in z], expected, rtol=1e-5)
 
 
 @pytest.fixture(scope="module")
@@ -102,11 +103,19 @@ def test_draws_are_independent_across_assets_paths_steps_and_keys(draws):
         assert apart.abs().max() < 4 / math.sqrt(count)
 
 
-@pytest.mark.parametrize("antithetic", [False, True])
+@pytest.mark.parametrize(("antithetic", "reuse"), [(False, 1), (True, 1), (True, 4)])
 @pytest.mark.parametrize("width", [1, 3, 700])
-def test_a_path_has_the_same_draws_in_any_range(antithetic, width):
-    stream = Stream(1, "test", antithetic=antithetic)
+def test_a_path_has_the_same_draws_in_any_range(antithetic, reuse, width):
+    stream = Stream(1, "test", antithetic=antithetic, reuse=reuse)
     assert torch.equal(stream.normals(2, 0, 100, width)[37:80], stream.normals(2, 37, 43, width))
+
+
+def test_normals_are_reused_within_a_group_and_never_within_a_path_or_between_groups():
+    stream = Stream(1, "test", antithetic=True, reuse=4)
+    groups = torch.cat([stream.normals(step, 0, 16, 100) for step in (1, 2)], 1).abs().split(8)
+    first, second = (set(group.flatten().tolist()) for group in groups)
+    assert len(first) <= 2 * (100 + 3 * 16) and not first & second
+    assert all(len(set(path.tolist())) == 200 for path in groups[0])
 
 
 def test_antithetic_pairs_mirror():

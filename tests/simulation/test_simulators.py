@@ -8,7 +8,10 @@ from stopping.kernels.streams import Stream
 from stopping.policy.objectives import joint_loss
 from stopping.policy.settings import Inputs, Network
 from stopping.pricing import rollout
+from stopping.pricing.loop import Loop
+from stopping.pricing.price import price
 from stopping.pricing.rollout import roll_out
+from stopping.pricing.settings import Evaluation
 from stopping.simulation.choice import choose_view
 from stopping.simulation.fastest import simulator
 from stopping.simulation.fused import FusedSimulator
@@ -82,6 +85,28 @@ def test_the_kernel_gives_the_paths_of_the_torch_simulator(problem, antithetic):
     assert_same_paths(
         *(each.onwards(origins, 6, range(1, 3), stream, 10) for each in (fused, plain))
     )
+
+
+@pytest.mark.parametrize("correlation", [0, FACTORS])
+def test_the_kernel_reuses_normals_as_the_stream_does(correlation):
+    process = s.BlackScholes(**UNEVEN, correlation=correlation, cash_dividends=CASH)
+    view = choose_view(s.Problem(process, s.Call(100, "max"), s.Exercise(1, 3)), Inputs())
+    stream = Stream(1, "test", antithetic=True, reuse=4)
+    assert_same_paths(*(way(view).paths(stream, 33, 301) for way in (simulator, Simulator)))
+
+
+def test_reused_normals_give_the_exact_european_price_and_an_honest_error():
+    policy, exact = untrained(max_call(1000, dates=3)), european_max_call(1000)
+    assert simulator(policy.view).stream(0, "evaluation").copies == 8
+    found = [price(policy, Evaluation(2048), seed, Loop()).european for seed in range(100)]
+    scores = np.array([(value - exact) / error for value, error in found])
+    assert abs(scores.mean()) < 4 / 10 and abs(scores.std() - 1) < 4 / 200**0.5
+
+
+@pytest.mark.parametrize("paths", [8, 1028])
+def test_a_count_of_paths_that_groups_would_not_suit_is_priced_in_pairs(paths):
+    found = price(untrained(max_call(1000, dates=3)), Evaluation(paths), 0, Loop())
+    assert found.paths == paths and found.european.std_error > 0
 
 
 class Halved(s.Call):

@@ -198,7 +198,7 @@ def test_compile_hands_over_the_whole_loss_and_names_a_failure(monkeypatch, comm
     assert failed.code == 2 and "compile: torch.compile failed: no compiler" in failed.err
 
 
-def test_tensorboard_gets_the_curves_the_figures_and_the_final_price(put_run):
+def test_tensorboard_gets_the_curves_and_the_final_price(put_run):
     out, result = put_run
     events = EventAccumulator(str(out)).Reload()
     curves = {
@@ -210,7 +210,6 @@ def test_tensorboard_gets_the_curves_the_figures_and_the_final_price(put_run):
     assert curves <= set(events.Tags()["scalars"])
     assert events.Scalars("price")[0].value == pytest.approx(result.price)
     assert events.PluginTagToContent("hparams")
-    assert "Exercise boundary" in events.Tags()["images"]
 
 
 def test_the_papers_schedule():

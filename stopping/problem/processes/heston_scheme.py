@@ -9,7 +9,7 @@ from numpy import float32 as f32
 from torch import Tensor
 
 from stopping.kernels.elementary import exp, log, normal_tail
-from stopping.kernels.jit import compiled, entry, larger, smaller
+from stopping.kernels.jit import compiled, larger, smaller
 from stopping.kernels.parallel import share, threads
 from stopping.kernels.tensors import array, compilable
 
@@ -34,7 +34,7 @@ class Scheme(NamedTuple):
             return self.plain_step(state, noise)
         out = state.new_empty(state.shape)
         flat = (array(tensor).reshape(-1) for tensor in (state, noise, out))
-        _step(tuple(map(f32, self)), *flat, threads())
+        share(_step_paths, (tuple(map(f32, self)), *flat), len(state), threads())
         return out
 
     def plain_step(self, state: Tensor, noise: Tensor) -> Tensor:
@@ -76,8 +76,3 @@ def _step_paths(_: int, low: int, high: int, scheme: Any, state: Any, noise: Any
         integral = (variance + following) * half_step
         move = leverage * surprise + np.sqrt(own * integral) * independent - integral / two
         out[2 * path], out[2 * path + 1] = price * exp(move + growth), following
-
-
-@entry
-def _step(scheme: Any, state: Any, noise: Any, out: Any, workers: int) -> None:
-    share(_step_paths, (scheme, state, noise, out), len(state) // 2, workers)

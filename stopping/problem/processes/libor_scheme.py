@@ -8,7 +8,7 @@ from numpy import uint64
 from torch import Tensor
 
 from stopping.kernels.elementary import exp
-from stopping.kernels.jit import compiled, entry, scratch
+from stopping.kernels.jit import compiled, scratch
 from stopping.kernels.lanes import LANES, filled, load, multiply_add, store
 from stopping.kernels.parallel import share, threads
 from stopping.kernels.tensors import array, compilable
@@ -22,7 +22,9 @@ def step(rates: Tensor, noise: Tensor, loadings: Tensor, period: float, shift: f
     if not (fits and compilable(rates, noise)):
         return plain_step(rates, noise, loadings, period, shift)
     out = rates.clone(memory_format=torch.contiguous_format)
-    _step((array(loadings), f32(period), f32(shift)), array(noise), out.numpy(), threads())
+    terms, workers = (array(loadings), f32(period), f32(shift)), threads()
+    rooms = scratch(workers, (1 + live + factors) * LANES)
+    share(_step_paths, (terms, array(noise), out.numpy(), rooms), len(out), workers)
     return out
 
 
@@ -70,9 +72,3 @@ def _step_paths(
         for lane in range(count):
             for rate in range(live):
                 rates[base + lane, uint64(fixed + rate)] = tile[uint64(rate * LANES + lane)]
-
-
-@entry
-def _step(terms: Any, noise: Any, rates: Any, workers: int) -> None:
-    rooms = scratch(workers, (1 + terms[0].shape[0] + terms[0].shape[1]) * LANES)
-    share(_step_paths, (terms, noise, rates, rooms), len(rates), workers)
