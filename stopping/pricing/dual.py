@@ -28,6 +28,8 @@ INNER, GPU_INNER = 512, 128
 FEWEST, MOST = 1024, 2**17
 ROUGH_PATHS, ROUGH_WORK = 512, 5e8
 _FEW_ASSETS = 64
+_POSITIVE = 30
+_TRAINING_WORK = 1.2e10  # in the units of Simulator.cost
 Move = Callable[..., Tensor]
 
 
@@ -36,7 +38,9 @@ def duality_gap(
 ) -> Estimate:
     """What to add to the value of waiting to get an upper bound on it. That value, and the
     paths that it took, say how much work the gap deserves."""
-    work = paths / 2 + min(250_000, 4e6 / policy.problem.last)  # in paths: about that of a fit
+    cost = simulator(policy.view).cost
+    training = min(250_000, 4e6 / policy.problem.last, _TRAINING_WORK / cost)
+    work = paths / 2 + training  # in paths: about that of a fit
     # A GPU's samples are stratified, so fewer do, and a block then holds more outer paths.
     most = GPU_INNER if loop.team.gpus and policy.problem.process.assets > 256 else INNER
     inner = inner or power_of_two(work / (2 * FEWEST), 16, most)
@@ -48,7 +52,7 @@ def duality_gap(
             return FEWEST
         (gap, error), (nested, positive) = moments.compute()[0], moments.tallies.tolist()
         # Most paths have no gap at all, so the standard error means little until many have one.
-        wanted = 100 / max(positive, 1)
+        wanted = _POSITIVE / max(positive, 1)
         if error:
             wanted = max(wanted, (error / max(waiting.std_error / 2, gap / 20)) ** 2)
         wanted = done * min(wanted, budget / max(nested, 1))

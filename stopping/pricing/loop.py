@@ -57,6 +57,11 @@ class Loop:
     progress: dict[str, Any] = field(default_factory=dict)
     save: Callable[[dict[str, Any]], None] = lambda _: None
 
+    def extend(self, finished: str, name: str, goal: int) -> None:
+        """Let the estimate `name` go on from where another finished, unless it has begun."""
+        done, _, totals = self.progress[finished]
+        self.progress.setdefault(name, (done, goal, totals))
+
     @torch.no_grad()
     def run(
         self,

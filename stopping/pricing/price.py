@@ -11,7 +11,7 @@ from stopping.errors import InputError
 from stopping.kernels.streams import Stream
 from stopping.policy.policy import Policy
 from stopping.pricing.loop import Loop, block_size
-from stopping.pricing.moments import Estimate, Moments, Sample, paired
+from stopping.pricing.moments import Z95, Estimate, Moments, Sample, paired
 from stopping.pricing.rollout import exercises, latest_exercises, outcomes
 from stopping.pricing.settings import MAX_PATHS, Evaluation
 from stopping.pricing.team import Team
@@ -19,6 +19,7 @@ from stopping.simulation.fastest import simulator
 from stopping.simulation.plain import Simulator
 
 RELATIVE_ERROR = 1e-4
+WIDTH = 4.9e-4  # of the bounds, as a share of the price: just under 0.05%
 FEWEST_PATHS = 2**14  # that the default budget allows, however slow they are
 WORK = 2.5e10  # in the units of Simulator.cost: some ten seconds on two cores
 _FEW_PATHS = 1024  # in larger groups than pairs, they would be too few draws for an error
@@ -43,7 +44,12 @@ def stream_for(policy: Policy, seed: int, purpose: str, reduced: bool) -> Stream
 
 
 def price(
-    policy: Policy, settings: Evaluation, seed: int, loop: Loop, purpose: str = "evaluation"
+    policy: Policy,
+    settings: Evaluation,
+    seed: int,
+    loop: Loop,
+    purpose: str = "evaluation",
+    stage: str = "Pricing",
 ) -> Price:
     source = simulator(policy.view, loop.team.device)
     stream = source.stream(seed, purpose, reduced=settings.variance_reduction)
@@ -65,9 +71,34 @@ def price(
 
     moments, block = Moments(5, dates), block_size(source)
     plan = plan_paths(settings, source, stream, loop.team, lambda: moments.compute()[0])
-    paths = loop.run("Pricing", moments, sample, plan, block)
+    paths = loop.run(stage, moments, sample, plan, block)
     exercised, carriers = (moments.tallies / paths).tolist(), min(moments.carriers()[:2])
     return Price(*moments.compute(), exercised, paths, carriers)  # type: ignore[call-arg]
+
+
+def narrowed(
+    policy: Policy, settings: Evaluation, seed: int, loop: Loop, found: Price, gap: Estimate
+) -> Price:
+    """The price on more paths, if a few seconds of them bring the bounds within WIDTH."""
+    asked = settings.paths or settings.target_std_error
+    # The bounds are gap + Z95 * (error + hypot(error, the gap's error)) apart.
+    room = (WIDTH * abs(found.own.value) - gap.value) / Z95
+    if asked or policy.problem.exercise.american or room <= gap.std_error:
+        return found
+    source = simulator(policy.view, loop.team.device)
+    error, block = (room - gap.std_error**2 / room) / 2, block_size(source)
+    wanted = found.paths * (found.own.std_error / error) ** 2
+    if not 0 < wanted - found.paths <= min(2 * found.paths, _budget(source, loop.team) / 3):
+        return found
+    paths = math.ceil(wanted / block) * block
+    loop.extend("Pricing", "Narrowing", paths)
+    return price(policy, replace(settings, paths=paths), seed, loop, stage="Narrowing")
+
+
+def _budget(source: Simulator, team: Team) -> int:
+    """The most paths that pricing takes unasked."""
+    cost = source.cost + (_RIGHTS_COST * source.problem.last if source.problem.rights else 0)
+    return team.power * int(min(max(WORK / cost, FEWEST_PATHS), 2**22))
 
 
 def plan_paths(
@@ -79,8 +110,7 @@ def plan_paths(
 ) -> Callable[[int], int]:
     """How many paths are wanted, given those done."""
     target, supply = settings.target_std_error, source.problem.process.supply(stream.purpose)
-    cost = source.cost + (_RIGHTS_COST * source.problem.last if source.problem.rights else 0)
-    budget = team.power * int(min(max(WORK / cost, FEWEST_PATHS), 2**22))
+    budget = _budget(source, team)
     block, relative = block_size(source), RELATIVE_ERROR / math.sqrt(2 * team.gpus or 1)
     most = settings.paths or supply or (MAX_PATHS if target else budget)
     most += -most % stream.copies

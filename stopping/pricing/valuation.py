@@ -13,7 +13,7 @@ from stopping.pricing.dual import duality_gap, rough_gap
 from stopping.pricing.greeks import check_greeks, greeks
 from stopping.pricing.loop import Loop
 from stopping.pricing.moments import Estimate
-from stopping.pricing.price import Price, price
+from stopping.pricing.price import Price, narrowed, price
 from stopping.pricing.result import Result
 from stopping.pricing.settings import Evaluation
 from stopping.problem.problem import Problem
@@ -43,18 +43,21 @@ def value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started: 
 def _value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started: float) -> Result:
     problem, sign, exercise = policy.problem, policy.problem.sign, policy.problem.exercise
     found, immediate = price(policy, settings, seed, loop), _immediate(policy)
+    if exercise.expires_today:
+        found = found._replace(waiting=immediate, european=immediate, own=immediate)
+    gap, extras = None, dict[str, Any]()
+    if settings.upper_bound:
+        gap = duality_gap(policy, found.own, found.paths, seed, loop)
+        found = narrowed(policy, settings, seed, loop, found, gap)
     # Where a grid's policy stops at once, its correction alone must be beyond doubt to count.
     doubted = found.waiting.value - 2 * found.correction.std_error
     stop = immediate.value >= max(found.own.value, doubted)
     stop = stop and not (policy.worthless_is_useless and immediate.value == 0)
-    if exercise.expires_today:
-        stop, found = True, found._replace(waiting=immediate, european=immediate, own=immediate)
+    stop = stop or exercise.expires_today
     policy.stop_at_start.fill_(stop)
     best, notes = immediate if stop else found.waiting, start_notes(problem, stop)
     notes += _notes(found, settings, stop)
-    gap, extras = None, dict[str, Any]()
-    if settings.upper_bound:
-        gap = duality_gap(policy, found.own, found.paths, seed, loop)
+    if gap is not None:
         extras |= _bounds(problem, found.own, gap, immediate)
         notes += [GRID_BOUNDS] * ("grid_bounds" in extras)
     elif _checks_itself(policy, settings):

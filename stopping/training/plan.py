@@ -15,12 +15,14 @@ from stopping.policy.value import SHAPE, basis_size
 from stopping.pricing.loop import block_size, power_of_two
 from stopping.pricing.team import Team
 from stopping.problem.problem import Problem
+from stopping.simulation.blocks import BarrierOdds
 from stopping.simulation.fastest import simulator
 from stopping.simulation.plain import Simulator
 
 CORE_WORK = 1.25e9  # a second, in the units of Simulator.cost
 LONG_MINUTES = 10
 _FEW_INPUTS = 4
+_RARE_BREACH = 0.005
 _LOOKING_WORK = 2.5e7  # of one training step
 
 
@@ -50,17 +52,18 @@ def default_steps(problem: Problem, model: Model, short: bool) -> int:
     return steps // 5 if short else steps
 
 
-def usual_batch(source: Simulator, model: Model, team: Team) -> int:
+def usual_batch(source: Simulator, model: Model, team: Team, far_barrier: bool = False) -> int:
     """Fewer paths when there are many dates, and more when there is no control variate to quieten
     the gradient. A GPU takes several times as many as two cores, and each GPU takes its own."""
     problem = source.problem
     batch = power_of_two(16384 / problem.last, 128, 512)
-    effort = max((block.effort for block in source.view.blocks), default=1)
+    blocks = [b for b in source.view.blocks if not (far_barrier and isinstance(b, BarrierOdds))]
+    effort = max((block.effort for block in blocks), default=1)
     if model.network.knots:
         effort = max(effort, 2 if source.features > _FEW_INPUTS else 1)
         batch = power_of_two(22000 * training_stride(problem) / problem.last, 32, 256)
     batch *= effort
-    # Summaries of thousands of assets are slow to compute, and smooth enough to learn from few paths.
+    # Summaries of thousands of assets are slow, and smooth enough to learn from fewer paths.
     looking = problem.last * source.view.looking_cost
     batch = min(batch, power_of_two(_LOOKING_WORK / (looking or 1), 128, batch))
     if not (model.objective.value_network and problem.process.factors):
@@ -72,7 +75,7 @@ def usual_batch(source: Simulator, model: Model, team: Team) -> int:
 
 def default_batch(source: Simulator, model: Model, team: Team) -> int:
     """More than usual when few paths are ever paid, since only those teach anything."""
-    batch = usual_batch(source, model, team)
+    batch = usual_batch(source, model, team, _is_far_from_barriers(source))
 
     def paid(most: int) -> float:
         payoffs = source.sample(Stream(0, "pilot"), most).features[..., -1]
@@ -80,6 +83,15 @@ def default_batch(source: Simulator, model: Model, team: Team) -> int:
 
     # A glance settles the usual case, in which many paths are paid.
     return batch if paid(64) > 0.5 else batch * power_of_two(0.1 / max(paid(4096), 1e-4), 1, 16)
+
+
+def _is_far_from_barriers(source: Simulator) -> bool:
+    """Whether so few paths breach one that it hardly bends the rule."""
+    if not any(isinstance(block, BarrierOdds) for block in source.view.blocks):
+        return False
+    flags = [i for i, name in enumerate(source.view.names()) if name == "breached"]
+    breached = source.sample(Stream(0, "pilot"), 1024).features[-1, :, flags].any(1)
+    return bool(flags) and float(breached.float().mean()) < _RARE_BREACH
 
 
 def check_memory(source: Simulator, model: Model, share: int, device: torch.device) -> None:

@@ -11,6 +11,7 @@ from stopping.pricing.dual import duality_gap
 from stopping.pricing.loop import Loop
 from stopping.pricing.price import price
 from stopping.pricing.settings import Evaluation
+from stopping.pricing.valuation import value
 
 QUIET = {"enable_progress_bar": False}
 
@@ -74,3 +75,26 @@ def test_a_users_own_problem_and_its_mirror_image():
     assert_near((purchase.price, purchase.std_error), 600 - exact, 1e-4)
     assert purchase.upper_bound is None
     assert purchase.bounds[0] < purchase.lower_bound.value <= purchase.price < purchase.bounds[1]
+
+
+def test_pricing_goes_on_until_the_bounds_are_narrow_if_that_is_cheap(put_run, monkeypatch):
+    policy = put_run[1].policy
+    alone = s.price(policy, trainer=QUIET)
+    width = 4e-4 * alone.price  # too narrow for a standard error of 0.01%, whatever the gap
+    monkeypatch.setattr("stopping.pricing.price.WIDTH", 3.9e-4)
+    result = s.price(policy, upper_bound=True, trainer=QUIET)
+    low, high = result.bounds
+    assert alone.paths < result.paths <= 3.1 * alone.paths and high - low < width
+    assert result.price == s.price(policy, paths=result.paths, trainer=QUIET).price
+    asked = s.price(policy, paths=alone.paths, upper_bound=True, trainer=QUIET)
+    assert asked.paths == alone.paths
+
+
+def test_narrowing_that_is_interrupted_ends_on_the_same_result(put_run, monkeypatch):
+    monkeypatch.setattr("stopping.pricing.price.WIDTH", 3.9e-4)
+    monkeypatch.setattr("stopping.pricing.loop.SAVE_SECONDS", -1)
+    policy, settings, saved = put_run[1].policy, Evaluation(upper_bound=True), []
+    whole = value(policy, settings, 0, Loop(save=lambda progress: saved.append(dict(progress))), 0)
+    halfway = next(progress for progress in saved if "Narrowing" in progress)
+    assert halfway["Narrowing"][0] < whole.paths
+    assert value(policy, settings, 0, Loop(progress=halfway), 0).bounds == whole.bounds

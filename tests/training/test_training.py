@@ -15,8 +15,10 @@ from stopping.policy.objectives import joint_loss
 from stopping.policy.settings import Optimiser
 from stopping.pricing import price as pricing
 from stopping.pricing.team import Team
+from stopping.simulation.fastest import simulator
 from stopping.training.data import PathData
 from stopping.training.module import learning_rate
+from stopping.training.plan import default_batch
 
 BACKWARD = {"objective": {"backward": True, "value_network": False, "warm_start": 0}}
 
@@ -262,3 +264,10 @@ def test_backward_training_leaves_finished_networks_alone():
     result = quick(put(), 400, 2**18, model=BACKWARD, trainer={"callbacks": [keep]})
     assert torch.equal(seen[0], result.policy.networks.layers[0].weight[-1])
     assert_near((result.price, result.std_error), s.lattice(put()), 2e-3)
+
+
+@pytest.mark.parametrize(("level", "batch"), [(1000, 512), (170, 1024)])
+def test_a_barrier_gets_more_paths_only_if_paths_breach_it(level, batch):
+    barred = s.Barrier(s.Call(100, "max"), level, "up_and_out")
+    policy = untrained(s.Problem(max_call(5).process, barred, s.Exercise(3, 9)))
+    assert default_batch(simulator(policy.view), policy.model, Team()) == batch
