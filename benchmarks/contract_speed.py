@@ -5,10 +5,11 @@ mkdir OLD && git archive 363aa44 | tar -x -C OLD, and then set STOPPING_BASELINE
 """
 
 import functools
+import json
 import os
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import stopping as s
@@ -16,142 +17,153 @@ from benchmarks import cases, common, quantlib_rates
 from benchmarks.accuracy import DESK
 from benchmarks.paper_rows import CONFIGS
 from benchmarks.timing import SCRATCH, Timed, process
-from stopping.pricing.dual import duality_gap
-from stopping.pricing.loop import Loop
-from stopping.pricing.moments import Estimate
 
 Rows = Iterator[list[object]]
-BARRIER = (
-    "--problem.payoff={class_path: Barrier, init_args: {level: 1e6, kind: up_and_out, "
-    "payoff: {class_path: Call, init_args: {strike: 100, basket: max}}}}"
-)
+Run = Callable[[], Timed]
 DIVIDEND = "--problem.process.cash_dividends=[{time: 1.2, amount: 1}]"
 TINY = "--trainer.max_steps=1", "--evaluation.paths=100"
+HEADER = ["Seconds", "Seconds of the other", "Ratio"]
 
 
-def _run(old: bool, config: str, *flags: str, cache: str | None = None) -> Timed:
+def _barrier(level: float) -> str:
+    call = "{class_path: Call, init_args: {strike: 100, basket: max}}"
+    terms = f"{{level: {level}, kind: up_and_out, payoff: {call}}}"
+    return f"--problem.payoff={{class_path: Barrier, init_args: {terms}}}"
+
+
+def fit(
+    config: str, *flags: str, old: bool = False, cache: str = "", module: str = "stopping.fit"
+) -> Timed:
+    """One whole command. Its result holds both what it printed and what it stored."""
     folder = Path(os.environ["STOPPING_BASELINE"]) if old else None
     env = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
     file = next(f for f in (CONFIGS / f"{config}.yaml", DESK / f"{config}.yaml") if f.exists())
-    out = tempfile.mkdtemp(dir=SCRATCH.name)
-    words = "--config", file, "--out", out, "--json", *flags
-    timed = process("stopping.fit", *words, env=env, folder=folder)
-    return timed._replace(result=timed.result | {"directory": out})
+    out = Path(tempfile.mkdtemp(dir=SCRATCH.name))
+    timed = process(
+        module, "--config", file, "--out", out, "--json", *flags, env=env, folder=folder
+    )
+    return timed._replace(result=timed.result | json.loads((out / "result.json").read_text()))
 
 
 @functools.cache
-def _compile(old: bool) -> None:
-    for config in ("maxcall100", "best_of", "knock_out_max_call", *["libor40"] * (not old)):
-        _run(old, config, *TINY)
+def _compile() -> None:
+    for config in (
+        "maxcall100",
+        "best_of",
+        "knock_out_max_call",
+        "heston",
+        "rolling_ratio",
+        "libor40",
+    ):
+        fit(config, *TINY)
+    for config in ("maxcall100", "best_of", "knock_out_max_call"):
+        fit(config, *TINY, old=True)
 
 
-@functools.cache
-def fit(config: str, *flags: str, old: bool = False) -> Timed:
-    _compile(old)
-    return _run(old, config, *flags)
+def ours(config: str, *flags: str) -> Run:
+    return functools.partial(fit, config, *flags)
 
 
-def _ratio(label: str, ours: Timed, other: Timed) -> list[object]:
-    seconds = f"{ours.seconds:.1f}", f"{other.seconds:.1f}", f"{ours.seconds / other.seconds:.2f}"
-    return [label, *seconds, f"{ours.megabytes:,.0f}"]
+def theirs(config: str, *flags: str) -> Run:
+    return functools.partial(fit, config, *flags, old=True)
 
 
-HEADER = ["Seconds", "Against", "Ratio", "Peak MB"]
+def in_turn(*runs: Run, rounds: int = 3) -> list[Timed]:
+    """The median of each run. They take turns, so that a busy host slows all alike."""
+    _compile()
+    done = [[run() for run in runs] for _ in range(rounds)]
+    return [sorted(each, key=lambda t: t.seconds)[rounds // 2] for each in zip(*done, strict=True)]
+
+
+def _ratio(label: str, timed: Timed, other: Timed) -> list[object]:
+    ratio = timed.seconds / other.seconds
+    return [label, f"{timed.seconds:.1f}", f"{other.seconds:.1f}", f"{ratio:.2f}"]
 
 
 def contracts() -> None:
+    terms = {
+        "a cash dividend": DIVIDEND,
+        "a barrier at 400, which is seldom reached": _barrier(400),
+        "a barrier at 300, which changes the rule": _barrier(300),
+    }
+
     def rows() -> Rows:
-        plain, largest = fit("maxcall500"), fit("maxcall5000")
-        yield _ratio("500 assets under a barrier, against none", fit("maxcall500", BARRIER), plain)
-        yield _ratio(
-            "500 assets with a cash dividend, against none", fit("maxcall500", DIVIDEND), plain
+        plain, *others = in_turn(
+            ours("maxcall500"), *(ours("maxcall500", f) for f in terms.values())
         )
-        for config in ("best_of_5000", "libor40", "swing_gas"):
-            yield _ratio(f"`{config}`, against `maxcall5000`", fit(config), largest)
+        for term, timed in zip(terms, others, strict=True):
+            yield _ratio(f"`maxcall500` with {term}, against without", timed, plain)
+        pair = in_turn(ours("best_of_5000"), ours("maxcall5000"))
+        yield _ratio("`best_of_5000`, against `maxcall5000`", *pair)
 
     common.show(["`fit` of", *HEADER], rows())
 
 
-def _in_turn(label: str, ours: str, theirs: str, rounds: int) -> list[object]:
-    """The medians of runs that take turns, so that a busy host slows both alike."""
-    for old in (False, True):
-        _compile(old)
-    pairs = [(_run(False, ours), _run(True, theirs)) for _ in range(rounds)]
-    runs = (sorted(each, key=lambda run: run.seconds) for each in zip(*pairs, strict=True))
-    return _ratio(label, *(each[rounds // 2] for each in runs))
+def _compiling(old: bool) -> Timed:
+    """What the first command after installing takes beyond the second."""
+    with tempfile.TemporaryDirectory() as cache:
+        first, second = (fit("maxcall5", old=old, cache=cache) for _ in range(2))
+    return first._replace(seconds=first.seconds - second.seconds)
 
 
 def headline() -> None:
     def rows() -> Rows:
-        for config in ("maxcall5", "maxcall5000"):
-            yield _in_turn(f"`{config}`", config, config, 3)
-        yield _in_turn("`american_put`, against `put`", "american_put", "put", 3)
-        with tempfile.TemporaryDirectory() as folder:
-            text = (CONFIGS / "american_put.yaml").read_text()
-            Path(folder, "many.yaml").write_text(text.replace("style: american", "dates: 1260"))
-            yield _in_turn("A put on 1,260 dates", f"{folder}/many", f"{folder}/many", 1)
+        yield _ratio("`maxcall5`", *in_turn(ours("maxcall5"), theirs("maxcall5"), rounds=7))
+        yield _ratio("`maxcall5000`", *in_turn(ours("maxcall5000"), theirs("maxcall5000")))
+        yield _ratio("`american_put`, against `put`", *in_turn(ours("american_put"), theirs("put")))
+        pair = in_turn(lambda: _compiling(False), lambda: _compiling(True))
+        yield _ratio("Compiling, on the first run of `maxcall5`", *pair)
 
     common.show(["`fit`, against 363aa44's", *HEADER], rows())
 
 
 def baseline() -> None:
     def rows() -> Rows:
-        for config in (
-            "put",
-            "basket_put",
-            "best_of",
-            "long_short",
-            "worst_of",
-            "knock_out_max_call",
-        ):
-            yield _ratio(f"`{config}`", fit(config), fit(config, old=True))
-        with tempfile.TemporaryDirectory() as ours, tempfile.TemporaryDirectory() as theirs:
-            first = _run(False, "maxcall5", cache=ours), _run(True, "maxcall5", cache=theirs)
-        yield _ratio("`maxcall5` on the first run, which compiles", *first)
+        for config in ("put", "basket_put", "best_of", "long_short", "worst_of"):
+            yield _ratio(f"`{config}`", *in_turn(ours(config), theirs(config), rounds=1))
+        with tempfile.TemporaryDirectory() as folder:
+            text = (CONFIGS / "american_put.yaml").read_text()
+            Path(folder, "many.yaml").write_text(text.replace("style: american", "dates: 1260"))
+            runs = ours(f"{folder}/many"), theirs(f"{folder}/many")
+            yield _ratio("A put on 1,260 dates", *in_turn(*runs, rounds=1))
 
     common.show(["`fit`, against 363aa44's", *HEADER], rows())
 
 
 def intervals() -> None:
-    """Ours prices to a standard error that leaves room for its gap. The baseline runs as it is."""
-
     def width(timed: Timed) -> str:
         low, high = timed.result["bounds"]
         return f"{(high - low) / timed.result['price']:.3%}"
 
     def rows() -> Rows:
-        for assets, error in (5, 0.001), (100, 0.007), (5000, 0.016):
-            config, target = f"maxcall{assets}", f"--evaluation.target_std_error={error}"
-            ours, old = fit(config, "--upper-bound", target), fit(config, "--upper-bound", old=True)
-            yield [*_ratio(f"`{config}`", ours, old), width(ours), width(old)]
+        for config, rounds in ("maxcall5", 5), ("maxcall100", 5), ("maxcall5000", 1):
+            runs = (side(config, "--upper-bound") for side in (ours, theirs))
+            pair = in_turn(*runs, rounds=rounds)
+            yield [*_ratio(f"`{config}`", *pair), *map(width, pair)]
 
-    common.show(["`fit --upper-bound`, against 363aa44's", *HEADER, "Width", "Its width"], rows())
+    widths = ["Width of the interval", "Width of the other"]
+    common.show(["`fit --upper-bound`, against 363aa44's", *HEADER, *widths], rows())
 
 
 def bounds() -> None:
-    """`--upper-bound` adds this one call to a fit. The self-check that it replaces is left in."""
+    """One command each, with a stopwatch on the bound and on any further pricing that it causes.
+    The rest of the time is that of a plain fit without its self-check."""
 
     def row(label: str, config: str, *flags: str) -> list[object]:
-        timed = fit(config, *flags)
-        result, policy = timed.result, s.load(timed.result["directory"], allow_import=True)
-        own = Estimate(
-            **result.get("policy_value")
-            or {"value": result["price"], "std_error": result["std_error"]}
-        )
-        started = time.perf_counter()
-        duality_gap(policy, own, result["paths"], result["seed"], Loop())
-        ratio = 1 + (time.perf_counter() - started) / timed.seconds
-        check = f"{result['gap']['value'] / abs(result['price']):.2%}" if "gap" in result else ""
-        check += ", with a warning" * any("may be better" in note for note in result["notes"])
-        return [label, timed.price, check, f"{timed.seconds:.1f}", f"{ratio:.2f}"]
+        timed = fit(config, "--upper-bound", *flags, module="benchmarks.stages")
+        result, rest = timed.result, timed.seconds - timed.result["Bound"]
+        interval = "{:.6g} to {:.6g}".format(*result["bounds"]) if "bounds" in result else ""
+        costs = f"{timed.seconds:.1f}", f"{timed.seconds / rest:.2f}", f"{timed.megabytes:,.0f}"
+        return [label, timed.price, interval, *costs]
 
     def rows() -> Rows:
+        _compile()
         for file in sorted(CONFIGS.glob("*.yaml")):
             yield row(f"`{file.stem}`", file.stem)
         yield row("`put` on 252 dates", "put", "--problem.exercise.dates=252")
 
-    header = ["Config", "Price", "Self-check", "Seconds", "`--upper-bound` multiplies them by"]
-    common.show(header, rows())
+    costs = ["Seconds", "Time with the bound, over time without", "Peak MB"]
+    common.show(["Config", "Price", "True price, with 95% confidence", *costs], rows())
 
 
 def swaption() -> None:
@@ -177,5 +189,5 @@ def swaption() -> None:
 
 
 if __name__ == "__main__":
-    parts = contracts, headline, baseline, intervals, bounds, swaption
+    parts = contracts, headline, intervals, bounds, swaption, baseline
     common.run_parts(__doc__, {part.__name__: part for part in parts})

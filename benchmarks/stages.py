@@ -15,11 +15,11 @@ _RUNNING = ["Other"]
 
 
 def watch(stage: str, owner: Any, name: str) -> None:
-    """Charge a function's time to a stage, rather than to its caller's."""
+    """Charge a function's time to a stage. All that the bound calls is the bound's."""
     function = getattr(owner, name)
 
     def watched(*args: Any, **kwargs: Any) -> Any:
-        _RUNNING.append(stage)
+        _RUNNING.append("Bound" if "Bound" in _RUNNING else stage)
         started = time.perf_counter()
         try:
             return function(*args, **kwargs)
@@ -50,6 +50,7 @@ def measure() -> None:
     watch("Pricing: networks", price, "outcomes")
     watch("Self-check", valuation, "rough_gap")
     watch("Bound", valuation, "duality_gap")
+    watch("Bound", valuation, "narrowed")
     watch("Other", main, "main")
     with contextlib.redirect_stdout(io.StringIO()):
         if code := main.main(["fit", *sys.argv[1:]]):

@@ -79,6 +79,8 @@ def _overrides(sheet: Sheet, row: Row, keys: dict[str, int]) -> dict[str, Any]:
             raise InputError(key, f"{cell!r} is no value")
         elif cell:
             given[key] = cell
+    if not given and any(row.cells) and not any(map(str.isalnum, "".join(row.cells))):
+        raise InputError("", "is a ruled line, not a trade")
     return given
 
 

@@ -17,6 +17,7 @@ from stopping.plots.decisions import (
     telling_inputs,
 )
 from stopping.policy.policy import Policy
+from stopping.problem.payoffs.payoff import layers
 from stopping.problem.problem import Problem
 
 _MOST_DATES, _MOST_COUNTS = 130, 6  # that a boundary is drawn for
@@ -80,10 +81,8 @@ def exercise_dates(problem: Problem, times: np.ndarray, shares: Sequence[float])
 def _terms(problem: Problem) -> dict[str, float]:
     """The strike and the barriers, by label."""
     levels = {f"Barrier {level:g}": level for level in problem.payoff.barriers}
-    payoff = problem.payoff
-    while not hasattr(payoff, "strike") and hasattr(payoff, "payoff"):
-        payoff = payoff.payoff
-    if payoff.basket is not None and hasattr(payoff, "strike"):
+    payoff = next((each for each in layers(problem.payoff) if hasattr(each, "strike")), None)
+    if payoff is not None and payoff.basket is not None:
         levels[f"Strike {payoff.strike:g}"] = payoff.strike
     return levels
 

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from stopping.problem.part import TOLERANCE, is_built_in
+from stopping.problem.payoffs.payoff import layers
 from stopping.problem.problem import Problem
 
 KNOTS = 10
@@ -17,7 +18,7 @@ _UNEVEN = 4.5  # neighbouring steps that differ by more than a long weekend does
 def usual_knots(problem: Problem) -> int:
     """0 if the dates are few, or may be unlike their neighbours."""
     if not problem.exercise.american:
-        known = is_built_in(problem.process) and _wholly_built_in(problem.payoff)
+        known = all(map(is_built_in, (problem.process, *layers(problem.payoff))))
         if not known or problem.last <= (MANY_WITH_RIGHTS if problem.rights else MANY_DATES):
             return 0
     return KNOTS if interpolation(problem, 0, KNOTS).shape[1] < problem.last / 2 else 0
@@ -31,9 +32,9 @@ def training_stride(problem: Problem) -> int:
     return -(-problem.last // TRAINED_DATES)
 
 
-def _wholly_built_in(payoff: object) -> bool:
-    inner = getattr(payoff, "payoff", None)
-    return is_built_in(payoff) and (inner is None or _wholly_built_in(inner))
+def hats(position: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """The weights [..., knot] of linear interpolation."""
+    return np.stack([np.interp(position, knots, unit) for unit in np.eye(len(knots))], axis=-1)
 
 
 def interpolation(problem: Problem, first: int, knots: int) -> np.ndarray:
@@ -48,13 +49,11 @@ def interpolation(problem: Problem, first: int, knots: int) -> np.ndarray:
         position = np.sqrt(np.arange(end - start, 0, -1))
         wanted = np.linspace(position[0], 1, own)
         at = np.unique(position[abs(position - wanted[:, None]).argmin(1)])
-        stretches.append(
-            np.array([np.interp(position, at, unit) for unit in np.eye(len(at))[::-1]])
-        )
-    weights, date, knot = np.zeros((count, sum(map(len, stretches))), np.float32), 0, 0
-    for hats in stretches:
-        weights[date : date + hats.shape[1], knot : knot + len(hats)] = hats.T
-        date, knot = date + hats.shape[1], knot + len(hats)
+        stretches.append(hats(position, at)[:, ::-1])
+    weights, date, knot = np.zeros(np.sum([each.shape for each in stretches], 0), np.float32), 0, 0
+    for stretch in stretches:
+        weights[date : date + len(stretch), knot : knot + stretch.shape[1]] = stretch
+        date, knot = date + len(stretch), knot + stretch.shape[1]
     return weights
 
 

@@ -13,6 +13,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from stopping.errors import InputError
+from stopping.policy.knots import hats
 from stopping.problem.rights import Rights
 
 NEVER = -1e4  # the logit of a state in which stopping is ruled out
@@ -26,11 +27,6 @@ Choice = Callable[[int, Tensor, Tensor], Tensor]
 ahead, the values [path, count] of the choice made."""
 
 
-def _hats(position: np.ndarray, knots: np.ndarray) -> np.ndarray:
-    """The weights [..., knot] of linear interpolation."""
-    return np.stack([np.interp(position, knots, unit) for unit in np.eye(len(knots))], axis=-1)
-
-
 def _count_weights(terms: Rights) -> np.ndarray:
     """[date, count, output]. Many rights enter as two shares of the exercises that still fit in:
     the rights left, and those that must be used."""
@@ -41,7 +37,7 @@ def _count_weights(terms: Rights) -> np.ndarray:
     parts = [np.ones((len(room), terms.most, 1))]
     for count in [terms.left] + [terms.owed] * (terms.least > 0):
         share = (count - 1) / (np.minimum(room, count[-1]) - 1).clip(1)
-        parts.append(_hats(share, knots) * ((count > 0) & (count <= room))[..., None])
+        parts.append(hats(share, knots) * ((count > 0) & (count <= room))[..., None])
     return np.concatenate(parts, axis=2)
 
 
@@ -69,7 +65,7 @@ class SeveralRights(nn.Module):
             cause = f"{self.most:,} rights on {self.last:,} dates are too many; group the dates"
             raise InputError("problem.exercise.rights", cause)
         weights, dates = _count_weights(terms).astype(np.float32), np.arange(self.last)
-        by_rest = _hats(np.arange(self.rests), rest_knots).astype(np.float32)
+        by_rest = hats(np.arange(self.rests), rest_knots).astype(np.float32)
         marginals = np.einsum("dck,rj->drckj", weights, by_rest)
         marginals = marginals.reshape(*marginals.shape[:3], -1)
         self.scores, self.series = weights.shape[2], marginals.shape[3]

@@ -9,6 +9,7 @@ from torch import Tensor
 from stopping.errors import InputError
 from stopping.policy.networks import ACTIVATION
 from stopping.policy.policy import Policy
+from stopping.problem.payoffs.payoff import layers
 from stopping.problem.problem import Problem
 from stopping.simulation.view import View
 
@@ -17,13 +18,11 @@ _OTHER_UNITS = 2  # times the inputs' spread, beyond which they are scaled anew
 
 def _kind(problem: Problem) -> dict[str, Any]:
     """What two problems must share for one policy's networks to read both."""
-    payoffs, exercise, basket = [problem.payoff], problem.exercise, problem.payoff.basket
-    while (inner := getattr(payoffs[-1], "payoff", None)) is not None:
-        payoffs.append(inner)
+    exercise, basket = problem.exercise, problem.payoff.basket
     rights = exercise.rights, exercise.min_rights
     return {
         "process": type(problem.process).__name__,
-        "payoff": " of ".join(type(payoff).__name__ for payoff in payoffs),
+        "payoff": " of ".join(type(payoff).__name__ for payoff in layers(problem.payoff)),
         "side": getattr(problem.payoff, "side", None),
         "number of assets": problem.process.assets,
         "basket": basket.kind if basket and problem.process.assets > 1 else None,

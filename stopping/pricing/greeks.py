@@ -4,13 +4,13 @@ from typing import Any, Protocol
 
 from stopping import labels
 from stopping.errors import InputError
+from stopping.kernels.streams import Stream
 from stopping.policy.policy import Policy
 from stopping.pricing.bumps import MOST_ASSETS, Bumps
 from stopping.pricing.curve_risk import CurveRisk
 from stopping.pricing.loop import Loop
 from stopping.pricing.moments import Estimate, Moments, Sample
 from stopping.pricing.pathwise import Pathwise, has_pathwise_greeks
-from stopping.pricing.price import stream_for
 from stopping.problem.problem import Problem
 from stopping.problem.processes.term_structure import TermStructureModel
 
@@ -59,7 +59,8 @@ def greeks(
     """The Greeks by name, as Estimates or lists of them, and notes. One that cannot be had is
     None."""
     problem, device = policy.problem, loop.team.device
-    stream, stopped = stream_for(policy, seed, "greeks", reduced), bool(policy.stop_at_start)
+    stream = Stream(seed, "greeks", antithetic=reduced and policy.problem.process.factors > 0)
+    stopped = bool(policy.stop_at_start)
     work = WORK * loop.team.power
     method: Method
     of_rates = isinstance(problem.process, TermStructureModel)

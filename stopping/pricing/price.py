@@ -39,10 +39,6 @@ class Price(NamedTuple):
     carriers: float  # how many draws make up the noise of the price or the European, if fewer
 
 
-def stream_for(policy: Policy, seed: int, purpose: str, reduced: bool) -> Stream:
-    return Stream(seed, purpose, antithetic=reduced and policy.problem.process.factors > 0)
-
-
 def price(
     policy: Policy,
     settings: Evaluation,

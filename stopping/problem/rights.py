@@ -1,5 +1,7 @@
 """Several exercise rights: what their terms allow on each date."""
 
+from functools import cached_property
+
 import numpy as np
 
 from stopping.errors import InputError
@@ -48,6 +50,7 @@ class Rights:
         """Where a right could not be used later, and using it now rules nothing out."""
         return (self.left > self.room[1:, None]) & (self.rest[:, None] == 0) & (self.owed <= 0)
 
+    @cached_property
     def latest(self) -> list[int]:
         """The last dates on which all rights can be used, from maturity back."""
         dates, chosen = np.arange(len(self.rest)), [len(self.rest) - 1]

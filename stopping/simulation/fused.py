@@ -136,15 +136,12 @@ class FusedSimulator(Simulator):
         origin = self.problem.probe.map(lambda part: part[:1])
         return self.onwards(origin, count, range(self.problem.last + 1), stream, first)
 
-    def onwards(
-        self, origins: State, repeats: int, dates: range, stream: Stream, first: int
-    ) -> Paths:
-        view, hedge, start = self.view, self.view.hedge, origins.market
-        count, steps = len(start) * repeats, slice(*(self.problem.steps[dates[i]] for i in (0, -1)))
-        assert first % stream.copies == count % stream.copies == 0
+    def _walk(self, origins: State, repeats: int, dates: range) -> walks.Walk:
+        """The steps between the dates, in the kernel's coordinates."""
+        steps, start = slice(*(self.problem.steps[dates[i]] for i in (0, -1))), origins.market
         start = start if self.price_scale is None else start * self.price_scale.like(start)
         start = start.clamp_min(walks.LEAST_PRICE).log() if self.process.logarithmic else start
-        walk = walks.Walk(
+        return walks.Walk(
             start=floats(self.sign * start),
             repeats=repeats,
             drift=self.drift[steps],
@@ -158,10 +155,17 @@ class FusedSimulator(Simulator):
             mixing=self.mixing,
             summary=self.summary,
             weights=self.weights,
-            direction=floats(hedge.fixed.array),
-            correlated=hedge.single == "leaders",
+            direction=floats(self.view.hedge.fixed.array),
+            correlated=self.view.hedge.single == "leaders",
             kept=self.kept,
         )
+
+    def onwards(
+        self, origins: State, repeats: int, dates: range, stream: Stream, first: int
+    ) -> Paths:
+        view, hedge, start = self.view, self.view.hedge, origins.market
+        walk, count = self._walk(origins, repeats, dates), len(start) * repeats
+        assert first % stream.copies == count % stream.copies == 0
         each = len(dates), count
         summary = start.new_empty(*each, max(self.ranked, 1))
         leaders = torch.empty(*each, view.leaders_needed, dtype=torch.int32)
@@ -172,7 +176,13 @@ class FusedSimulator(Simulator):
         parts = summary, leaders, shocks, rows, outlook, levels[1:]
         record = walks.Record(*(part.numpy() for part in parts))
         tables = view.outlook.tables if view.outlook else None
-        draws = stream.key, steps.start + 1, first, stream.mirrors, stream.reuse
+        draws = (
+            stream.key,
+            int(self.problem.steps[dates[0]]) + 1,
+            first,
+            stream.mirrors,
+            stream.reuse,
+        )
         walks.run_walks(walk, tables, record, draws, threads())
         if walk.correlated:
             separate(shocks, leaders[:-1], view.dynamics.correlation)

@@ -11,15 +11,16 @@ from torch import Tensor
 
 from stopping.problem.part import is_built_in
 from stopping.problem.payoffs.basket import Basket
-from stopping.problem.payoffs.payoff import Payoff
+from stopping.problem.payoffs.payoff import Payoff, layers
 from stopping.problem.problem import Problem, State
 from stopping.problem.processes.process import Process
 
 
 def reads_only_the_level(payoff: Payoff) -> bool:
-    inner = getattr(payoff, "payoff", None)
-    own = is_built_in(payoff) and payoff.basket is not None and not payoff.bridges
-    return own and (inner is None or reads_only_the_level(inner))
+    return all(
+        is_built_in(each) and each.basket is not None and not each.bridges
+        for each in layers(payoff)
+    )
 
 
 class _Given(Process):

@@ -10,7 +10,6 @@ from stopping.errors import Interrupted
 from stopping.policy.policy import Policy
 from stopping.pricing.loop import Loop, block_size
 from stopping.pricing.moments import Z95, Moments, Sample, paired
-from stopping.pricing.price import stream_for
 from stopping.pricing.rollout import roll_out
 from stopping.pricing.team import Team
 from stopping.simulation.fastest import simulator
@@ -57,7 +56,7 @@ class Plateau(Callback):
         """Whether the two rules' values differ by less than the tolerance, with 95% confidence.
         They meet the same paths with the same hedge, so only their disagreements add noise."""
         source = simulator(policy.view, self.team.device)
-        stream, moments = stream_for(policy, policy.seed, "validation", True), Moments(2)
+        stream, moments = source.stream(policy.seed, "validation"), Moments(2)
         most = min(MOST, policy.problem.process.supply(stream.purpose) or MOST)
 
         def sample(first: int, count: int) -> Sample:

@@ -43,9 +43,10 @@ def test_a_bad_row_gets_its_message_and_loses_no_other(book, monkeypatch, cores)
         assert_near((float(row["price"]), float(row["std_error"])), exact, 3e-3)
 
 
-def test_a_row_of_totals_is_not_priced(book):
-    code, (trade, total), _ = book(trades="id,problem.payoff.strike\na,40\nTotal,40\n")
-    assert code == 2 and trade["price"] and "totals" in total["error"]
+@pytest.mark.parametrize(("line", "cause"), [("Total,40", "totals"), ("```", "ruled line")])
+def test_a_row_that_is_no_trade_is_not_priced(book, line, cause):
+    code, (trade, other), _ = book(trades=f"id,problem.payoff.strike\na,40\n{line}\n")
+    assert code == 2 and trade["price"] and cause in other["error"]
 
 
 def test_an_interrupted_book_continues_to_the_same_table(book, monkeypatch):

@@ -1,7 +1,8 @@
 """The contract of a payoff."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple, Self
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from torch import Tensor
@@ -102,3 +103,10 @@ class Payoff(Timed, ABC):
         """Refuse a number of assets that the payoff cannot use."""
         if self.basket is not None:
             self.basket.check(assets)
+
+
+def layers(payoff: Payoff) -> Iterator[Any]:
+    """A payoff and those that it wraps, from the outside in."""
+    yield payoff
+    if isinstance(inner := getattr(payoff, "payoff", None), Payoff):
+        yield from layers(inner)
