@@ -136,7 +136,7 @@ def intervals() -> None:
         return f"{(high - low) / timed.result['price']:.3%}"
 
     def rows() -> Rows:
-        for config, rounds in ("maxcall5", 5), ("maxcall100", 5), ("maxcall5000", 1):
+        for config, rounds in ("maxcall5", 5), ("maxcall100", 3), ("maxcall5000", 1):
             runs = (side(config, "--upper-bound") for side in (ours, theirs))
             pair = in_turn(*runs, rounds=rounds)
             yield [*_ratio(f"`{config}`", *pair), *map(width, pair)]

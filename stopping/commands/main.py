@@ -59,6 +59,8 @@ def _load(command: str) -> Any:
     """Import a command. The collector would spend a fifth of that time on objects that all stay."""
     gc.disable()
     try:
+        if command in LONG and is_leader():
+            importlib.import_module("stopping.kernels.parallel").start_compiling()
         return importlib.import_module(f"stopping.commands.{command}")
     finally:
         gc.freeze()

@@ -9,18 +9,17 @@ import functools
 import hashlib
 import os
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numba
-import torch
 from llvmlite import ir
 from numba import prange, types
 from numba.core import cgutils
 from numba.core.cpu_options import ParallelOptions
 from numba.extending import intrinsic
 
+from stopping.kernels import ahead
 from stopping.kernels.jit import cached
 
 _WORD = ir.IntType(64)
@@ -31,51 +30,10 @@ _PRANGE_ONLY.enabled = _PRANGE_ONLY.prange = True
 
 
 _lock = threading.Lock()  # numba's own thread pool aborts if two threads use it at once
-_forked = False
-_kept = threading.local()  # `count`: the kernels' threads, while torch is held to one
-
-
-def _after_fork() -> None:
-    """GNU OpenMP's threads do not survive a fork, and a child that waits for them hangs."""
-    global _forked
-    _forked = True
-    _lock.release()
-    torch.set_num_threads(1)
-
-
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
-        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_after_fork
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
     )
-
-
-def threads() -> int:
-    """Give numba as many threads as torch has, so that one setting governs both."""
-    wanted = torch.get_num_threads()
-    count = (
-        1 if _forked else min(getattr(_kept, "count", 0) or wanted, numba.config.NUMBA_NUM_THREADS)
-    )
-    # Also for one thread: a kernel from the cache crashes unless numba's pool has been loaded.
-    numba.set_num_threads(count)
-    # Starting numba's pool resets the OpenMP thread count that torch shares.
-    if torch.get_num_threads() != wanted:
-        torch.set_num_threads(wanted)
-    return int(count)
-
-
-@contextmanager
-def torch_on_one_thread() -> Iterator[None]:
-    """The rounding of torch's linear algebra depends on its threads, and that of the kernels does
-    not. So within this block, small matrices give the same result on any number of cores."""
-    count = _kept.count = torch.get_num_threads()
-    try:
-        if count > 1:
-            torch.set_num_threads(1)
-        yield
-    finally:
-        _kept.count = 0
-        if count > 1:
-            torch.set_num_threads(count)
 
 
 @intrinsic
@@ -150,6 +108,9 @@ class _Runner:
         run.__qualname__ = f"run.{kernel.__module__}.{kernel.__name__}"
         self.kernel, self.run = kernel, cached(no_cfunc_wrapper=True)(run)
         self.launch, self.kind, self.addresses = _address(_launch, _WHOLE_NUMBERS), -1, {-1: 0}
+        if numba.get_num_threads() > 1:
+            start_compiling()
+        ahead.wait_for(kernel)
 
     def __call__(self, given: tuple[Any, ...], count: int, workers: int) -> None:
         kind = self.run(self.kind, self.launch, self.addresses[self.kind], given, count, workers)
@@ -163,6 +124,15 @@ class _Runner:
 
 
 _runner = functools.cache(_Runner)
+
+
+def start_compiling() -> None:
+    """If the networks' kernels are not in the cache, begin them on a spare core. This needs no
+    torch, so a command can call it before loading that."""
+    spare = numba.config.NUMBA_NUM_THREADS > 1 and os.environ.get("OMP_NUM_THREADS") != "1"
+    folder, stale = _launch.stats.cache_path, bool(_launch.stats.cache_misses)
+    if spare and folder and (stale or not ahead.has_finished(Path(folder))):
+        ahead.start()
 
 
 def share(kernel: Any, given: tuple[Any, ...], count: int, workers: int) -> None:

@@ -9,8 +9,8 @@ import torch
 from torch import Tensor
 
 from stopping.kernels.jit import whole
-from stopping.kernels.parallel import threads
 from stopping.kernels.philox import fill_normals, row_length, shift
+from stopping.kernels.threads import threads
 
 CPU = torch.device("cpu")
 _EDGE = 1 - 2**-24  # the largest float32 below 1

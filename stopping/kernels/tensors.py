@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from stopping.kernels import backward, dense, ranking, windows
-from stopping.kernels.parallel import threads
+from stopping.kernels.threads import threads
 
 FEW_ROWS, FEW_ENTRIES = 4, 4096  # are not worth compiling for
 

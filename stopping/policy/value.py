@@ -7,8 +7,8 @@ import torch
 from torch import Tensor, nn
 
 from stopping.kernels.hermite import PAIRED, SECOND, THIRD, expand_rows
-from stopping.kernels.parallel import threads
 from stopping.kernels.tensors import array, compilable
+from stopping.kernels.threads import threads
 from stopping.policy.networks import EVERY, StackedNetworks
 from stopping.policy.settings import Network
 

@@ -13,8 +13,8 @@ from torch import Tensor
 
 from stopping import signals
 from stopping.kernels import stops
-from stopping.kernels.parallel import threads
 from stopping.kernels.tensors import array, floats
+from stopping.kernels.threads import threads
 from stopping.policy.networks import StackedNetworks
 from stopping.policy.policy import Policy
 from stopping.simulation.plain import Paths

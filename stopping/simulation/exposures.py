@@ -13,9 +13,9 @@ from torch import Tensor
 
 from stopping.kernels import exposures as kernel
 from stopping.kernels.exposures import CURVE, FARTHEST, FLAT, PEAK, SLOPE, TINY
-from stopping.kernels.parallel import threads
 from stopping.kernels.ranking import PAIR
 from stopping.kernels.tensors import FEW_ROWS, Constant, array, compilable, floats
+from stopping.kernels.threads import threads
 from stopping.problem.processes.correlation import Dense, FactorModel, Uniform
 from stopping.simulation.dynamics import Dynamics
 

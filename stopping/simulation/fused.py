@@ -14,9 +14,9 @@ from stopping.errors import InputError
 from stopping.kernels import ranking, walks
 from stopping.kernels.exposures import panels
 from stopping.kernels.lanes import LANES
-from stopping.kernels.parallel import threads
 from stopping.kernels.streams import Stream
 from stopping.kernels.tensors import floats
+from stopping.kernels.threads import threads
 from stopping.problem.payoffs.vanilla import Call, Forward, Legs, Put, Vanilla
 from stopping.problem.problem import Problem, State
 from stopping.problem.processes.correlation import Correlation, Dense, FactorModel, Uniform

@@ -9,7 +9,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from stopping.kernels.parallel import torch_on_one_thread
+from stopping.kernels.threads import torch_on_one_thread
 
 _MOMENTUM, _MEMORY = 0.9, 0.98
 _REFRESH = 20  # steps between two sets of eigenvectors, once the first few have passed

@@ -10,8 +10,9 @@ from torch import Tensor
 
 from stopping.kernels.elementary import exp, log, normal_tail
 from stopping.kernels.jit import compiled, larger, smaller
-from stopping.kernels.parallel import share, threads
+from stopping.kernels.parallel import share
 from stopping.kernels.tensors import array, compilable
+from stopping.kernels.threads import threads
 
 _TINY, _HUGE = 1e-15, 1e9
 _SWITCH = 1.5  # the variance's relative variance above which its law is exponential

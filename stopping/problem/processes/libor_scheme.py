@@ -10,8 +10,9 @@ from torch import Tensor
 from stopping.kernels.elementary import exp
 from stopping.kernels.jit import compiled, scratch
 from stopping.kernels.lanes import LANES, filled, load, multiply_add, store
-from stopping.kernels.parallel import share, threads
+from stopping.kernels.parallel import share
 from stopping.kernels.tensors import array, compilable
+from stopping.kernels.threads import threads
 
 
 def step(rates: Tensor, noise: Tensor, loadings: Tensor, period: float, shift: float) -> Tensor:
