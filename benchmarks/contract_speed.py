@@ -4,6 +4,7 @@ The baseline is a checkout of commit 363aa44, which this environment can run:
 mkdir OLD && git archive 363aa44 | tar -x -C OLD, and then set STOPPING_BASELINE=OLD.
 """
 
+import compileall
 import functools
 import json
 import os
@@ -47,6 +48,9 @@ def fit(
 
 @functools.cache
 def _compile() -> None:
+    """Bytecode and kernels on both sides, as an installed package has them after its first run."""
+    for folder in (Path(s.__file__).parent, Path(os.environ["STOPPING_BASELINE"], "stopping")):
+        compileall.compile_dir(folder, quiet=1)
     for config in (
         "maxcall100",
         "best_of",

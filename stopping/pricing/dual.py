@@ -45,7 +45,7 @@ def duality_gap(
     most = GPU_INNER if loop.team.gpus and policy.problem.process.assets > 256 else INNER
     inner = inner or power_of_two(work / (2 * FEWEST), 16, most)
     gaps, moments = _Gaps(policy, loop.team.device, seed, inner), Moments(1, 2)
-    block, budget = gaps.block, work / inner
+    block, budget = gaps.block, 0.8 * work / inner
 
     def plan(done: int) -> int:
         if not done:

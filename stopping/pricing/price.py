@@ -84,7 +84,7 @@ def narrowed(
     source = simulator(policy.view, loop.team.device)
     error, block = (room - gap.std_error**2 / room) / 2, block_size(source)
     wanted = found.paths * (found.own.std_error / error) ** 2
-    if not 0 < wanted - found.paths <= min(2 * found.paths, _budget(source, loop.team) / 3):
+    if not 0 < wanted - found.paths <= min(3 * found.paths, _budget(source, loop.team) / 2):
         return found
     paths = math.ceil(wanted / block) * block
     loop.extend("Pricing", "Narrowing", paths)

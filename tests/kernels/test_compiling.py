@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 from helpers import max_call, put, quick
 
-from stopping.kernels import ahead, backward, dense, hermite, parallel, stops
+from stopping.kernels import ahead, backward, dense, hermite, parallel, stops, warm_up
 from stopping.kernels.jit import compiled
 from stopping.kernels.threads import threads
 
 
 def test_the_kernels_compiled_ahead_are_those_that_a_fit_uses():
-    ahead.compile_networks()
+    warm_up.compile_networks()
     for problem in (put(), max_call(3)):
         quick(problem, steps=2, paths=100)
     for kernel in (dense._outputs, backward._gradients, stops._stop, stops._win, hermite._expand):
@@ -22,7 +22,7 @@ def test_the_kernels_compiled_ahead_are_those_that_a_fit_uses():
 
 
 def test_the_helper_runs_without_loading_torch():
-    command = [sys.executable, "-X", "importtime", "-m", ahead.__name__]
+    command = [sys.executable, "-X", "importtime", "-m", warm_up.__name__]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "numba" in imported and "torch" not in imported

@@ -84,7 +84,7 @@ def test_pricing_goes_on_until_the_bounds_are_narrow_if_that_is_cheap(put_run, m
     monkeypatch.setattr("stopping.pricing.price.WIDTH", 3.9e-4)
     result = s.price(policy, upper_bound=True, trainer=QUIET)
     low, high = result.bounds
-    assert alone.paths < result.paths <= 3.1 * alone.paths and high - low < width
+    assert alone.paths < result.paths <= 4.1 * alone.paths and high - low < width
     assert result.price == s.price(policy, paths=result.paths, trainer=QUIET).price
     asked = s.price(policy, paths=alone.paths, upper_bound=True, trainer=QUIET)
     assert asked.paths == alone.paths
