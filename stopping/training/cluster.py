@@ -142,17 +142,31 @@ def _connect(cluster: Any, backend: str) -> None:
         if sys.platform == "linux":
             os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo")
         if not TorchElasticEnvironment.detect():
-            listener = socket.create_server((address, port)).detach() if rank == 0 else None
-            wait = timedelta(minutes=30)
-            # In older versions of torch, the libuv server cannot take over a socket.
-            store = distributed.TCPStore(
-                address, port, size, rank == 0, wait, master_listen_fd=listener, use_libuv=False
-            )
+            store = _loopback_store(address, port, rank, size)
     elif _is_loopback(socket.gethostname()) and (interface := _interface_towards(address)):
         # gloo listens where the host's name resolves to, which no other node could reach.
         os.environ.setdefault("GLOO_SOCKET_IFNAME", interface)
     distributed.init_process_group(backend, store=store, rank=rank, world_size=size)
-    atexit.register(distributed.destroy_process_group)
+    atexit.register(_disconnect)
+
+
+def _disconnect() -> None:
+    # gloo's threads need Python's lock to let go of the last message. torch 2.6 holds that lock
+    # while it waits for them to end, and would hang if they had not had their turn.
+    time.sleep(0.2)
+    distributed.destroy_process_group()
+
+
+def _loopback_store(address: str, port: int, rank: int, size: int) -> Any:
+    listener = socket.create_server((address, port)).detach() if rank == 0 else None
+    given = address, port, size, rank == 0, timedelta(minutes=30)
+    try:
+        return distributed.TCPStore(*given, master_listen_fd=listener)
+    except (RuntimeError, ValueError) as error:
+        if "libuv" not in str(error):
+            raise
+    # In older versions of torch, the libuv server cannot take over a socket.
+    return distributed.TCPStore(*given, master_listen_fd=listener, use_libuv=False)
 
 
 def _is_loopback(host: str) -> bool:
