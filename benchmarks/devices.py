@@ -15,11 +15,11 @@ import torch
 from benchmarks import common
 from benchmarks.paper_rows import CONFIGS
 
-# The 95% intervals for the true prices, from docs/results.md.
+# The 95% intervals for the true prices, from docs/speed.md.
 INTERVALS = {
-    "maxcall5": (26.153, 26.176),
-    "maxcall100": (83.747, 83.787),
-    "maxcall5000": (165.707, 165.779),
+    "maxcall5": (26.149, 26.162),
+    "maxcall100": (83.750, 83.788),
+    "maxcall5000": (165.723, 165.804),
 }
 SHORTFALL = 0.001  # by which a trained policy may miss the best
 
