@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable, Iterator
 
 import numba
+import numpy as np
 import torch
 
 from benchmarks import common
@@ -50,9 +51,9 @@ def plain_torch(assets: int) -> Callable[[], object]:
 
 
 @numba.njit(parallel=True)
-def normals_alone(rows: int, width: int, workers: int) -> None:
+def normals_alone(rows: int, width: int, rooms: np.ndarray, words: np.ndarray) -> None:
     """Draws that never leave the cache, which is as fast as the generator goes."""
-    rooms, words = scratch(workers, width + SLACK), scratch(workers, WORDS)
+    workers = len(rooms)
     for worker in numba.prange(workers):
         for row in range(worker, rows, workers):
             draw(rooms[worker], words[worker], numba.uint64(1), 1, row * width, width)
@@ -61,16 +62,18 @@ def normals_alone(rows: int, width: int, workers: int) -> None:
 def kernel() -> None:
     source = simulator(choose_view(common.load(CONFIGS / "maxcall5000.yaml", {})[0], Inputs()))
     alone, paired = Stream(0, "benchmark"), Stream(0, "benchmark", antithetic=True)
-    block = block_size(source)
+    block, shared = block_size(source), source.stream(0, "benchmark")
+    rooms = scratch(threads(), 5000 + SLACK), scratch(threads(), WORDS)
     tasks = {
         "Plain torch: `randn`, `cumsum`, `topk`": (512, plain_torch(5000)),
-        "The kernel's normals alone": (block, lambda: normals_alone(9 * block, 5000, threads())),
+        "The kernel's normals alone": (block, lambda: normals_alone(9 * block, 5000, *rooms)),
         f"The kernel, on a block of {block:,} paths": (
             block,
             lambda: source.paths(alone, 0, block),
         ),
         "The kernel, on 512 paths": (512, lambda: source.paths(alone, 0, 512)),
         "A block, in antithetic pairs": (block, lambda: source.paths(paired, 0, block)),
+        "A block, in pairs that share normals": (block, lambda: source.paths(shared, 0, block)),
     }
     counts, runs = zip(*tasks.values(), strict=True)
     rates = [9 * 5000 * n / t for n, t in zip(counts, seconds(*runs, rounds=31), strict=True)]
