@@ -27,7 +27,8 @@ def name(run):
 def test_a_stored_run_decides_and_prices_as_it_did(run):
     policy, expected = s.load(run, allow_import=True), np.load(run / "decisions.npz")
     assert 0 < expected["exercise"].mean() < 1
-    decisions = policy.decide(1.5, expected["states"], expected.get("rights_left"))
+    holder = expected.get("rights_left"), expected.get("since_exercise")
+    decisions = policy.decide(expected.get("time", 1.5), expected["states"], *holder)
     assert decisions.tolist() == expected["exercise"].tolist()
     stored = json.loads((run / "result.json").read_text())
     again = s.price(policy, paths=4000, self_check=False, trainer={"enable_progress_bar": False})
