@@ -100,11 +100,55 @@ GAUSSIAN = {
     "Receiver, 1 into 5": Case(_gaussian((0.05, 0.1, 0.01), "receiver", 0.05, (1, 6, 1)), 1.69687),
     "Receiver, 1 into 29": Case(_gaussian((UP, 0.03, 0.01), "receiver", 0.04, (1, 30, 1)), 10.7681),
     "Payer, low rates": Case(_gaussian((0.01, 0.03, 0.01), "payer", 0.011, (1, 5, 0.5)), 1.88930),
-    "Payer, two factors": Case(lambda: config("swaption"), 2.25525),
+    "Payer, two factors": Case(
+        _gaussian((0.05, [0.1, 0.2], [0.01, 0.013], -0.5), "payer", 0.05, (1, 6, 1)), 2.25525
+    ),
     "Payer, two factors, negative rates": Case(
         _gaussian((NEGATIVE, [0.5, 0.05], [0.015, 0.01], -0.75), "payer", 0, (2, 10, 0.5)), 4.59676
     ),
-    "Callable bond": Case(lambda: config("callable_bond"), 100.0609),
+    "Callable bond": Case(
+        lambda: s.Problem(
+            s.HullWhite(UP, 0.03, 0.008),
+            s.CallableBond(100, 0.04, 10, 0.5, [{"time": 2, "price": 100}]),
+        ),
+        100.0609,
+    ),
+}
+
+
+def _restated(name: str, changes: dict[str, Any]) -> s.Problem:
+    return common.load(CONFIGS / f"{name}.yaml", {f"problem.{k}": v for k, v in changes.items()})[0]
+
+
+def euro_payer(shift: float = 0.0, one_curve: bool = False, **terms: Any) -> s.Problem:
+    """The shipped swaption with other terms, or with both of its curves shifted."""
+    zero = np.array([0.02, 0.023, 0.03, 0.036, 0.04]) + shift
+    curves = {"rate.values": zero.tolist(), "forecast_rate.values": (zero + 0.002).tolist()}
+    curves |= {"forecast_rate": None} if one_curve else {}
+    market = {f"process.{key}": value for key, value in curves.items()}
+    return _restated("swaption", market | {f"payoff.{key}": value for key, value in terms.items()})
+
+
+def _dollar_swaption(side: str) -> s.Problem:
+    legs = {"day_count": "ACT/360", "floating_period": "1Y"}
+    return euro_payer(one_curve=True, side=side, calendar="US government", **legs)
+
+
+def us_bond(notice: str | None = None) -> s.Problem:
+    return _restated("callable_bond", {"payoff.notice": notice})
+
+
+# From a quadrature. QuantLib's finite differences give 4.4639 for the first, and its tree 102.3934.
+DATED = {
+    "Euro payer": Case(euro_payer, 4.4638),
+    "Euro payer, no notice": Case(lambda: euro_payer(notice=None), 4.4747),
+    "The same unadjusted, both legs yearly": Case(
+        lambda: euro_payer(notice=None, convention="unadjusted", floating_period="1Y"), 4.4836
+    ),
+    "Dollar payer, one curve": Case(lambda: _dollar_swaption("payer"), 3.6686),
+    "Dollar receiver, one curve": Case(lambda: _dollar_swaption("receiver"), 3.9592),
+    "Bond, no notice": Case(us_bond, 102.3935),
+    "Bond, 30 days' notice": Case(lambda: us_bond("30 days"), 102.4262),
 }
 
 

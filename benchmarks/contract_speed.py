@@ -189,7 +189,7 @@ def swaption() -> None:
             if abs(value / exact - 1) < 5e-4:
                 return
 
-    common.show(["`swaption.yaml` by", "Error", "Seconds"], rows())
+    common.show(["The payer with two factors, by", "Error", "Seconds"], rows())
 
 
 if __name__ == "__main__":

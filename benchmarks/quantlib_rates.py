@@ -56,7 +56,7 @@ def one_factor_swaption(zero: dict, reversion: float, volatility: float, *terms:
 
 
 def two_factor_swaption(points: int) -> float:
-    """That of `configs/swaption.yaml`, on a grid of so many points for each factor."""
+    """The payer with two factors of `cases.py`, on a grid of so many points for each factor."""
     rates = curve({"times": [10], "values": [0.05]})
     option, model = swaption(rates, 0.05, 1, 6), ql.G2(rates, 0.1, 0.01, 0.2, 0.013, -0.5)
     option.setPricingEngine(ql.FdG2SwaptionEngine(model, 2 * points, points, points))

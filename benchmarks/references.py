@@ -12,6 +12,7 @@ GROUPS = {
     "american": cases.AMERICAN,
     "dates": cases.MANY_DATES,
     "gaussian": cases.GAUSSIAN,
+    "dated": cases.DATED,
     "libor": cases.LIBOR,
     "swing": cases.SWING,
 }

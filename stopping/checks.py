@@ -19,14 +19,14 @@ MAX_ASSETS = 100_000
 MAX_DATES = 100_000
 # Simulation is in float32, and squares of these numbers must still fit.
 MAX_MAGNITUDE = 1e15
-_PERCENT = re.compile(r"\s*([-+]?(\d+\.?\d*|\.\d+))\s*%\s*")
+_WITH_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*(%|bps?)\s*", re.IGNORECASE)
 T = TypeVar("T")
 
 
 def plain(value: Any) -> Any:
-    """A number of any library, or text such as 20%, as Python's own. Anything else as it is."""
-    if isinstance(value, str) and (percent := _PERCENT.fullmatch(value)):
-        return float(Decimal(percent[1]) / 100)
+    """A number of any library, or text like 20% or 80bp, as Python's own. The rest as it is."""
+    if isinstance(value, str) and (found := _WITH_UNIT.fullmatch(value)):
+        return float(Decimal(found[1]) / (100 if found[2] == "%" else 10_000))
     if isinstance(value, Decimal | Fraction):
         return float(value)
     return value.item() if getattr(value, "ndim", None) == 0 else value
@@ -66,12 +66,13 @@ def flag(key: str, value: Any) -> bool:
 def choice(key: str, value: Any, options: Collection[str]) -> str:
     """The option that the value names, in any letter case and with any word separator."""
     for option in options:
-        if isinstance(value, str) and _bare(value) == _bare(option):
+        if isinstance(value, str) and bare(value) == bare(option):
             return option
     raise InputError(key, f"must be one of {', '.join(options)}, not {reprlib.repr(value)}")
 
 
-def _bare(name: str) -> str:
+def bare(name: str) -> str:
+    """A name without its letter case and word separators."""
     return re.sub("[-_ ]", "", name.casefold())
 
 

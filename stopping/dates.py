@@ -1,12 +1,13 @@
-"""The one reader of a time: a number of years, or a calendar date."""
+"""The one reader of a time (years, a date or a tenor), and of a length of time."""
 
-import calendar as gregorian
 import datetime as dt
 import itertools
 import re
 import reprlib
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from fractions import Fraction
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,18 +15,106 @@ from stopping import checks
 from stopping.errors import InputError, warn
 
 Time = float | dt.date
-DAY_COUNTS = ("ACT/365", "ACT/360", "ACT/ACT", "30/360")
+YEARS, DAYS, BUSINESS_DAYS = "years", "days", "business days"
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
 )
 _CLOCK = re.compile(r"[T ](\d{1,2}:\d\d(:\d\d(\.\d+)?)?)( ?(Z|UTC|[-+]\d\d:?\d\d))?$")
-_SPAN = re.compile(r"(\d+\.?\d*) ?(d|days?|w|weeks?|m|months?|y|years?)?")
+_SPAN = re.compile(r"(\d+\.?\d*) ?([a-z ]*)")
+_YEARS_AND_MONTHS = re.compile(r"(\d+) ?y ?(\d+) ?m")
+# Each unit's spellings, its size, and what the size counts.
+_UNITS: tuple[tuple[str, int | Fraction, str], ...] = (
+    ("(calendar )?d(ays?)?", 1, DAYS),
+    ("bd|(business|working) ?days?", 1, BUSINESS_DAYS),
+    ("w(ks?|eeks?)?", 7, DAYS),
+    ("m(os?|onths?)?", Fraction(1, 12), YEARS),
+    ("(y(rs?|ears?)?)?", 1, YEARS),
+)
 _FIRST_COMPACT, _LAST_COMPACT = 1900_01_01, 2199_12_31
 
 
+@dataclass(frozen=True)
+class Span:
+    """A length of time, in years, days or business days."""
+
+    length: float = 0.0
+    unit: str = YEARS
+
+    @property
+    def months(self) -> int | None:
+        """How many whole months it is, if any. A month may be typed as 0.0833 years."""
+        months = round(12 * self.length)
+        return months if self.unit == YEARS and abs(12 * self.length - months) < 1e-3 else None
+
+    @property
+    def follows_calendar(self) -> bool:
+        """Whether it leads from one date to another."""
+        return self.months is not None if self.unit == YEARS else float(self.length).is_integer()
+
+    def years(self, days_a_year: int = 365) -> float:
+        if self.unit == YEARS:
+            return self.length
+        days = self.length * 7 / 5 if self.unit == BUSINESS_DAYS else self.length
+        return days / days_a_year
+
+    def __bool__(self) -> bool:
+        return self.length > 0
+
+    def __str__(self) -> str:
+        count, unit = self.length, self.unit
+        if self.months is not None and self.months % 12:
+            count, unit = self.months, "months"
+        return f"{count:g} {unit.removesuffix('s') if count == 1 else unit}"
+
+
+class Tenor(float):
+    """A time such as 6M. It is so many years, unless a valuation date makes it a date."""
+
+    span: Span
+
+    def __new__(cls, span: Span) -> Self:
+        tenor = super().__new__(cls, span.years())
+        tenor.span = span
+        return tenor
+
+    def __reduce__(self) -> tuple[type, tuple[Span]]:
+        return Tenor, (self.span,)
+
+    def __str__(self) -> str:
+        count, _, unit = str(self.span).partition(" ")
+        return count + unit[0].upper()
+
+
+def read_span(key: str, value: Any, business_days: bool = False) -> Span:
+    """A number of years, a timedelta, or text such as `30 days` or `6M`."""
+    if isinstance(value, dt.timedelta):
+        value = f"{value / dt.timedelta(1)} days"
+    if not isinstance(value, str):
+        return Span(checks.number(key, value, low=0))
+    span = _spelled_span(value)
+    if span is None:
+        raise InputError(key, f"must be a number of years, or like 30 days or 6M, not {value!r}")
+    if span.unit == BUSINESS_DAYS and not (business_days and span.follows_calendar):
+        raise InputError(key, f"cannot be {value}; only a notice counts whole business days")
+    return span
+
+
+def _spelled_span(text: str) -> Span | None:
+    text = text.strip().lower()
+    if found := _YEARS_AND_MONTHS.fullmatch(text):
+        return Span(int(found[1]) + int(found[2]) / 12)
+    if found := _SPAN.fullmatch(text):
+        for spellings, size, unit in _UNITS:
+            if re.fullmatch(spellings, found[2]):
+                return Span(float(Fraction(found[1]) * size), unit)
+    return None
+
+
 def read_time(key: str, value: Any) -> Time:
-    """A date if the value spells one, as 20270319 does, and else a number of years."""
+    """A date if the value spells one, as 20270319 does, or a Tenor, or a number of years."""
+    if isinstance(value, Tenor):
+        return value
     if isinstance(value, np.datetime64):
         value = str(value.astype("datetime64[s]"))
     if isinstance(value, dt.date):
@@ -34,7 +123,11 @@ def read_time(key: str, value: Any) -> Time:
         try:
             value = float(value)
         except ValueError:
-            return _spelled_date(key, value)
+            return (
+                Tenor(read_span(key, value))
+                if _spelled_span(value) is not None
+                else _spelled_date(key, value)
+            )
     years = checks.number(key, value)
     if years.is_integer() and _FIRST_COMPACT <= years <= _LAST_COMPACT:
         return _spelled_date(key, str(int(years)))
@@ -44,11 +137,23 @@ def read_time(key: str, value: Any) -> Time:
 def read_date(key: str, value: Any) -> dt.date:
     time = read_time(key, value)
     if not isinstance(time, dt.date):
-        raise InputError(key, f"must be a date like 2027-03-19, not {value}")
+        meant = looks_like_a_date(time)
+        hint = f", which looks like {meant}" if meant else ""
+        raise InputError(key, f"must be a date like 2027-03-19, not {value}{hint}")
     return time
 
 
-def read_times(key: str, values: Any) -> list[Time]:
+def read_curve_time(key: str, value: Any) -> Time:
+    """A time, which in a curve may also be a month or overnight."""
+    text = str(value).strip()
+    if isinstance(value, dt.timedelta):
+        return Tenor(read_span(key, value))
+    if text.upper() in ("ON", "O/N"):
+        return Tenor(Span(1, DAYS))
+    return read_month(text) or read_time(key, value)
+
+
+def read_times(key: str, values: Any, read: Callable[[str, Any], Time] = read_time) -> list[Time]:
     """A list of times. Their order is checked as far as it can be without a valuation date."""
     if not checks.is_list(values):
         raise InputError(key, f"must be a list, not {reprlib.repr(values)}")
@@ -56,7 +161,7 @@ def read_times(key: str, values: Any) -> list[Time]:
         raise InputError(key, "must not be an empty list")
     if len(values) > checks.MAX_DATES:
         raise InputError(key, f"has {len(values):,} entries; the limit is {checks.MAX_DATES:,}")
-    times = [read_time(f"{key}[{i}]", value) for i, value in enumerate(values)]
+    times = [read(f"{key}[{i}]", value) for i, value in enumerate(values)]
     for kind in (float, dt.date):
         alike: list[Any] = [time for time in times if isinstance(time, kind)]
         for before, after in itertools.pairwise(alike):
@@ -115,91 +220,16 @@ def looks_like_a_date(years: float) -> str | None:
     return "a spreadsheet's date" if 30_000 <= years <= 80_000 else None
 
 
-@dataclass(frozen=True)
-class Calendar:
-    """Turns dates into years from the valuation date, and back."""
-
-    today: dt.date | None = None
-    day_count: str = "ACT/365"
-
-    def years(self, key: str, time: Time) -> float:
-        """Negative for a date in the past."""
-        if not isinstance(time, dt.date):
-            return time
-        if self.today is None:
-            raise InputError(key, "is a date, so exercise.valuation_date is required")
-        return (
-            self._between(self.today, time)
-            if time >= self.today
-            else min(-self._between(time, self.today), -1 / 366)
-        )
-
-    def each(self, key: str, times: list[Time]) -> np.ndarray:
-        """The years of a list of times, which must not fall."""
-        years = np.array([self.years(key, time) for time in times])
-        for i in np.flatnonzero(np.diff(years) < 0)[:1]:
-            raise InputError(key, f"must increase, but {times[i + 1]} follows {times[i]}")
-        return years
-
-    def date(self, years: float) -> dt.date:
-        """The day nearest to a time."""
-        assert self.today is not None
-        length = {"ACT/365": 365, "ACT/360": 360}.get(self.day_count, 365.25)
-        guess = min(self.today.toordinal() + round(years * length), dt.date.max.toordinal() - 5)
-        days = [dt.date.fromordinal(guess + offset) for offset in range(-4, 5)]
-        return min(days, key=lambda day: abs(self.years("", day) - years))
-
-    def show(self, years: float) -> str:
-        """A time as its user would say it."""
-        return f"{years:.10g}" if self.today is None else str(self.date(years))
-
-    def _between(self, start: dt.date, end: dt.date) -> float:
-        if self.day_count == "30/360":
-            first = min(start.day, 30)
-            last = min(end.day, 30) if first == 30 else end.day
-            months = 12 * (end.year - start.year) + end.month - start.month
-            return (30 * months + last - first) / 360
-        if self.day_count == "ACT/ACT":
-            return end.year - start.year + _part_of_year(end) - _part_of_year(start)
-        return (end - start).days / int(self.day_count[-3:])
-
-
-@dataclass(frozen=True)
-class Span:
-    """A length of time: so many `days`, or else so many years."""
-
-    length: float
-    days: bool = False
-
-    def years(self, calendar: Calendar) -> float:
-        return (
-            self.length / (360 if "360" in calendar.day_count else 365)
-            if self.days
-            else self.length
-        )
-
-    def before(self, time: Time, count: int, calendar: Calendar) -> Time:
-        """So many spans earlier. From a date, whole days and months follow the calendar."""
-        months = 12 * self.length * count
-        if isinstance(time, dt.date) and self.days:
-            return time - dt.timedelta(round(self.length * count))
-        if isinstance(time, dt.date) and abs(12 * self.length - round(12 * self.length)) < 1e-3:
-            year, month = divmod(12 * time.year + time.month - 1 - round(months), 12)
-            return dt.date(year, month + 1, min(time.day, gregorian.monthrange(year, month + 1)[1]))
-        return calendar.years("", time) - count * self.years(calendar)
-
-
-def read_span(key: str, value: Any) -> Span:
-    """A number of years, a timedelta, or text such as `30 days` or `6M`."""
-    if isinstance(value, dt.timedelta):
-        value = f"{value / dt.timedelta(1)} days"
-    if not isinstance(value, str):
-        return Span(checks.number(key, value, low=0))
-    if not (found := _SPAN.fullmatch(value.strip().lower())):
-        raise InputError(key, f"must be a number of years, or like 30 days or 6M, not {value!r}")
-    size, unit = float(found[1]), (found[2] or "y")[0]
-    return Span({"d": size, "w": 7 * size, "m": size / 12, "y": size}[unit], days=unit in "dw")
-
-
-def _part_of_year(day: dt.date) -> float:
-    return (day.timetuple().tm_yday - 1) / dt.date(day.year, 12, 31).timetuple().tm_yday
+def read_month(text: str) -> dt.date | None:
+    """The first day of a month that is written like 2027-07, Jul-27 or July 2027, or None."""
+    words = re.findall(r"\d+|[^\W\d]+", text.lower())
+    if len(words) != 2 or _spelled_span(text) is not None or "." in text:
+        return None
+    month, year = reversed(words) if len(words[0]) == 4 and words[0].isdigit() else words
+    if len(year) != 4 and (month.isdigit() or len(year) != 2):
+        return None
+    try:
+        order = [year, month, "1"] if month.isdigit() else ["1", month, year]
+        return dt.date(*_year_month_day("", text, order))
+    except ValueError:
+        return None

@@ -71,11 +71,13 @@ def fit(
 ) -> Result:
     """Train, from the policy `start` if there is one, and price. Without an output, nothing is
     written. `devices` is the default of `trainer.devices`."""
+    if output and output.path:
+        problem = RunDirectory(output.path).on_stored_dates(problem)
     check_request(problem, settings.evaluation)
     settings = _as_begun(settings, output).with_steps(problem, short=start is not None)
     trainer = make_trainer(settings.trainer, devices)
     seed, origin = settings.seed_everything, None if start is None else _weights_digest(start)
-    with _preparing():
+    with _preparing(), _explained(problem):
         view = _view(problem, settings, output, start)
         settings, policy = _new_policy(view, settings, trainer, start)
     shared = [seed, settings.model, settings.data, settings.evaluation, trainer.max_steps, origin]
@@ -112,7 +114,7 @@ def _as_begun(settings: Settings, output: Output | None) -> Settings:
     """With the defaults that a run already has: they may differ from release to release, and from
     one kind of hardware to another."""
     run = RunDirectory(output.path) if output and output.path else None
-    if run is None or not (run.config_file.is_file() and (run.path / "run.json").is_file()):
+    if run is None or not run.has_begun:
         return settings
     return settings.with_defaults(flatten(run.config()))
 
@@ -237,6 +239,17 @@ def _preparing() -> Iterator[None]:
         if is_leader():
             _requeue_if_asked(stop)
         raise
+
+
+@contextmanager
+def _explained(problem: Problem) -> Iterator[None]:
+    """If a simulation breaks down over thousands of years, the maturity is the cause."""
+    try:
+        yield
+    except InputError as error:
+        if not (causes := problem.exercise.dates.remarks()):
+            raise
+        raise InputError("problem.exercise", f"{causes[0]} As it is, {error.cause}") from None
 
 
 @contextmanager

@@ -60,7 +60,7 @@ class Settings:
     def with_steps(self, problem: Problem, short: bool = False) -> "Settings":
         """With a number of steps. It is `short` for a training that starts from another policy."""
         usual = default_steps(problem, self.model.for_problem(problem), short)
-        steps = int(self.trainer.get("max_steps", 0 if problem.exercise.expires_today else usual))
+        steps = int(self.trainer.get("max_steps", 0 if problem.timeline.expires_today else usual))
         return dataclasses.replace(self, trainer={**self.trainer, "max_steps": steps})
 
     def with_defaults(self, stored: Mapping[str, Any]) -> "Settings":

@@ -70,3 +70,40 @@ def european_max_call(assets):
     z = (np.log(levels / 100) - (0.05 - 0.1 - 0.02) * 3) / (0.2 * math.sqrt(3))
     below = np.array([NormalDist().cdf(each) for each in z])
     return math.exp(-0.15) * np.trapezoid(1 - below**assets, levels)
+
+
+def on_grid(problem, points=801):
+    """A contract in one-factor Hull-White with a constant volatility, by backward quadrature.
+    It checks what the contract pays, to about 1e-4 in 100, with no training and no noise."""
+    model, payoff, grid = problem.process, problem.payoff, problem.grid.tolist()
+    speed, volatility = float(model.speeds[0]), float(model.volatility.values[0])
+
+    def decayed(rate, span):
+        return -math.expm1(-rate * span) / rate
+
+    x = np.linspace(-7, 7, points) * volatility * math.sqrt(decayed(2 * speed, grid[-1]))
+    state, dates = (
+        torch.from_numpy(x).float()[:, None],
+        problem.times[1 - problem.timeline.at_start :],
+    )
+    value, best = None, np.minimum if payoff.minimise else np.maximum
+    for start, end in zip([*grid[-2::-1], None], grid[::-1], strict=True):
+        if end in dates:
+            paid = payoff.value(end, state, state[:, :0]).numpy()
+            value = paid if value is None else best(value, paid)
+        if start is None:
+            return float(value[points // 2])
+        flow, span = payoff.cash_flow(start, end, state, state[:, :0]), end - start
+        value = value if flow is None else value + flow.numpy()
+        drift = volatility**2 * decayed(2 * speed, start) * decayed(speed, span)
+        means, spread = (
+            math.exp(-speed * span) * (x + drift),
+            volatility * decayed(2 * speed, span) ** 0.5,
+        )
+        normals = np.linspace(-6, 6, 241)
+        weights = np.exp(-(normals**2) / 2)
+        # Interpolating adds a sixth of the squared spacing to the variance.
+        spread = math.sqrt(max(spread**2 - (x[1] - x[0]) ** 2 / 6, 0))
+        expected = np.interp(means[:, None] + spread * normals, x, value) @ weights / weights.sum()
+        discount = model.bonds(start, state, np.array([end]))[:, 0].numpy()
+        value = expected * discount * math.exp(-payoff.discount_spread * span)

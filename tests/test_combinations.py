@@ -17,6 +17,9 @@ LIBOR = s.LiborMarketModel(forwards=0.03, period=0.5, end=3, volatility=0.2, cor
 SWAPTION, BOND = s.Swaption("payer", 0.03, 100, 1, 3, 0.5), s.CallableBond(100, 0.03, 3, 0.5, 100)
 ANY_TIME, SWING = s.Exercise(1, style="american"), s.Exercise(1, 6, rights=3, refraction=0.2)
 DATED = {"valuation_date": "2027-01-04", "style": "american"}
+TODAY = {"valuation_date": "2027-01-04", "at_start": False}
+RULES = {"calendar": "TARGET", "day_count": "30/360", "notice": "5 business days"}
+FACTORS = {"times": ["1Y", "4Y"], "values": [0.975, 0.885], "kind": "discount"}
 PARTS = {
     "american worst-of": (TWO, s.Put(100, "min"), ANY_TIME),
     "american average": (HESTON, s.Average(s.Put(100), fixings=4), ANY_TIME),
@@ -27,6 +30,21 @@ PARTS = {
         GAUSSIAN,
         s.CallableBond(100, 0.03, "2030-03-15", "6M", 100, notice="30 days"),
         s.Exercise(**DATED),
+    ),
+    "dated swaption on two curves": (
+        s.HullWhite(FACTORS, 0.1, "90bp", forecast_rate="3.2%"),
+        s.Swaption("payer", 0.03, 100, "1Y", "3Y", "6M", floating_period="3M", fee=0.1, **RULES),
+        s.Exercise(valuation_date="2027-01-04"),
+    ),
+    "dated bond with a spread": (
+        s.HullWhite(FACTORS, 0.1, "90bp"),
+        s.CallableBond(100, 0.04, "2030-03-31", "6M", 100, spread="1%", end_of_month=True, **RULES),
+        s.Exercise(valuation_date="2027-01-04"),
+    ),
+    "monthly swing on delivery months": (
+        s.MeanReverting({"Jan-27": 20, "Feb-27": 22, "Mar-27": 19}, 4, 0.7),
+        s.Call(20),
+        s.Exercise(times=["2W", "1M", "6W", "2M", "10W"], rights=3, refraction="1M", **TODAY),
     ),
     "libor swaption": (LIBOR, SWAPTION),
     "libor bond": (LIBOR, BOND),
@@ -73,6 +91,10 @@ def test_every_feature_works(name, command, tmp_path):
     assert stored.decide(*given).tolist() == found.policy.decide(*given).tolist()
     assert np.isfinite(stored.continuation(*given)).all()
     assert command("report", "run").code == 0
+    assert (
+        command("terms", "--config", "run/config.yaml", "--json").json == problem.terms().to_dict()
+    )
+    assert stored.problem.timeline.events == problem.timeline.events
 
     moved = s.price(stored, problem=problem, paths=2000)
     assert moved.price == pytest.approx(found.price, rel=1e-5)

@@ -22,14 +22,15 @@ LAYERS = [
     {"policy"},
     {"simulation"},
     {"problem"},
-    {"kernels", "files"},
-    {"dates", "labels"},
+    {"kernels", "files", "terms"},
+    {"dates", "labels", "displays"},
     {"checks", "signals", "quiet", "brief"},
     {"errors", "version"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 ONLY_IN = {
     "lightning": {"commands", "jobs", "training"},
+    "QuantLib": {"terms"},
     "numba": {"kernels"},
     "matplotlib": {"plots"},
     "stopping.files": {"commands", "book", "jobs", "runs", "training", "problem", "files"},
@@ -56,8 +57,18 @@ def test_imports_point_down(path):
             assert other == own or DEPTH[other] > DEPTH[own], name
         for library, layers in ONLY_IN.items():
             assert own in layers or not name.startswith(library), name
+        assert own != "terms" or not name.startswith(("torch", "stopping.kernels")), name
         if own == "training":
             assert not name.startswith(("stopping.problem.proc", "stopping.problem.pay")), name
+
+
+def test_times_are_compared_with_a_tolerance_only_where_the_timeline_is_made():
+    """The others answer to a user's own times: a CurvePayoff's, and a stored result's."""
+    names = {f"stopping.terms.grid.{name}" for name in ("TOLERANCE", "TYPED", "snapped")}
+    users = {
+        path.name for path in SOURCES if path.parent.name != "terms" and names & {*imported(path)}
+    }
+    assert users == {"curve_payoff.py", "rereading.py"}
 
 
 def test_no_modules_import_each_other_in_a_circle():

@@ -61,7 +61,7 @@ class Row:
 
 def plan(trades: Trades, count: int, folder: Path, keep: bool) -> tuple[list[Row], list[list[Row]]]:
     """Every row, and the chains of those that could be built."""
-    rows, configs = [Row(number) for number in range(count)], {}
+    rows, configs, timelines = [Row(number) for number in range(count)], {}, {}
     for row in rows:
         try:
             with warnings.catch_warnings(action="ignore", category=StoppingWarning):
@@ -69,13 +69,14 @@ def plan(trades: Trades, count: int, folder: Path, keep: bool) -> tuple[list[Row
             if settings.trainer.keys() & {"devices", "num_nodes"}:
                 raise InputError("trainer.devices", "has no effect: a book spreads its rows itself")
             configs[row.number] = flatten(_silent(settings).config(problem, {}))
+            timelines[row.number] = hashlib.sha256(repr(problem.timeline.listed).encode()).digest()
         except Exception as error:  # the user's own classes may raise anything
             row.error = _message(error)
     planned = [[rows[number] for number in chain] for chain in chains(configs)]
     for chain in planned:
         digest = hashlib.sha256(repr((__version__, keep)).encode())
         for row in chain:
-            digest.update(repr(configs[row.number]).encode())
+            digest.update(repr(configs[row.number]).encode() + timelines[row.number])
             row.file = folder / f"{digest.hexdigest()[:20]}.json"
     return rows, planned
 

@@ -11,7 +11,8 @@ SECTIONS = (
     *("seed_everything", "checkpoint_every", "compile"),
     *("problem", "model", "data", "trainer", "evaluation"),
 )
-LONG = "fit", "evaluate", "book"  # the commands that take config keys, and stop at a safe point
+LONG = "fit", "evaluate", "book"  # the commands that stop at a safe point
+_WITH_KEYS = *LONG, "terms"
 _BOOK = """\
 A column named like a config key, such as problem.payoff.strike, overrides it for that row. Other
 columns pass through. The table is printed again with price, std_error, error and warnings."""
@@ -49,7 +50,8 @@ def parse(argv: list[str]) -> tuple[argparse.Namespace, dict[str, str]]:
 
     fit = command("fit", "Train a policy, then price it on fresh paths.", _KEYS)
     book = command("book", "Price a table of trades.", _BOOK)
-    for configured in (fit, book):
+    terms = command("terms", "Show the contract and the market as they are read.", _KEYS)
+    for configured in (fit, book, terms):
         configured.add_argument(
             "--config",
             type=Path,
@@ -89,14 +91,14 @@ def parse(argv: list[str]) -> tuple[argparse.Namespace, dict[str, str]]:
         priced.add_argument(
             "--greeks", action="store_true", help="delta, gamma, vega, rho and theta"
         )
-    for single in (fit, evaluate):
+    for single in (fit, evaluate, terms):
         single.add_argument("--json", action="store_true", help="print one JSON object")
     examples = command("examples", "List the example configs, or write them out.")
     examples.add_argument("directory", type=Path, nargs="?", metavar="DIR", help="where to write")
     for each in (parser, *commands.choices.values()):
         each.add_argument("--version", action="version", version=f"stopping {__version__}")
 
-    own, keys = _split(argv) if argv[:1] and argv[0] in LONG else (argv, {})
+    own, keys = _split(argv) if argv[:1] and argv[0] in _WITH_KEYS else (argv, {})
     return parser.parse_args(own), keys
 
 

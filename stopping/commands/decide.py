@@ -60,8 +60,8 @@ def _answers(policy: Policy, sheet: Sheet, values: bool) -> list[list[str]]:
         states = torch.tensor([table.numbers(row, places, sheet.width) for row in group]).float()
         rights = [_optional(sheet, group, n) if problem.rights else None for n in HOLDER_COLUMNS]
         try:
-            holder = read_holder(problem, len(group), *rights)
-            answers = rule.answer(read_moment(problem, when, policy.first), states, holder)
+            moment = read_moment(problem, when, policy.first)
+            answers = rule.answer(moment, states, read_holder(problem, moment, len(group), *rights))
         except InputError as error:
             raise table.error(error.cause if error.key == "time" else str(error), line) from None
         strangers += itertools.compress((row.line for row in group), answers.strange.tolist())

@@ -38,7 +38,7 @@ def run(options: Namespace) -> None:
     if moved := {key: value for key, value in keys.items() if key.startswith("problem")}:
         config = {"problem": anchor_files(stored.config().get("problem"), stored.path)}
         problem = build_problem(with_flags(config, moved)["problem"], options.allow_import)
-        policy = in_market(policy, problem)
+        policy = in_market(policy, stored.on_stored_dates(problem))
     seed = policy.seed if options.seed is None else parse_yaml(options.seed, "--seed")
     with quiet_lightning():
         hardware = section(flags.get("trainer"))

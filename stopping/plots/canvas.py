@@ -42,10 +42,10 @@ def panels(count: int, x: str, y: str) -> tuple[Canvas, list[Axes]]:
 
 def over_time(problem: Problem, y: str) -> tuple[Canvas, Axes]:
     """One panel from today to maturity, in dates if the problem has them."""
-    calendar, maturity = problem.exercise.calendar, float(problem.times[-1])
-    figure, (axes,) = panels(1, "Date" if calendar.today else "Years", y)
-    if calendar.today:
+    clock, maturity = problem.timeline.clock, float(problem.times[-1])
+    figure, (axes,) = panels(1, "Date" if clock.today else "Years", y)
+    if clock.today:
         ticks = problem.times if problem.last <= 6 else np.linspace(0, maturity, 5)
-        axes.set_xticks(ticks, [calendar.show(time) for time in ticks])
+        axes.set_xticks(ticks, [clock.show(time) for time in ticks])
     axes.update_datalim([(0, 0), (maturity, 0)], updatey=False)
     return figure, axes

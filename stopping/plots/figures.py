@@ -58,7 +58,7 @@ def training_curve(history: list[list[float]], final: float | None) -> Canvas:
 
 
 def exercise_dates(problem: Problem, times: np.ndarray, shares: Sequence[float]) -> Canvas:
-    if problem.exercise.american:  # its grid is ours, and no term of the contract
+    if problem.timeline.american:  # its grid is ours, and no term of the contract
         figure, axes = over_time(problem, "Share of paths so far")
         axes.fill_between(times, np.cumsum(shares), step="post", color=EXERCISE, alpha=0.3, lw=0)
         axes.step(times, np.cumsum(shares), where="post", color=EXERCISE)
@@ -144,7 +144,7 @@ def _draw_region(
     if not any(spans[:-1]):
         axes.text(0.5, 0.92, _never(problem), transform=axes.transAxes, ha="center", color=INK)
         return []
-    if problem.exercise.american and all(len(each) == 1 for each in spans):
+    if problem.timeline.american and all(len(each) == 1 for each in spans):
         lows, highs = np.array([each[0][:2] for each in spans]).T
         axes.fill_between(
             times, lows, highs, color=EXERCISE, alpha=0.25, lw=0, label=verbs(problem)[0]
@@ -163,7 +163,7 @@ def exercise_region(policy: Policy, sampled: Sampled) -> Canvas:
     dates = sorted({active[len(active) * n // 2 - (n == 2)] for n in range(3)})
     (x_name, x), (y_name, y) = telling_inputs(policy, sampled)
     figure, each = panels(len(dates), *(_in_words(policy, name) for name in (x_name, y_name)))
-    (stop, hold), calendar = verbs(problem), problem.exercise.calendar
+    (stop, hold), clock = verbs(problem), problem.timeline.clock
     for axes, date in zip(each, dates, strict=True):
         stops, first = sampled.stops[date], date == dates[0]
         for chosen, colour, label in (~stops, HOLD, hold), (stops, EXERCISE, stop):
@@ -172,7 +172,7 @@ def exercise_region(policy: Policy, sampled: Sampled) -> Canvas:
         if x_name in _LEVELS or (x_name == problem.columns()[0] and problem.process.assets == 1):
             _draw_terms(problem, axes, upright=True, labelled=first)
         time = problem.times[date]
-        axes.set_title(calendar.show(time) if calendar.today else f"{time:.3g} years", fontsize=10)
+        axes.set_title(clock.show(time) if clock.today else f"{time:.3g} years", fontsize=10)
     if not counts.any():
         figure.supxlabel(_never(problem), fontsize=10)
     figure.legend(loc="outside upper center", ncols=4, frameon=False, markerscale=3)

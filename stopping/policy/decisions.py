@@ -62,7 +62,7 @@ class Decider(nn.Module):
 
     def forward(self, date: Tensor, states: Tensor) -> Tensor:
         """A traced program cannot branch on the date, so it decides for all and picks one."""
-        opening = 0 if self.policy.problem.exercise.at_start else 1
+        opening = 0 if self.policy.problem.timeline.at_start else 1
         dates = range(opening, self.policy.problem.last + 1)
         every = torch.stack([self.exercise(d, states, self.features(d, states)) for d in dates])
         return every.index_select(0, date.reshape(1))[0]
@@ -105,7 +105,7 @@ class Decider(nn.Module):
             return None
         if date == problem.last:
             return torch.zeros(len(features))
-        worth = problem.sign * problem.process.discount(float(problem.times[date]))
+        worth = problem.sign * problem.discount(float(problem.times[date]))
         waiting = policy.waiting_value(date, features, features[:, -1] * worth, None) / worth
         if holder is None or policy.rights is None:
             return waiting.clamp_min(0) if problem.payoff.nonnegative else waiting
@@ -155,7 +155,9 @@ def ask(policy: StoppingRule, time: Any, states: Any, *holder: Any) -> Answers:
         own_column(states, name) if given is None and problem.rights else given
         for name, given in zip(HOLDER_COLUMNS, holder, strict=True)
     )
-    answers = Decider(policy).answer(moment, rows, read_holder(problem, len(rows), left, since))
+    answers = Decider(policy).answer(
+        moment, rows, read_holder(problem, moment, len(rows), left, since)
+    )
     if (strange := answers.strange).any():
         warn_of_strangers(int(strange.sum()), len(rows), f"row {int(strange.nonzero()[0])}")
     return answers

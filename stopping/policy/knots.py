@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from stopping.problem.part import TOLERANCE, is_built_in
+from stopping.problem.part import is_built_in
 from stopping.problem.payoffs.payoff import layers
 from stopping.problem.problem import Problem
 
@@ -17,7 +17,7 @@ _UNEVEN = 4.5  # neighbouring steps that differ by more than a long weekend does
 
 def usual_knots(problem: Problem) -> int:
     """0 if the dates are few, or may be unlike their neighbours."""
-    if not problem.exercise.american:
+    if not problem.timeline.american:
         known = all(map(is_built_in, (problem.process, *layers(problem.payoff))))
         if not known or problem.last <= (MANY_WITH_RIGHTS if problem.rights else MANY_DATES):
             return 0
@@ -27,7 +27,7 @@ def usual_knots(problem: Problem) -> int:
 def training_stride(problem: Problem) -> int:
     """With knots, a training step looks at one date in so many. Closer dates teach nothing new,
     unless the process is made of steps."""
-    if problem.rights or problem.exercise.american or not problem.process.any_time:
+    if problem.rights or problem.timeline.american or not problem.process.any_time:
         return 1
     return -(-problem.last // TRAINED_DATES)
 
@@ -59,7 +59,7 @@ def interpolation(problem: Problem, first: int, knots: int) -> np.ndarray:
 
 def _edges(problem: Problem, first: int) -> list[int]:
     """The dates that begin a stretch of like dates, and maturity."""
-    after_changes = np.searchsorted(problem.times, problem.change_times() - TOLERANCE)
+    after_changes = np.searchsorted(problem.times, problem.change_times())
     lengths = np.log(np.diff(problem.times))
     uneven = 1 + np.flatnonzero(abs(np.diff(lengths)) > np.log(_UNEVEN))
     edges = np.concatenate(([first, problem.last], after_changes, uneven))

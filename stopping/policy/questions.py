@@ -11,8 +11,8 @@ from torch import Tensor
 from stopping import labels
 from stopping.dates import read_time
 from stopping.errors import InputError, warn
-from stopping.problem.american import JUST_BEFORE
 from stopping.problem.problem import Problem
+from stopping.terms.american import JUST_BEFORE
 
 # A time typed to six decimals, or shown so by a spreadsheet, still names its date.
 TIME_TOLERANCE = 1e-6
@@ -32,24 +32,26 @@ class Holder(NamedTuple):
 
 def read_moment(problem: Problem, time: Any, first_network: int) -> Moment:
     """The date that answers for a time, given as years or as a calendar date."""
-    exercise, given = problem.exercise, read_time("time", time)
-    years, calendar = exercise.years("time", given), exercise.calendar
-    opening = 0 if exercise.at_start else 1
+    timeline, clock = problem.timeline, problem.timeline.clock
+    given = clock.resolved(read_time("time", time))
+    if (years := clock.years(given, "time")) < 0:
+        raise InputError("time", f"{given} is before the valuation date, {clock.today}")
+    opening = 0 if timeline.at_start else 1
     date = opening + int(abs(problem.times[opening:] - years).argmin())
     nearest = float(problem.times[date])
     by_day = not isinstance(given, float)
-    if exercise.coarse is not None and years < problem.times[-1] - TIME_TOLERANCE:
-        opens, closes = exercise.window
+    if timeline.coarse is not None and years < problem.times[-1] - TIME_TOLERANCE:
+        opens, closes = timeline.window
         if not opens - TIME_TOLERANCE <= years <= closes + TIME_TOLERANCE:
-            span = f"{calendar.show(opens)} to {calendar.show(closes)}"
+            span = f"{clock.show(opens)} to {clock.show(closes)}"
             raise InputError("time", f"{given} is outside the exercise period, {span}")
         date = _grid_date(problem.times, years)
         return Moment(max(date, first_network if years > TIME_TOLERANCE else 0), years)
     # Equally spaced times fall within days, and a day names the one that is nearest to it.
-    if abs(nearest - years) > TIME_TOLERANCE and not (by_day and calendar.date(nearest) == given):
-        shown = calendar.show(nearest) if by_day else f"{nearest:.10g}"
+    if abs(nearest - years) > TIME_TOLERANCE and not (by_day and clock.date(nearest) == given):
+        shown = clock.show(nearest) if by_day else f"{nearest:.10g}"
         raise InputError("time", f"{given} is not an exercise date; the nearest is {shown}")
-    if exercise.expires_today or exercise.coarse is not None:
+    if timeline.expires_today or timeline.coarse is not None:
         date = problem.last
     return Moment(date, float(problem.times[date]))
 
@@ -62,7 +64,9 @@ def _grid_date(times: np.ndarray, years: float) -> int:
     return int(soon[0] if len(soon) else np.searchsorted(times, years + TIME_TOLERANCE) - 1)
 
 
-def read_holder(problem: Problem, count: int, left: Any, since: Any) -> Holder | None:
+def read_holder(
+    problem: Problem, moment: Moment, count: int, left: Any, since: Any
+) -> Holder | None:
     """From the rights left and the years since the last exercise: one number, or one a state."""
     terms, exercise = problem.rights, problem.exercise
     if since is not None and not exercise.refraction:
@@ -80,8 +84,18 @@ def read_holder(problem: Problem, count: int, left: Any, since: Any) -> Holder |
     if exercise.refraction and (~(since >= 0) & (left < exercise.rights) & (left > 0)).any():
         raise InputError("since_exercise", "is required, in years, once a right has been used")
     usable = (left - (exercise.rights - terms.most)).clip(0)
-    resting = since < exercise.refraction - TIME_TOLERANCE
+    resting = since < _least_wait(problem, moment) - TIME_TOLERANCE
     return Holder(torch.from_numpy(usable).long(), torch.from_numpy(resting))
+
+
+def _least_wait(problem: Problem, moment: Moment) -> float:
+    """The fewest years since an exercise that allow another. A month may be as short as 28 days."""
+    timeline, refraction = problem.timeline, problem.exercise.refraction
+    clock, today = timeline.clock, timeline.dates()[moment.date]
+    free = timeline.times[timeline.first_free(refraction) <= moment.date]
+    # The last exercise may have been on one of the dates, or before the valuation date.
+    earlier = [*free[-1:], clock.years(clock.shifted(today, refraction, -1))]
+    return min(clock.length(refraction), moment.time - max(earlier))
 
 
 def _each(key: str, value: Any, count: int) -> np.ndarray:

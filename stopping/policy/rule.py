@@ -39,7 +39,7 @@ class StoppingRule(nn.Module):
         self.carried_over = False
         """Whether it was trained for another problem, and not for this one."""
         self.has_region = bool(model.region)
-        self.first = 0 if self.has_region and problem.exercise.at_start else problem.first_choice
+        self.first = 0 if self.has_region and problem.timeline.at_start else problem.first_choice
         """The first date that has a network."""
         objective, dates, inputs = model.objective, problem.last, self.view.width
         self.skip_worthless = objective.skip_worthless and problem.worthless_is_useless
@@ -76,7 +76,7 @@ class StoppingRule(nn.Module):
     @property
     def settles_start(self) -> bool:
         """Whether time 0 is an exercise date with one and the same state on every path."""
-        return self.problem.exercise.at_start and self.problem.first_choice == 1
+        return self.problem.timeline.at_start and self.problem.first_choice == 1
 
     @torch.no_grad()
     def calibrate(self) -> None:
@@ -157,7 +157,7 @@ class StoppingRule(nn.Module):
 
 def _closed_dates(problem: Problem) -> Tensor:
     """Where a rule may not stop, [date, 1, rule]."""
-    closed, coarse = np.arange(problem.last) < problem.first_choice, problem.exercise.coarse
+    closed, coarse = np.arange(problem.last) < problem.first_choice, problem.timeline.coarse
     rules = [closed] if coarse is None else [closed, closed | ~np.r_[True, coarse[:-1]]]
     return torch.from_numpy(np.stack(rules, axis=1))[:, None]
 

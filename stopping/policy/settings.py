@@ -145,7 +145,7 @@ class Model:
     def for_problem(self, problem: Problem) -> "Model":
         """With the defaults that depend on the problem written out."""
         process, network, objective = problem.process, self.network, self.objective
-        if objective.backward and (problem.exercise.american or problem.rights):
+        if objective.backward and (problem.timeline.american or problem.rights):
             cause = "does not apply to style american or to several rights"
             raise InputError("model.objective.backward", cause)
         movable = process.movable and not process.random_start

@@ -80,9 +80,9 @@ def _shapes(policy: Policy) -> dict[str, Any]:
 def _adopt(policy: Policy, other: Policy, key: str) -> Tensor:
     """Give each date the networks of the other's date that is as far from maturity."""
     for (name, old), new in zip(_shapes(other).items(), _shapes(policy).values(), strict=True):
-        if old != new and not policy.problem.exercise.expires_today:
+        if old != new and not policy.problem.timeline.expires_today:
             raise InputError(key, f"the policy has {name} {old}, and this run needs {new}")
-    if policy.problem.exercise.expires_today:
+    if policy.problem.timeline.expires_today:
         return torch.zeros(1, dtype=torch.int64)
     if other.first == other.problem.last and policy.first < policy.problem.last:
         raise InputError(key, "the policy has one exercise date, so it has learned no rule")

@@ -7,6 +7,7 @@ from stopping.problem.part import is_built_in
 from stopping.problem.problem import Problem
 from stopping.problem.processes.scenarios import Scenarios
 from stopping.simulation.choice import has_own_features, tells_all
+from stopping.terms.exercise_dates import ASSUMED
 
 WIDE_GAP = 0.003  # of the price
 FEW_CARRIERS = 20
@@ -63,9 +64,9 @@ def start_notes(problem: Problem, stopped: bool) -> list[str]:
     notes, process = list(problem.notes), problem.process
     if isinstance(process, Scenarios):
         notes.insert(0, process.contents())
-    if problem.exercise.expires_today:
+    if problem.timeline.expires_today:
         return [*notes, "The option expires today, so it is worth its payoff."]
-    if stopped and problem.exercise.start_is_assumed:
+    if stopped and any(event.detail == ASSUMED for event in problem.timeline.events):
         notes.append(
             "The price is that of exercising at once, although the listed times leave out today. "
             "If that is not allowed, set exercise.at_start to false."
@@ -81,7 +82,7 @@ def kink_note(policy: Policy, immediate: Estimate, waiting: Estimate) -> list[st
     close = abs(immediate.value - waiting.value) <= 3 * waiting.std_error + 1e-3 * abs(
         waiting.value
     )
-    if not (close and immediate.value) or policy.problem.exercise.expires_today:
+    if not (close and immediate.value) or policy.problem.timeline.expires_today:
         return []
     chosen = "exercising at once" if policy.stop_at_start else "waiting"
     return [

@@ -11,7 +11,7 @@ import torch
 from stopping import checks
 from stopping.errors import InputError
 from stopping.problem.payoffs.vanilla import Call, Put, Vanilla
-from stopping.problem.problem import Problem, on_american_grid
+from stopping.problem.problem import Problem
 from stopping.problem.processes.gaussian import GaussianProcess
 from stopping.simulation.choice import level_is_markov
 from stopping.simulation.fused import is_textbook
@@ -53,12 +53,12 @@ class _OneAsset:
 def lattice(problem: Problem, points: int = 8001) -> float:
     """The price by backward quadrature on a grid that follows the mean. That of an American
     option is extrapolated from two fine sets of dates."""
-    if checks.instance("problem", problem, Problem).exercise.coarse is None:
+    if checks.instance("problem", problem, Problem).timeline.coarse is None:
         return backward_induction(problem, points)
-    exercise = on_american_grid(problem.process, problem.payoff, problem.exercise, AMERICAN_STEPS)
+    timeline = problem.timeline.refined(AMERICAN_STEPS)
     fine, coarse = (
         backward_induction(problem.with_times(times), points)
-        for times in (exercise.times, exercise.times[exercise.coarse])
+        for times in (timeline.times[1:], timeline.times[1:][timeline.coarse])
     )
     return 2 * fine - coarse
 
@@ -84,7 +84,7 @@ def backward_induction(
             value = np.interp(np.exp(x) - amount.array, np.exp(x), value)
         kernel = _gaussian_weights(math.sqrt(variances[step]) / spacing)
         value = np.convolve(np.pad(value, len(kernel) // 2, mode="edge"), kernel, mode="valid")
-        if step in dates and (step or problem.exercise.at_start):
+        if step in dates and (step or problem.timeline.at_start):
             reward = walk.pays(centres[step] + offsets) * walk.process.discount(grid[step])
             if watch is not None:
                 watch(dates[step], centres[step] + offsets, reward, value)

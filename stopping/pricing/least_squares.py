@@ -43,7 +43,7 @@ def longstaff_schwartz(
     moments, goal = Moments(1), paths + paths % stream.copies
     Loop().run("Pricing", moments, sample, lambda _: goal, block_size(source))
     best: Estimate = moments.compute()[0]
-    if problem.exercise.at_start and not process.random_start:
+    if problem.timeline.at_start and not process.random_start:
         best = max(best, Estimate(problem.immediate_reward(), 0.0))
     return best.times(problem.sign)
 

@@ -52,7 +52,7 @@ def price(
     if settings.paths and (settings.paths % stream.copies or settings.paths < _FEW_PATHS):
         stream = replace(stream, reuse=1)
     dates = policy.problem.last + 1
-    american = policy.problem.exercise.coarse is not None
+    american = policy.problem.timeline.coarse is not None
 
     def sample(first: int, count: int) -> Sample:
         paths = source.paths(stream, first, count)
@@ -79,7 +79,7 @@ def narrowed(
     asked = settings.paths or settings.target_std_error
     # The bounds are gap + Z95 * (error + hypot(error, the gap's error)) apart.
     room = (WIDTH * abs(found.own.value) - gap.value) / Z95
-    if asked or policy.problem.exercise.american or room <= gap.std_error:
+    if asked or policy.problem.timeline.american or room <= gap.std_error:
         return found
     source = simulator(policy.view, loop.team.device)
     error, block = (room - gap.std_error**2 / room) / 2, block_size(source)

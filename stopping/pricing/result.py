@@ -1,16 +1,15 @@
 """The result of pricing a policy, as an object, as JSON and in words."""
 
 from dataclasses import dataclass, field, fields
-from html import escape
 from typing import Any
 
 from stopping.brief import Brief
-from stopping.errors import InputError
+from stopping.displays import as_frame, html_table
 from stopping.policy.policy import Policy
 from stopping.pricing.greeks import labels_of
 from stopping.pricing.moments import Estimate
 
-FORMAT = 2
+FORMAT = 3
 UNITS = {
     "delta": "per unit of the price",
     "gamma": "per unit of the price, squared",
@@ -64,6 +63,10 @@ class Result(metaclass=Brief):
     """In place of an American's `bounds`: the 95% interval for the best value on that grid."""
     expected_exercises: float | None = None
     """How many rights are used on average, if they are counted."""
+    accrued: float | None = None
+    """Of a bond: the interest that has accrued today, which `price` includes."""
+    clean_price: float | None = None
+    """Of a bond: the price less the accrued interest."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON. What was not asked for is left out."""
@@ -85,6 +88,9 @@ class Result(metaclass=Brief):
         side = "an upper" if self.policy.problem.payoff.minimise else "a lower"
         kind = "continuous exercise" if self.policy_value else f"{side} bound"
         rows.append(("Price", f"{show(price)} ({kind}, on {self.paths:,} unseen paths)"))
+        if self.clean_price is not None:
+            clean = show(Estimate(self.clean_price, self.std_error))
+            rows.append(("Clean price", f"{clean}, without accrued interest of {self.accrued:.6g}"))
         if self.bounds is None:
             rows.append(("95% interval", _span(self.interval, price)))
         if self.policy_value and self.correction:
@@ -129,6 +135,8 @@ class Result(metaclass=Brief):
         """The numbers by name, as one row of a table."""
         row: dict[str, Any] = {"price": self.price, "std_error": self.std_error}
         row |= {"european": self.european.value, "gap": self.gap and self.gap.value}
+        if self.clean_price is not None:
+            row |= {"accrued": self.accrued, "clean_price": self.clean_price}
         if self.policy_value is not None:
             row["policy_value"] = self.policy_value.value
         for prefix, span in ("", self.bounds), ("grid_", self.grid_bounds):
@@ -143,11 +151,7 @@ class Result(metaclass=Brief):
 
     def to_frame(self) -> Any:
         """A pandas DataFrame of one row. Those of several results can be concatenated."""
-        try:
-            import pandas
-        except ImportError:
-            raise InputError("", "to_frame needs pandas: pip install pandas") from None
-        return pandas.DataFrame([self.columns()])
+        return as_frame([self.columns()])
 
     def figures(self) -> dict[str, Any]:
         """Matplotlib figures by title: when the policy exercises, and then where."""
@@ -164,16 +168,6 @@ class Result(metaclass=Brief):
 
     def __repr__(self) -> str:
         return "\n".join(f"{label:<13}{text}" for label, text in self.rows())
-
-
-def html_table(header: list[str], rows: list[Any]) -> str:
-    lines = ["".join(f"<th>{escape(cell)}</th>" for cell in header)] if header else []
-    for label, *cells in rows:
-        data = "".join(f"<td>{escape(cell).replace('+/-', '&plusmn;')}</td>" for cell in cells)
-        lines.append(f"<th>{escape(label)}</th>{data}")
-    return (
-        f"<table style='text-align: left'>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"
-    )
 
 
 def greek_title(name: str) -> str:

@@ -17,6 +17,7 @@ from stopping.pricing.price import Price, narrowed, price
 from stopping.pricing.result import Result
 from stopping.pricing.settings import Evaluation
 from stopping.problem.problem import Problem
+from stopping.terms.events import ACCRUED
 from stopping.version import __version__
 
 GRID_BOUNDS = (
@@ -41,9 +42,9 @@ def value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started: 
 
 
 def _value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started: float) -> Result:
-    problem, sign, exercise = policy.problem, policy.problem.sign, policy.problem.exercise
+    problem, sign, timeline = policy.problem, policy.problem.sign, policy.problem.timeline
     found, immediate = price(policy, settings, seed, loop), _immediate(policy)
-    if exercise.expires_today:
+    if timeline.expires_today:
         found = found._replace(waiting=immediate, european=immediate, own=immediate)
     gap, extras = None, dict[str, Any]()
     if settings.upper_bound:
@@ -53,7 +54,7 @@ def _value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started:
     doubted = found.waiting.value - 2 * found.correction.std_error
     stop = immediate.value >= max(found.own.value, doubted)
     stop = stop and not (policy.worthless_is_useless and immediate.value == 0)
-    stop = stop or exercise.expires_today
+    stop = stop or timeline.expires_today
     policy.stop_at_start.fill_(stop)
     best, notes = immediate if stop else found.waiting, start_notes(problem, stop)
     notes += _notes(found, settings, stop)
@@ -75,12 +76,15 @@ def _value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started:
             policy, found.paths, settings.variance_reduction, seed, loop
         )
         notes += remarks + kink_note(policy, immediate, found.waiting)
-    if exercise.coarse is not None:
+    if timeline.coarse is not None:
         extras["policy_value"] = (immediate if stop else found.own).times(sign)
         extras["correction"] = (Estimate(0.0, 0.0) if stop else found.correction).times(sign)
+    for interest in timeline.of(ACCRUED):
+        extras["accrued"] = accrued = interest.amount or 0.0
+        extras["clean_price"] = best.times(sign).value - accrued
     exercised = [1.0] + [0.0] * problem.last if stop else found.exercised
-    shown = slice(0 if exercise.at_start else 1, 1 if exercise.expires_today else None)
-    calendar, times = exercise.calendar, problem.times[shown].tolist()
+    shown = slice(0 if timeline.at_start else 1, 1 if timeline.expires_today else None)
+    clock, times = timeline.clock, problem.times[shown].tolist()
     return Result(
         price=best.times(sign).value,
         std_error=best.std_error,
@@ -97,8 +101,8 @@ def _value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started:
         device=loop.team.describe(),
         gap=gap,
         premium=_premium(found, best, stop).times(sign),
-        exercise_dates=[calendar.show(time) for time in times] if calendar.today else None,
-        expected_exercises=sum(exercised) if exercise.counts_rights else None,
+        exercise_dates=list(map(clock.show, timeline.dates()[shown])) if clock.today else None,
+        expected_exercises=sum(exercised) if problem.exercise.counts_rights else None,
         **dict.fromkeys(("upper_bound", "lower_bound", "bounds", "greeks")) | extras,
     )
 
@@ -108,7 +112,7 @@ def _bounds(problem: Problem, own: Estimate, gap: Estimate, immediate: Estimate)
     dual = Estimate(own.value + gap.value, math.hypot(own.std_error, gap.std_error))
     ends = (max(side.interval[i], immediate.value) for i, side in enumerate((own, dual)))
     bounds = sorted(problem.sign * end for end in ends)
-    if problem.exercise.coarse is not None:
+    if problem.timeline.coarse is not None:
         return {"grid_bounds": bounds}
     side = "upper_bound" if problem.sign > 0 else "lower_bound"
     return {"bounds": bounds, side: max(dual, immediate).times(problem.sign)}
@@ -131,7 +135,7 @@ def _checks_itself(policy: Policy, settings: Evaluation) -> bool:
 def _immediate(policy: Policy) -> Estimate:
     """The reward of stopping at a settled start, or minus infinity if there is no such choice."""
     problem = policy.problem
-    if problem.rights and problem.exercise.expires_today:
+    if problem.rights and problem.timeline.expires_today:
         return Estimate(
             max(problem.immediate_reward(), -math.inf if problem.rights.least else 0), 0
         )

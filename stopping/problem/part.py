@@ -11,11 +11,9 @@ from torch import Tensor
 
 from stopping import checks, labels
 from stopping.brief import Brief
-from stopping.dates import Calendar
 from stopping.errors import FrozenError
-
-# Times closer than this are one time: 0.1 + 0.2 and 0.3 must be the same date.
-TOLERANCE = 1e-9
+from stopping.terms.events import Event
+from stopping.terms.timeline import Timeline
 
 
 class Part(metaclass=Brief):
@@ -109,56 +107,28 @@ def _brief(value: Any) -> str:
 
 
 class Timed(Part):
-    """A part that may need the simulation to stop between exercise dates."""
+    """A process or a payoff. It lists its events, and then gets the finished timeline."""
 
-    def dated(self, calendar: Calendar) -> Self:
-        """A copy whose calendar dates are placed in time, if it has any."""
+    def timeline_events(self, dates: Timeline) -> list[Event]:
+        """Its own events, given a timeline of the exercise dates."""
+        return []
+
+    def on_timeline(self, timeline: Timeline) -> Self:
+        """A copy that knows when its events are, if it needs to."""
         return self
 
-    def remarks(self, maturity: float, calendar: Calendar) -> list[str]:
-        """Sentences on those of its terms that can have no effect."""
+    def timeline_notes(self, timeline: Timeline) -> list[str]:
+        """Sentences on terms that were left out, or may have been misread."""
         return []
 
     def event_times(self, times: np.ndarray) -> np.ndarray:
-        """Further times at which a step must end, given 0 and the exercise times."""
+        """Further times in years at which a step must end, given 0 and the exercise times."""
         return np.empty(0)
 
     def jump_times(self, times: np.ndarray) -> np.ndarray:
-        """When the prices or the payoff jump. An American holder may act just before."""
+        """Further times at which the payoff jumps. An American holder may act just before."""
         return np.empty(0)
 
     def change_times(self, times: np.ndarray) -> np.ndarray:
         """When the best rule may change abruptly. Dates share nothing across these times."""
         return self.jump_times(times)
-
-    def on_grid(self, times: np.ndarray, grid: np.ndarray) -> Self:
-        """A copy that knows the exercise times and every step's end, if it needs them."""
-        return self
-
-
-def dropped(event: str, times: np.ndarray, why: str, calendar: Calendar) -> list[str]:
-    """A sentence on events that have no effect, if there are any."""
-    if not len(times):
-        return []
-    shown = labels.listed([calendar.show(time) for time in times])
-    if len(times) == 1:
-        return [f"The {event} at {shown} is {why}, and was left out."]
-    return [f"The {event}s at {shown} are {why}, and were left out."]
-
-
-def subdivide(times: np.ndarray, max_step: float) -> np.ndarray:
-    """Times that cut every interval into equal steps of at most max_step."""
-    pieces = np.ceil(np.diff(times) / max_step - TOLERANCE).clip(1)
-    checks.count("time steps", float(pieces.sum()), high=checks.MAX_DATES)
-    spans = zip(times, times[1:], pieces, strict=False)
-    return np.concatenate([np.linspace(start, end, int(n) + 1) for start, end, n in spans])
-
-
-def passed(times: np.ndarray, time: float) -> int:
-    """How many of the sorted times are at or before time."""
-    return int(np.searchsorted(times, time + TOLERANCE))
-
-
-def within(times: np.ndarray, start: float, end: float) -> slice:
-    """The sorted times that a step covers: those after start, up to and including end."""
-    return slice(passed(times, start), passed(times, end))

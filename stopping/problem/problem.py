@@ -1,7 +1,7 @@
 """A process, a payoff and exercise dates, joined into one thing that can be stepped."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,15 +12,19 @@ from torch import Tensor
 from stopping import checks, signals
 from stopping.errors import InputError, under, warn
 from stopping.kernels.streams import CPU, Stream
-from stopping.problem.american import STEPS
+from stopping.problem import assembly
 from stopping.problem.checked import checked
 from stopping.problem.exercise import NO_SCHEDULE, Exercise
-from stopping.problem.part import TOLERANCE, Part
+from stopping.problem.part import Part
 from stopping.problem.payoffs.payoff import Move, Payoff
 from stopping.problem.processes.process import Process
 from stopping.problem.processes.scenarios import Scenarios
 from stopping.problem.recorded import check_recorded, recorded_exercise
 from stopping.problem.rights import Rights
+from stopping.problem.statement import Terms, statement
+from stopping.terms.american import STEPS
+from stopping.terms.events import PROCESS, Event
+from stopping.terms.grid import merged
 
 
 class State(NamedTuple):
@@ -42,60 +46,62 @@ class Problem(Part):
     Date 0 is always time 0, whether or not stopping is allowed there.
     """
 
-    def __init__(self, process: Process, payoff: Payoff, exercise: Exercise | None = None) -> None:
+    interface = "__init__", "terms"
+
+    def __init__(
+        self,
+        process: Process,
+        payoff: Payoff,
+        exercise: Exercise | None = None,
+        *,
+        _events: Sequence[Event] | None = None,
+    ) -> None:
+        # `_events` are those that a run has stored, which no later holiday calendar may move.
         checks.instance("process", process, Process)  # type: ignore[type-abstract]
         checks.instance("payoff", payoff, Payoff)  # type: ignore[type-abstract]
         given = exercise
         exercise = Exercise(style="bermudan") if given is None else given
         checks.instance("exercise", exercise, Exercise)
-        if exercise.schedule is None and isinstance(process, Scenarios):
+        if exercise.dates.given is None and isinstance(process, Scenarios):
             exercise = recorded_exercise(process, given)
-        calendar = exercise.calendar
-        with under("process.init_args"):
-            process = process.dated(calendar)
-        with under("payoff.init_args"):
-            payoff = payoff.dated(calendar).on_process(process)
-            payoff.check(process.assets)
-        with under("exercise"):
-            exercise = payoff.exercise_terms(exercise)
-        if exercise.schedule is None:
-            key = "exercise" if given is None else "exercise.maturity"
-            raise InputError(key, NO_SCHEDULE)
-        with under("payoff.init_args"):
-            payoff = payoff.on_exercise(exercise)
-        if isinstance(process, Scenarios):
-            check_recorded(process, payoff, exercise)
-        self.exercise = exercise = on_american_grid(process, payoff, exercise, STEPS)
-        self.times: np.ndarray = np.concatenate(([0.0], exercise.times))
-        self.grid = _merge(
-            self.times, process.event_times(self.times), payoff.event_times(self.times)
-        )
-        self.process = process.on_grid(self.times, self.grid)
-        self.payoff = payoff.on_grid(self.times, self.grid)
+        if exercise.dates.given is None and not assembly.contracts(payoff)[-1].brings_dates:
+            raise InputError("exercise" if given is None else "exercise.maturity", NO_SCHEDULE)
+        timeline = assembly.timeline(process, payoff, exercise, STEPS, _events)
+        self.process, self.payoff = assembly.bound(process, payoff, timeline)
+        if isinstance(self.process, Scenarios):
+            check_recorded(self.process, self.payoff, timeline)
+        self.timeline = timeline.with_steps(assembly.market_steps(self.process, payoff, timeline))
+        self.exercise = exercise._with(timeline=self.timeline)
+        self.times, self.grid = self.timeline.times, self.timeline.grid
         self.steps: list[int] = np.searchsorted(self.grid, self.times).tolist()
         """Each date's place in the grid."""
         self.sign = -1 if payoff.minimise else 1
         """Rewards are multiplied by this, so that every problem is a maximum."""
-        self.times.flags.writeable = self.grid.flags.writeable = False
-        remarks = [part.remarks(self.times[-1], calendar) for part in (self.process, self.payoff)]
         with under("exercise"):
             self.rights = self._count_rights()
         """None if there is one right, which maturity uses."""
-        remarks += [self.rights.notes] if self.rights else []
-        self.notes = (*exercise.notes, *(note for notes in remarks for note in notes))
+        notes = assembly.notes(self.process, self.payoff, self.exercise)
+        self.notes = (*notes, *(self.rights.notes if self.rights else ()))
         """Sentences on terms that were left out, or may have been misread."""
         for note in self.notes:
             warn(note)
+
+    def terms(self) -> Terms:
+        """The contract and the market as they were read: each decision, payment and observation,
+        what was left out and why, and each curve."""
+        return statement(self.process, self.payoff, self.exercise, self.notes)
 
     def _count_rights(self) -> Rights | None:
         exercise, payoff = self.exercise, self.payoff
         if not exercise.counts_rights:
             return None
-        rights = Rights(exercise, self.times)
+        rights = Rights(exercise, self.timeline)
         if exercise.rights == 1 and (exercise.min_rights or self.worthless_is_useless):
             return None
         name = type(payoff).__name__
-        if exercise.american:
+        if exercise.rights > 1 and payoff.entered_once:
+            raise InputError("rights", f"do not go with a {name}, whose swap is entered once")
+        if self.timeline.american:
             raise InputError("rights", f"cannot be left unused with style american and a {name}")
         if payoff.minimise:
             raise InputError("rights", f"are the holder's, but with a {name} the issuer decides")
@@ -113,7 +119,7 @@ class Problem(Part):
         """The first date whose decision is left to a network. With one right and a start that is
         not random, time 0 is settled by comparing two prices."""
         by_network = self.process.random_start or self.rights is not None
-        return 0 if by_network and self.exercise.at_start else 1
+        return 0 if by_network and self.timeline.at_start else 1
 
     @property
     def has_numeraire(self) -> bool:
@@ -121,9 +127,17 @@ class Problem(Part):
         return type(self.process).numeraire_growth is not Process.numeraire_growth
 
     def change_times(self) -> np.ndarray:
-        return np.concatenate(
-            [part.change_times(self.times) for part in (self.process, self.payoff)]
-        )
+        """When the best rule may change abruptly."""
+        jumps = [
+            e for e in self.timeline.events if e.jump and e.owner != PROCESS and not e.left_out
+        ]
+        parts = self.process, *assembly.contracts(self.payoff)
+        own = np.concatenate([part.change_times(self.times) for part in parts])
+        return np.concatenate((self.timeline.times_of(jumps), self.timeline.snap(own)))
+
+    def discount(self, time: float) -> float:
+        """What 1 that the contract pays at a time is worth today."""
+        return self.process.discount(time) * math.exp(-self.payoff.discount_spread * time)
 
     @property
     def worthless_is_useless(self) -> bool:
@@ -134,6 +148,10 @@ class Problem(Part):
     def probe(self) -> State:
         """A few initial states on the CPU, to read shapes from."""
         return self.start(self.process.noise(Stream(0, "probe"), 0, 0, 3, CPU))
+
+    def with_note(self, note: str) -> "Problem":
+        warn(note)
+        return self._with(notes=(*self.notes, note))
 
     def with_process(self, process: Process) -> "Problem":
         """The same problem with a bumped copy of its process."""
@@ -148,7 +166,8 @@ class Problem(Part):
     def with_times(self, times: np.ndarray) -> "Problem":
         """The same problem on other dates after 0, if neither part depends on the dates."""
         times = np.r_[0.0, times]
-        grid = _merge(times, self.process.event_times(times))
+        steps = self.process.event_times(times)
+        grid = merged(times, steps[steps < times[-1]])
         return self._with(times=times, grid=grid, steps=np.searchsorted(grid, times).tolist())
 
     def prices(self, state: State) -> Tensor:
@@ -177,7 +196,6 @@ class Problem(Part):
         """
         market, memory, cash, deflator = state
         span, shock = self.times[date + 1] - self.times[date], None
-        discount = self.process.discount
         for step in range(self.steps[date] + 1, self.steps[date + 1] + 1):
             signals.poll()
             start, end, z = float(self.grid[step - 1]), float(self.grid[step]), noise(step)
@@ -191,7 +209,8 @@ class Problem(Part):
             if deflator is not None:
                 given = before, market, start, end
                 growth = checked(self.process, "numeraire_growth", cash.shape, *given)
-                deflator = deflator / growth * (discount(start) / discount(end))
+                expected = self.process.discount(start) / self.process.discount(end)
+                deflator = deflator / growth * expected
             if spare is not None:
                 move = Move(start, end, before[:, : self.process.assets], prices, spare)
                 memory = self.payoff.between(move, memory)
@@ -199,7 +218,7 @@ class Problem(Part):
             running = checked(self.payoff, "cash_flow", cash.shape, start, end, prices, memory)
             for flow in (running, self.payoff.breach_flow(start, end, earlier, memory)):
                 if flow is not None:
-                    cash = cash.add(_deflated(flow, deflator), alpha=discount(end))
+                    cash = cash.add(_deflated(flow, deflator), alpha=self.discount(end))
         assert shock is not None
         return State(market, memory, cash, deflator), shock
 
@@ -239,7 +258,7 @@ class Problem(Part):
 
     def reward(self, date: int, state: State, payoff: Tensor) -> Tensor:
         """All that stopping now has earned [path], discounted to time 0 and times `sign`."""
-        discount = self.process.discount(float(self.times[date]))
+        discount = self.discount(float(self.times[date]))
         total = state.cash.add(_deflated(payoff, state.deflator), alpha=discount)
         return total if self.sign > 0 else -total
 
@@ -259,27 +278,3 @@ class Problem(Part):
 
 def _deflated(amount: Tensor, deflator: Tensor | None) -> Tensor:
     return amount if deflator is None else amount * deflator
-
-
-def on_american_grid(process: Process, payoff: Payoff, exercise: Exercise, steps: int) -> Exercise:
-    """The exercise terms with a grid of about so many steps, if they are American."""
-    if not exercise.american:
-        return exercise
-    if not process.any_time:
-        cause = f"american needs a process with values at any time, unlike {type(process).__name__}"
-        raise InputError("exercise.style", f"{cause}; list the dates")
-    ends = np.array([0.0, exercise.times[-1]])
-    jumps = np.concatenate([part.jump_times(ends) for part in (process, payoff)])
-    return exercise.with_grid(jumps, steps)
-
-
-def _merge(times: np.ndarray, *events: np.ndarray) -> np.ndarray:
-    """The exercise times, exactly, and every other event before maturity."""
-    extra = np.unique(np.concatenate([np.asarray(event, dtype=float) for event in events]))
-    extra = extra[(extra > 0) & (extra < times[-1])]
-    extra = extra[np.diff(extra, prepend=-1) > TOLERANCE]
-    after = np.searchsorted(times, extra)
-    apart = np.minimum(times[after] - extra, extra - times[after - 1]) > TOLERANCE
-    grid = np.union1d(times, extra[apart])
-    checks.count("time steps", len(grid) - 1, high=checks.MAX_DATES)
-    return grid

@@ -8,6 +8,7 @@ from stopping.errors import InputError, under
 from stopping.problem.exercise import Exercise
 from stopping.problem.payoffs.payoff import Payoff
 from stopping.problem.processes.scenarios import Scenarios
+from stopping.terms.timeline import Timeline
 
 
 def recorded_exercise(process: Scenarios, given: Exercise | None) -> Exercise:
@@ -23,10 +24,10 @@ def recorded_exercise(process: Scenarios, given: Exercise | None) -> Exercise:
         return Exercise(**own | terms)
 
 
-def check_recorded(process: Scenarios, payoff: Payoff, exercise: Exercise) -> None:
+def check_recorded(process: Scenarios, payoff: Payoff, timeline: Timeline) -> None:
     if (process.times == 0).any():
         return
-    if exercise.at_start:
+    if timeline.at_start:
         raise InputError("exercise.at_start", "must be false: the scenarios have no time 0")
     if payoff.initial(torch.ones(1, process.assets)).numel():
         raise InputError("payoff", "depends on the path, so the scenarios must start at time 0")

@@ -6,8 +6,9 @@ import numpy as np
 
 from stopping.errors import InputError
 from stopping.problem.exercise import Exercise
+from stopping.terms.timeline import Timeline
 
-_SLACK = 1e-6  # years by which rounding may make two dates seem closer than the refraction
+_NEARLY = 0.9  # of the refraction: a date that is ruled out so narrowly was probably meant to count
 
 
 class Rights:
@@ -16,17 +17,18 @@ class Rights:
     Date 0 is time 0. Tables by count are [date, rights left - 1].
     """
 
-    def __init__(self, exercise: Exercise, times: np.ndarray) -> None:
+    def __init__(self, exercise: Exercise, timeline: Timeline) -> None:
+        times = timeline.times
         dates = np.arange(len(times))
-        free = np.searchsorted(times, times + exercise.refraction - _SLACK).clip(dates + 1)
+        free = timeline.first_free(exercise.refraction)
         self.rest: np.ndarray = free - dates - 1
         """How many of the following dates an exercise on each date rules out."""
         self.room = np.zeros(len(times) + 1, dtype=int)
         """The most exercises that fit in from each date on, and 0 after maturity."""
         for date in reversed(dates):
             self.room[date] = 1 + self.room[free[date]]
-        self.opening = 0 if exercise.at_start else 1
-        room = 1 if exercise.expires_today else int(self.room[self.opening])
+        self.opening = 0 if timeline.at_start else 1
+        room = 1 if timeline.expires_today else int(self.room[self.opening])
         if exercise.min_rights > room:
             cause = f"cannot be met: the dates leave room for {room} exercises"
             raise InputError("min_rights", cause)
@@ -36,9 +38,21 @@ class Rights:
             self.notes.append(f"The dates leave room for {room} of the {exercise.rights} rights.")
         if exercise.refraction and not self.rest[self.opening :].any():
             self.notes.append("The refraction has no effect: the dates are at least as far apart.")
+        self.notes += self._near_misses(exercise, timeline)
         self.left = np.arange(1, self.most + 1)
         self.owed = self.left - (self.most - self.least)
         """For each count of rights left, how many must still be used, if that is above 0."""
+
+    def _near_misses(self, exercise: Exercise, timeline: Timeline) -> list[str]:
+        """A note if the refraction rules out the very next date by a small margin."""
+        times, show = timeline.times, timeline.clock.show
+        lengths = (timeline.refraction_ends(exercise.refraction) - times)[:-1]
+        narrow = (self.rest[:-1] > 0) & (np.diff(times) > _NEARLY * lengths)
+        return [
+            f"Exercise at {show(times[date])} rules out {show(times[date + 1])}, which is just "
+            f"within the refraction of {exercise.refraction}. If it should not, shorten that."
+            for date in self.opening + np.flatnonzero(narrow[self.opening :])[:1]
+        ]
 
     @property
     def forced(self) -> np.ndarray:

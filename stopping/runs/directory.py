@@ -4,6 +4,7 @@ import itertools
 import json
 import reprlib
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +18,14 @@ from stopping.policy.policy import Policy
 from stopping.policy.settings import Model
 from stopping.pricing.result import Result
 from stopping.problem.problem import Problem
+from stopping.runs import rereading
 from stopping.runs.schema import anchor_files, build_problem, build_settings, describe, flatten
 from stopping.simulation.choice import format_1_view
 from stopping.simulation.settings import Inputs
 from stopping.simulation.view import View
+from stopping.terms.events import PROCESS, Event
 
-FORMAT = 2
+FORMAT = 3
 
 
 class RunDirectory:
@@ -91,7 +94,11 @@ class RunDirectory:
             self._compare(begun, {"start_from": origin}, ("start_from",))
         if self.config_file.exists():
             self._compare(flatten(self.config()), flatten(config), fixed)
+        if found := self._read_differently(view.problem):
+            cause = f"{self.path} cannot be continued. {rereading.note(found)}"
+            raise InputError("out", cause)
         record = {"format": FORMAT, "start_from": origin} | view.to_dict()
+        record["timeline"] = view.problem.timeline.to_list()
         write_text(self.path / "run.json", json.dumps(record) + "\n")
         for name, content in files.items():
             with replacing(self.path / name) as file:
@@ -111,9 +118,56 @@ class RunDirectory:
             cause = f"{self.path} holds a run of another config; choose another directory."
             raise InputError("out", cause + "".join(changes[:10]))
 
+    @property
+    def has_begun(self) -> bool:
+        return self.config_file.is_file() and (self.path / "run.json").is_file()
+
+    def _events(self) -> list[Event] | None:
+        """The stored timeline's, unless the format is older than that."""
+        stored = self.read_json("run.json")
+        try:
+            return list(map(Event.from_dict, stored["timeline"])) if stored["format"] > 2 else None
+        except (LookupError, TypeError, ValueError):
+            raise InputError("", f"{self.path / 'run.json'} is damaged") from None
+
+    def on_stored_dates(self, problem: Problem) -> Problem:
+        """A problem with this run's contract, on the dates that the contract had for the run."""
+        if not self.has_begun or (stored := self._events()) is None:
+            return problem
+        old, new = flatten(self.config()), flatten({"problem": describe(problem, {})})
+        terms = [key for key in old | new if key.startswith(("problem.payoff", "problem.exercise"))]
+        contract = [event for event in stored if event.owner != PROCESS]
+        now = [event for event in problem.timeline.listed if event.owner != PROCESS]
+        if contract == now or any(old.get(key) != new.get(key) for key in terms):
+            return problem
+        twin = Problem(problem.process, problem.payoff, problem.exercise, _events=stored)
+        return twin.with_note("The holidays have changed since the run began. It keeps its dates.")
+
+    def _old_exercise_times(self) -> list[float] | None:
+        """Those of its first result, if an earlier format stored that."""
+        for name in ("results/001.json", "result.json"):
+            if (self.path / name).is_file() and (result := self.read_json(name))["format"] < 3:
+                return result.get("exercise_times")
+        return None
+
+    def _read_differently(self, problem: Problem) -> list[str]:
+        if not self.has_begun or self.read_json("run.json")["format"] > 2:
+            return []
+        times = self._old_exercise_times()
+        return rereading.differences(problem, times, None if times else self._trained_dates())
+
+    def _trained_dates(self) -> int | None:
+        """How many dates after today the stored weights are for, if there are any."""
+        with suppress(InputError, KeyError):
+            if self.policy_file.exists():
+                return len(load_tensors(self.policy_file)["weights"]["mean"])
+            for file in sorted(self.checkpoints.glob("step-*.ckpt"))[-1:]:
+                return len(load_tensors(file)["state_dict"]["policy.mean"])
+        return None
+
     def view_to_continue(self, problem: Problem, inputs: Inputs) -> View | None:
         """The stored view, if this is a run of the same problem with the same kind of inputs."""
-        if not (self.config_file.is_file() and (self.path / "run.json").is_file()):
+        if not self.has_begun:
             return None
         old = flatten(self.config())
         new = flatten({"problem": describe(problem, {})}) | {"model.inputs.kind": inputs.kind}
@@ -161,13 +215,16 @@ class RunDirectory:
         weights = {name: tensor.cpu() for name, tensor in policy.state_dict().items()}
         save_tensors(self.policy_file, {"format": FORMAT, "weights": weights, "history": history})
 
-    def restore(self, policy: Policy) -> list[list[float]]:
+    def restore(self, policy: Policy, other_dates: bool = False) -> list[list[float]]:
         """Load the stored weights into a policy, and return the training history."""
         if not self.policy_file.exists():
             raise InputError("", f"{self.path} has no policy yet; finish the run with fit")
         stored = load_tensors(self.policy_file)
         try:
-            policy.load_state_dict(stored["weights"])
+            if other_dates:
+                rereading.carry_over(policy, stored["weights"], self._old_exercise_times())
+            else:
+                policy.load_state_dict(stored["weights"])
             return list(stored["history"])
         except (RuntimeError, KeyError, TypeError, IndexError):
             raise InputError(
@@ -182,12 +239,17 @@ class RunDirectory:
         if problem is None:
             if imports:
                 sys.path.append(str(self.path.resolve()))
-            problem = build_problem(anchor_files(config.get("problem"), self.path), imports)
+            given = anchor_files(config.get("problem"), self.path)
+            problem = build_problem(given, imports, self._events())
+        else:
+            problem = self.on_stored_dates(problem)
+        if found := self._read_differently(problem):
+            problem = problem.with_note(rereading.note(found))
         with under("model"):
             model = build_settings(Model, config.get("model"))
         view = self._view(problem, model.inputs)
         policy = Policy(problem, model, config.get("seed_everything", 0), view).eval()
-        return policy, self.restore(policy)
+        return policy, self.restore(policy, other_dates=bool(found))
 
     def save_result(self, result: Result) -> None:
         """Add to results/, where nothing is ever replaced, and copy to result.json."""

@@ -6,12 +6,13 @@ from collections import defaultdict
 from html import escape
 from typing import Any
 
+from stopping.displays import html_rows, html_table
 from stopping.files.documents import dump_yaml
 from stopping.plots.canvas import Canvas
 from stopping.plots.figures import training_curve
 from stopping.pricing.greeks import labels_of
 from stopping.pricing.moments import Estimate
-from stopping.pricing.result import UNITS, Result, greek_title, html_table, show
+from stopping.pricing.result import UNITS, Result, greek_title, show
 from stopping.runs import words
 
 _STYLE = """
@@ -22,15 +23,18 @@ table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nu
 th, td { text-align: left; padding: .3rem 1rem .3rem 0; border-bottom: 1px solid #e2e2e2;
          vertical-align: top }
 tr > th:first-child { width: 15rem; font-weight: 600 }
+.read { font-size: .85rem } .read tr > th:first-child { width: auto; white-space: nowrap }
 img { max-width: 100% } pre { background: #f5f5f5; padding: .8rem; overflow-x: auto }
 """
-_ROWS = 20  # of Greeks shown before the rest is folded away
+_ROWS = 20  # of a table, shown before the rest is folded away
+_MOST_ROWS = 2000
 
 
 def page(result: Result, history: list[list[float]], config: dict[str, Any], name: str) -> str:
     problem, greeks = result.policy.problem, map(greek_title, result.greeks or {})
     hidden = {"Took", *greeks}
     rows = [row for row in result.rows() if row[0] not in hidden]
+    rows += [("Note", note) for note in problem.notes if note not in result.notes]
     # A result of format 1 did not store the error of the paired difference.
     premium = result.premium or Estimate(
         result.price - result.european.value,
@@ -51,6 +55,7 @@ def page(result: Result, history: list[list[float]], config: dict[str, Any], nam
         f"<h2>Value</h2>{html_table([], rows)}",
         f"<h2>Terms</h2>{html_table([], words.contract_terms(problem))}",
         f"<h2>Market</h2>{html_table([], words.market_terms(problem))}",
+        _as_read(result),
         _greeks(result),
         *(f"<h2>{heading}</h2>{_image(figure, heading)}" for heading, figure in drawn.items()),
         _repeat(result, config),
@@ -59,6 +64,19 @@ def page(result: Result, history: list[list[float]], config: dict[str, Any], nam
     head += f"<title>{escape(title)}</title><style>{_STYLE}</style>"
     body = "\n".join(parts)
     return f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'
+
+
+def _as_read(result: Result) -> str:
+    terms = result.policy.problem.terms()
+    html = f"<h2>As it was read</h2>{html_table([], list(terms.conventions.items()))}"
+    for title, rows in terms.tables():
+        table = f'<div class="read">{html_rows(rows[:_MOST_ROWS])}</div>'
+        if len(rows) > _MOST_ROWS:
+            table += "<p>The command <code>stopping terms</code> lists the rest.</p>"
+        if len(rows) > 3 * _ROWS:
+            table = f"<details><summary>{len(rows):,} rows</summary>{table}</details>"
+        html += f"<h3>{escape(title)}</h3>{table}"
+    return html
 
 
 def _greeks(result: Result) -> str:

@@ -5,6 +5,7 @@ import datetime
 import hashlib
 import importlib
 import inspect
+import os
 import pickle
 import re
 from collections.abc import Mapping
@@ -14,7 +15,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from stopping import checks, labels
-from stopping.dates import read_time
+from stopping.dates import Tenor, read_time
 from stopping.errors import InputError, under
 from stopping.files.tables import is_number
 from stopping.problem.catalogue import BUILT_IN
@@ -23,9 +24,14 @@ from stopping.problem.part import Part
 from stopping.problem.payoffs.payoff import Payoff
 from stopping.problem.problem import Problem
 from stopping.problem.processes.process import Process
+from stopping.terms.events import Event
 
 T = TypeVar("T")
 FILE_KEYS = ("path", "correlation", "loadings", "volatility_matrix")
+_CURVE_KEYS = (
+    *("rate", "forecast_rate", "dividend_yield", "drift", "volatility", "forward"),
+    *("file", "values"),
+)
 _PER_ASSET = ("spot", "start", "volatility", "dividend_yield", "drift", "weights")
 UNSTORED = "unstored"
 _INLINE = 400  # entries of a matrix that are written into the config itself
@@ -57,8 +63,9 @@ def _setting(value: Any) -> Any:
     return re.sub("[- ]", "_", value.lower()) if isinstance(value, str) else value
 
 
-def build_problem(given: Any, imports: bool) -> Problem:
-    """The problem of a config. Only with `imports` may it name a class that is not built in."""
+def build_problem(given: Any, imports: bool, events: list[Event] | None = None) -> Problem:
+    """The problem of a config, on the events that its run has stored, if any. Only with `imports`
+    may it name a class that is not built in."""
     with under("problem"):
         given, parts = section(given), {}
         checks.known_keys(given, ("process", "payoff", "exercise"))
@@ -68,7 +75,7 @@ def build_problem(given: Any, imports: bool) -> Problem:
         if given.get("exercise") is not None:
             with under("exercise"):
                 parts["exercise"] = _construct(Exercise, section(given["exercise"]))
-        return Problem(**parts)
+        return Problem(**parts, _events=events)
 
 
 def _part(given: Any, base: type, imports: bool) -> Any:
@@ -138,10 +145,17 @@ def anchor_files(given: Any, folder: Path) -> Any:
         return given
     return {
         key: str(folder / Path(value).expanduser())
-        if key in FILE_KEYS and isinstance(value, str) and not is_number(value)
+        if _names_a_file(key, value, folder)
         else anchor_files(value, folder)
         for key, value in given.items()
     }
+
+
+def _names_a_file(key: str, value: Any, folder: Path) -> bool:
+    if not isinstance(value, str) or is_number(value):
+        return False
+    # A user's own class may have other uses for text under a curve's key.
+    return key in FILE_KEYS or (key in _CURVE_KEYS and os.path.isfile(folder / value))
 
 
 def describe(value: Any, arrays: dict[str, np.ndarray]) -> Any:
@@ -167,6 +181,10 @@ def describe(value: Any, arrays: dict[str, np.ndarray]) -> Any:
         }
     if isinstance(value, np.datetime64 | datetime.date):
         return str(read_time("", value))
+    if isinstance(value, Tenor) or type(value).__name__ == "Period":  # a month of pandas
+        return str(value)
+    if isinstance(value, datetime.timedelta):
+        return f"{value / datetime.timedelta(1):g} days"
     if labels.is_frame(value):
         return describe(value.to_numpy(), arrays)
     if getattr(getattr(value, "dtype", None), "kind", "") == "M":

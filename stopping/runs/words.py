@@ -7,13 +7,24 @@ from pathlib import Path
 from typing import Any
 
 from stopping import checks
-from stopping.dates import read_time
+from stopping.dates import Tenor, read_curve_time, read_month
 from stopping.problem.part import Part, is_built_in
 from stopping.problem.problem import Problem
+from stopping.terms.clock import Clock
+from stopping.terms.timeline import Timeline
 
 Rows = list[tuple[str, str]]
-_PERCENT = "volatility", "rate", "dividend_yield", "vol_of_vol", "fraction", "forwards", "coupon"
-_TIMES = "time", "times", "start", "end", "fixings", "monitoring", "payments"
+_PERCENT = (
+    *("volatility", "rate", "dividend_yield", "vol_of_vol", "fraction", "forwards", "coupon"),
+    *("forecast_rate", "spread"),
+)
+_COUNTED = "fixings", "monitoring", "payments"
+_TIMES = "time", "times", "start", "end", "issue", "first_coupon", "dates", *_COUNTED
+_CURVE_KINDS = {
+    "average": " (averages from today)",
+    "zero": " (averages from today)",
+    "discount": " (discount factors)",
+}
 _IN_THE_TITLE = "payoff", "basket", "kind", "side", "assets"
 _LABELS = {
     "level": "Barrier",
@@ -41,9 +52,9 @@ _SHOWN = 8  # entries of a list
 
 def title(problem: Problem) -> str:
     """Such as `Bermudan down-and-out worst-of put`."""
-    exercise, name = problem.exercise, _contract(problem.payoff, problem.process.assets)
-    style = "Bermudan" if problem.last > 1 or exercise.at_start else "European"
-    style = "American" if exercise.american else "Swing" if exercise.rights > 1 else style
+    timeline, name = problem.timeline, _contract(problem.payoff, problem.process.assets)
+    style = "Bermudan" if problem.last > 1 or timeline.at_start else "European"
+    style = "American" if timeline.american else "Swing" if problem.exercise.rights > 1 else style
     return (
         name[0].upper() + name[1:]
         if "callable" in name or "puttable" in name
@@ -79,36 +90,41 @@ def _contract(payoff: Any, assets: int) -> str:
 
 
 def contract_terms(problem: Problem) -> Rows:
-    exercise, calendar = problem.exercise, problem.exercise.calendar
-
-    def when(time: float) -> str:
-        return (
-            calendar.show(time) if calendar.today else f"{time:.4g} year{'' if time == 1 else 's'}"
-        )
-
-    rows = (
-        [("Valuation date", f"{exercise.today} ({exercise.day_count})")] if exercise.today else []
-    )
-    rows += [("Maturity", when(float(problem.times[-1]))), *_terms(problem.payoff)]
-    rows = [row for row in rows if row[0] != "End" or not hasattr(problem.payoff, "face")]
-    opens, closes = exercise.window
-    times = exercise.times[exercise.times <= closes]
-    if exercise.american:
-        dates = f"At any time from {when(opens) if opens else 'today'} to {when(closes)}"
-    elif len(times) > _SHOWN:
-        dates = f"On {len(times):,} dates from {when(times[0])} to {when(times[-1])}"
-    else:
-        listed = ", ".join(calendar.show(t) if calendar.today else f"{t:.4g}" for t in times)
-        dates = f"On {listed}" if calendar.today else f"After {listed} years"
-    dates += ", and today" * (exercise.at_start and not exercise.american)
-    right = "Issuer may call" if problem.payoff.minimise else "Holder may exercise"
-    notice = getattr(problem.payoff, "notice", None)
-    rows.append((f"{right}, by giving notice" if notice and notice.length else right, dates))
+    exercise, clock, contract = problem.exercise, problem.timeline.clock, problem.payoff
+    rows = [("Valuation date", f"{clock.today} ({clock.day_count})")] if clock.today else []
+    if not contract.brings_dates:
+        rows.append(("Maturity", _day(clock, problem.timeline.maturity)))
+    right = "Issuer may call" if contract.minimise else "Holder may exercise"
+    if contract.brings_dates and contract.arguments().get("notice"):
+        right += ", by giving notice"
+    rows += [*_terms(contract), (right, _exercise_dates(problem.timeline))]
     if exercise.counts_rights:
-        least = f", of which {exercise.min_rights} must be used" * (exercise.min_rights > 0)
-        rest = f", at least {exercise.refraction:.4g} years apart" * (exercise.refraction > 0)
+        least = f", of which {exercise.min_rights} must be used" if exercise.min_rights else ""
+        rest = f", at least {exercise.refraction} apart" if exercise.refraction else ""
         rows.append(("Rights", f"{exercise.rights}{least}{rest}"))
     return rows
+
+
+def _day(clock: Clock, time: float) -> str:
+    return clock.show(time) if clock.today else f"{time:.4g} year{'' if time == 1 else 's'}"
+
+
+def _exercise_dates(timeline: Timeline) -> str:
+    clock, (opens, closes) = timeline.clock, timeline.window
+    if timeline.american:
+        return (
+            f"At any time from {_day(clock, opens) if opens else 'today'} to {_day(clock, closes)}"
+        )
+    times = timeline.times[1:][timeline.times[1:] <= closes]
+    if not len(times):
+        return "Today" if timeline.at_start else "No longer"
+    if len(times) > _SHOWN:
+        dates = f"On {len(times):,} dates from {_day(clock, times[0])} to {_day(clock, times[-1])}"
+    elif clock.today:
+        dates = f"On {', '.join(map(clock.show, times))}"
+    else:
+        dates = f"After {', '.join(f'{time:.4g}' for time in times)} years"
+    return f"{dates}, and today" if timeline.at_start else dates
 
 
 def market_terms(problem: Problem) -> Rows:
@@ -157,9 +173,14 @@ def _value(key: str, value: Any, top: bool = False) -> str:
         return f"{_value(name, size)} {'from' if name == 'price' else 'on'} {_when(value['time'])}"
     if isinstance(value, Mapping) and checks.is_list(value.get("times")) and "values" in value:
         points = zip(value["values"], value["times"], strict=False)
-        texts = [f"{_value(key, item)} to {_when(time)}" for item, time in points]
-        averages = " (averages from today)" * (value.get("kind") == "average")
-        return _value("", texts, top=True) + averages
+        kind = str(value.get("kind")).lower()
+        by_month = kind == "none" and read_month(str(next(iter(value["times"]))))
+        unit, word = (
+            "" if kind == "discount" else key,
+            "from" if kind == "from" or by_month else "to",
+        )
+        texts = [f"{_value(unit, item)} {word} {_when(time)}" for item, time in points]
+        return _value("", texts, top=True) + _CURVE_KINDS.get(kind, "")
     if hasattr(value, "items") and getattr(value, "ndim", 1) == 1:
         own = "values" not in value and any(
             name in value for name in ("time", "strike", "loadings")
@@ -178,10 +199,11 @@ def _value(key: str, value: Any, top: bool = False) -> str:
         shown = ", ".join(_value(key, item) for item in list(value)[:_SHOWN])
         shown += f", and {len(value) - _SHOWN:,} more" * (len(value) > _SHOWN)
         return shown if top else f"[{shown}]"
-    if top and key in _TIMES[4:] and isinstance(value, int):
+    if top and key in _COUNTED and isinstance(value, int):
         return f"{value:,}, equally spaced"
     if key in _TIMES and value != "continuous":
-        value = read_time(key, value) if not isinstance(value, int | float) or value > 0 else value
-    if isinstance(value, bool) or not isinstance(value, int | float):
+        is_time = not isinstance(value, int | float) or value > 0
+        value = read_curve_time(key, value) if is_time else value
+    if isinstance(value, bool | Tenor) or not isinstance(value, int | float):
         return Path(str(value)).name if key == "path" else str(value)
     return f"{100 * value:.6g}%" if key in _PERCENT else f"{value:,.6g}"

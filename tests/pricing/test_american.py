@@ -7,7 +7,7 @@ from helpers import assert_near, put, quick, untrained
 import stopping as s
 from benchmarks.cases import AMERICAN, american
 from stopping.policy.settings import Objective
-from stopping.problem.american import JUST_BEFORE
+from stopping.terms.american import JUST_BEFORE
 
 ONE_LEVEL = [name for name in AMERICAN if "Max-call" not in name]
 

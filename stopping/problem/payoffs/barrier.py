@@ -9,8 +9,6 @@ from torch import Tensor
 
 from stopping import checks
 from stopping.errors import InputError
-from stopping.problem.exercise import Exercise
-from stopping.problem.part import TOLERANCE, subdivide
 from stopping.problem.payoffs.basket import Basket
 from stopping.problem.payoffs.payoff import Move, Payoff
 from stopping.problem.payoffs.schedule import Dates, Schedule
@@ -18,6 +16,8 @@ from stopping.problem.payoffs.structured import Wrapper
 from stopping.problem.payoffs.vanilla import Vanilla
 from stopping.problem.processes.gaussian import BlackScholes
 from stopping.problem.processes.process import Process
+from stopping.terms.grid import subdivide
+from stopping.terms.timeline import Timeline
 
 _REBATE_STEPS = 50  # a rebate is discounted from the middle of a step, so steps must be short
 
@@ -37,7 +37,6 @@ class Barrier(Wrapper):
     basket: Basket
     KINDS = ("up_and_out", "down_and_out", "up_and_in", "down_and_in")
     past_advice = "The barrier is taken as not breached on them."
-    _maturity = math.inf
     _market: BlackScholes
     _last_chance, _opening = 0.0, math.inf
     """What an American holder takes just before a continuous knock-out, and from when."""
@@ -59,7 +58,7 @@ class Barrier(Wrapper):
             raise InputError("payoff", f"{payoff!r} has no basket for the barrier to watch")
         if self.continuous and payoff.bridges:
             raise InputError("monitoring", "can be continuous for only one of two barriers")
-        self.level = checks.number("level", level)
+        self.level = self._amount = checks.number("level", level)
         self.rebate = 0.0 if rebate is None else checks.number("rebate", rebate, low=0)
         kind = checks.choice("kind", kind, self.KINDS)
         self.up, self.out = kind.startswith("up"), kind.endswith("out")
@@ -85,32 +84,24 @@ class Barrier(Wrapper):
             raise InputError("monitoring", "continuous needs a level and a weight above 0")
         return bound._with(_market=process)
 
-    def on_exercise(self, exercise: Exercise) -> Self:
-        bound = super().on_exercise(exercise)
-        if not (exercise.american and self.continuous and self.out):
-            return bound
+    def on_timeline(self, timeline: Timeline) -> Self:
+        bound = super().on_timeline(timeline)
+        if not (timeline.american and self.continuous and self.out):
+            return bound._with(_opening=math.inf)
         if not isinstance(self.payoff, Vanilla):
             cause = "continuous goes with style american only around a Call, Put, Forward or Legs"
             raise InputError("monitoring", cause)
         at_level = float(self.payoff.settle(torch.tensor(self.level)))
-        return bound._with(_last_chance=at_level, _opening=exercise.window[0] + TOLERANCE)
+        return bound._with(_last_chance=at_level, _opening=timeline.window[0])
 
     def jump_times(self, times: np.ndarray) -> np.ndarray:
-        rebate_due = times[-1:] if self.rebate and not self.out else times[:0]
-        return np.concatenate((super().jump_times(times), rebate_due))
+        """A knock-in that never came pays its rebate at maturity."""
+        return times[-1:] if self.rebate and not self.out else np.empty(0)
 
     def event_times(self, times: np.ndarray) -> np.ndarray:
-        events = [super().event_times(times)]
-        if self.continuous:
-            # A Brownian bridge needs a constant drift and volatility.
-            events += [
-                curve.knots for curve in (self._market.volatility, *self._market.carry.curves)
-            ]
-            events += [subdivide(times, times[-1] / _REBATE_STEPS)] * (self.out and self.rebate > 0)
-        return np.concatenate(events)
-
-    def on_grid(self, times: np.ndarray, grid: np.ndarray) -> Self:
-        return super().on_grid(times, grid)._with(_maturity=times[-1])
+        if self.continuous and self.out and self.rebate:
+            return subdivide(times, times[-1] / _REBATE_STEPS)
+        return np.empty(0)
 
     def _breached(self, prices: Tensor) -> Tensor:
         level = self.basket.level(prices)[:, None]
@@ -141,7 +132,7 @@ class Barrier(Wrapper):
 
     def value(self, time: float, prices: Tensor, memory: Tensor) -> Tensor:
         value = self.payoff.value(time, prices, memory[:, 1:]) * self._alive(memory)
-        if self.rebate and not self.out and time >= self._maturity - TOLERANCE:
+        if self.rebate and not self.out and time >= self._maturity:
             return value + self.rebate * (1 - memory[:, 0])
         return value
 

@@ -8,11 +8,15 @@ import torch
 from torch import Tensor
 
 from stopping import checks, labels
-from stopping.dates import Calendar, read_span, read_times
+from stopping.dates import Time, read_span, read_times
 from stopping.errors import InputError
-from stopping.problem.exercise import Exercise
-from stopping.problem.part import TOLERANCE, passed, within
-from stopping.problem.payoffs.curve_payoff import ROUNDING, CurvePayoff, Flows, Periods
+from stopping.problem.payoffs.curve_payoff import CurvePayoff, Flows
+from stopping.terms.bond import CALL_ON, BondTerms
+from stopping.terms.events import ACCRUED, COUPON, PRICE, Event
+from stopping.terms.exercise_dates import ExerciseDates
+from stopping.terms.grid import passed, within
+from stopping.terms.periods_input import read_conventions, read_periods
+from stopping.terms.timeline import Timeline
 
 Prices = float | Sequence[Mapping[str, Any]] | None
 
@@ -23,112 +27,131 @@ class CallableBond(CurvePayoff):
 
     Args:
         face: What is repaid at the end.
-        coupon: The rate per year: 0.04 on a face of 100 pays 2 every half year.
+        coupon: The rate per year, or one per period: 0.04 on a face of 100 pays 2 every half year.
         end: The bond's maturity, from which the coupon dates are counted back.
         period: The time between two coupons: years, or text such as `6M`.
         call_price: What the issuer pays, in the unit of the face: one number, or `[{time, price}]`.
             Each price holds from its time on, and there is no call before the first.
         put_price: In place of call_price: what the holder may demand, in the same forms.
-        notice: How long before a redemption it must be announced: years, or text such as `30 days`.
+        notice: How long before a redemption it must be announced, such as `30 days`.
+        issue: When interest begins to accrue. By default, regular periods go back before today.
+        first_coupon: The end of an odd first period. By default that period is short.
+        dates: The edges of all periods, in place of issue, first_coupon, end and period.
+        calendar: Of the holidays: TARGET, US government, UK, or another of QuantLib's.
+        convention: Moves the payments, and not the accrual: following (the default with a
+            calendar), modified following, preceding or unadjusted.
+        day_count: Of the interest. By default a period accrues its length exactly.
+        end_of_month: Whether all periods end with their months, if the last one does.
+        call_on: `coupon dates` (the default), or `listed dates` for the times of the prices alone.
+        spread: Added to the discount rate, continuously compounded.
     """
 
-    edges: np.ndarray
-    _steps: np.ndarray  # from when each price holds
-    _notice: float
-    _coupon: float
-    _slack = ROUNDING
+    brings_dates = True
+    accrued: float
+    """The interest that has accrued today."""
+    _timeline: Timeline
+    _coupons: list[Event]
+    _paid: np.ndarray  # when each coupon is
 
     def __init__(
         self,
         face: float,
-        coupon: float,
-        end: Any,
-        period: float | str,
+        coupon: float | Sequence[float],
+        end: Any = None,
+        period: float | str | None = None,
         call_price: Prices = None,
         put_price: Prices = None,
         notice: float | str = 0.0,
+        *,
+        issue: Any = None,
+        first_coupon: Any = None,
+        dates: Sequence[Any] | None = None,
+        calendar: str | Sequence[str] | None = None,
+        convention: str | None = None,
+        day_count: str | None = None,
+        end_of_month: bool | None = None,
+        call_on: str | None = None,
+        spread: float | None = None,
     ) -> None:
-        self.face, self.coupon = checks.positive("face", face), checks.number("coupon", coupon, 0)
-        if self.coupon >= 1:
+        self.face, rates = checks.positive("face", face), checks.numbers("coupon", coupon, 0)
+        if (highest := rates.max()) >= 1:
             raise InputError(
-                "coupon", f"is a rate per year; for {coupon}% write {self.coupon / 100:g}"
+                "coupon", f"is a rate per year; for {highest:g}% write {highest / 100:g}"
             )
-        self.periods, self.notice = Periods(None, end, period), read_span("notice", notice)
+        self.coupon = rates if rates.ndim else float(rates)
+        self.discount_spread = 0.0 if spread is None else checks.number("spread", spread)
+        if abs(size := self.discount_spread) >= 0.5:
+            raise InputError("spread", f"is a rate per year; write {size:g}bp or {size:g}%")
         if (call_price is None) == (put_price is None):
             raise InputError("call_price", "or else put_price is required, and only one of the two")
         self.minimise = put_price is None
-        self._key, given = ("call_price", call_price) if self.minimise else ("put_price", put_price)
-        self._from = None
+        key, given = ("call_price", call_price) if self.minimise else ("put_price", put_price)
+        prices, times = self._read_prices(key, given, lowest=0.2 if highest else 0.02)
+        call_on = None if call_on is None else checks.choice("call_on", call_on, CALL_ON)
+        if call_on == "listed dates" and not times:
+            raise InputError("call_on", f"needs {key} as a list of {{time, price}}")
+        conventions = read_conventions(calendar, convention, day_count, end_of_month, of_bond=True)
+        periods = read_periods(issue, end, period, dates, conventions, first_coupon)
+        span = read_span("notice", notice or 0, business_days=True)
+        self.bond = BondTerms(periods, self.face, rates, key, prices, times, call_on, span)
+
+    def _read_prices(self, key: str, given: Any, lowest: float) -> tuple[list[float], list[Time]]:
+        """`lowest` is the least share of the face that the highest price can plausibly be."""
+        times = []
         if labels.is_frame(given):
-            given = given.to_dict("records")  # type: ignore[union-attr]
-            self._store_as(**{self._key: given})
+            given = given.to_dict("records")
+            self._store_as(**{key: given})
         if checks.is_list(given) or isinstance(given, Mapping):
-            entries = checks.records(self._key, given, "time", "price")
-            self._from = read_times(self._key, [entry["time"] for entry in entries])
+            entries = checks.records(key, given, "time", "price")
+            times = read_times(key, [entry["time"] for entry in entries])
             given = [entry["price"] for entry in entries]
-        self.prices = np.atleast_1d(checks.numbers(self._key, given, low=0))
-        if not 0.2 < self.prices.max() / self.face < 5:
-            cause = f"is in the unit of the face, {self.face:g}, unlike {self.prices.max():g}"
-            raise InputError(self._key, cause)
+        prices = np.atleast_1d(checks.numbers(key, given, low=0))
+        if not lowest < prices.max() / self.face < 5:
+            cause = f"is in the unit of the face, {self.face:g}, unlike {prices.max():g}"
+            raise InputError(key, cause)
+        return prices.tolist(), times
 
-    def dated(self, calendar: Calendar) -> Self:
-        edges, accruals = self.periods.placed(calendar)
-        return self._with(
-            edges=edges,
-            horizon=float(edges[-1]),
-            _coupon=self.face * self.coupon * float(accruals[0]),
-            _notice=self.notice.years(calendar),
-            _steps=calendar.each(self._key, self._from) if self._from else np.array([-np.inf]),
-        )
+    def contract_events(self, dates: ExerciseDates) -> list[Event]:
+        return self.bond.events(dates)
 
-    def remarks(self, maturity: float, calendar: Calendar) -> list[str]:
-        accrued = self._accrued(0.0)
-        return [f"The price includes accrued interest of {accrued:.6g}."] * (accrued > 1e-6)
+    def on_timeline(self, timeline: Timeline) -> Self:
+        coupons = timeline.live(COUPON)
+        known = {"_timeline": timeline, "_coupons": coupons, "_paid": timeline.times_of(coupons)}
+        accrued = timeline.of(ACCRUED)[0].amount
+        twin = super().on_timeline(timeline)
+        return twin._with(horizon=timeline.maturity, accrued=accrued, **known)
 
-    def exercise_terms(self, exercise: Exercise) -> Exercise:
-        end, steps = self.horizon, self._steps[np.isfinite(self._steps)]
-        if exercise.schedule is not None and exercise.schedule[-1] > end + ROUNDING:
-            raise InputError("", f"goes on after the bond's end, {exercise.calendar.show(end)}")
-        if self._steps[-1] >= end - ROUNDING:
-            raise InputError(
-                "", f"is impossible: {self._key} has a time at or after the bond's end"
-            )
-        apart = abs(steps[:, None] - self.edges).min(1) > ROUNDING
-        usual = np.union1d(self.edges[1:], steps[apart & (steps >= 0)])
-        usual = usual if exercise.american or len(usual) == 1 else usual[:-1]
-        opens = self._steps[0] - ROUNDING * (not exercise.american)
-        return exercise.for_contract(usual, opens, self._notice, final=end)
+    def timeline_notes(self, timeline: Timeline) -> list[str]:
+        own = self.bond.remarks(timeline, "call" if self.minimise else "put")
+        return super().timeline_notes(timeline) + own
 
-    def on_exercise(self, exercise: Exercise) -> Self:
-        return self._with(_slack=2 * TOLERANCE if exercise.american else ROUNDING)
+    def conventions_in_words(self, timeline: Timeline) -> dict[str, str]:
+        return self.bond.periods.in_words(timeline.clock)
 
-    def event_times(self, times: np.ndarray) -> np.ndarray:
-        return self.edges
-
-    def jump_times(self, times: np.ndarray) -> np.ndarray:
-        """Accrued interest makes up for a coupon, so only the price's steps count."""
-        return np.append(self._steps[1:], self.horizon) - self._notice
-
-    def _accrued(self, time: float) -> float:
-        period = passed(self.edges, time) - 1
-        if period < 0 or period == len(self.edges) - 1:
-            return 0.0
-        start, end = self.edges[period : period + 2]
-        return float(self._coupon * max(time - start, 0) / (end - start))
+    def _redeemed(self, time: float) -> tuple[float, float]:
+        """For a decision at a time: the day of redemption, and the price with its interest."""
+        timeline = self._timeline
+        if event := timeline.decision(time):
+            return timeline.years(event.effective), event.amount or 0.0
+        day = timeline.effective(time)
+        if day >= self.horizon:
+            return self.horizon, self.face
+        prices, coupon = timeline.live(PRICE), self._coupons[passed(self._paid, day)]
+        price = prices[max(passed(timeline.times_of(prices), day) - 1, 0)]
+        accrued = (coupon.amount or 0.0) * self.bond.periods.elapsed(timeline, coupon, day)
+        return day, (price.amount or 0.0) + accrued
 
     def _redemption(self, time: float) -> Flows:
         """All that is still paid once redemption has been announced."""
-        day = min(time + self._notice, self.horizon)
-        price = self.prices[max(int(np.searchsorted(self._steps, day + self._slack)) - 1, 0)]
-        if day >= self.horizon - 2 * TOLERANCE:
-            price = self.face
-        coupons = self.edges[1:][within(self.edges[1:], time, day)]
-        amounts = np.append(np.full(len(coupons), self._coupon), price + self._accrued(day))
-        return np.append(coupons, day), amounts
+        (day, amount), due = self._redeemed(time), self._coupons
+        due = due[within(self._paid, time, day)]
+        times = np.append(self._timeline.times_of(due), day)
+        amounts = np.array([*(coupon.amount for coupon in due), amount])
+        return times, amounts * np.exp(-self.discount_spread * (times - time))
 
     def value(self, time: float, prices: Tensor, memory: Tensor) -> Tensor:
         return self._present_value(time, prices, self._redemption)
 
     def cash_flow(self, start: float, end: float, prices: Tensor, memory: Tensor) -> Tensor | None:
-        due = len(self.edges[1:][within(self.edges[1:], start, end)])
-        return torch.full_like(prices[:, 0], due * self._coupon) if due else None
+        due = self._coupons[within(self._paid, start, end)]
+        return torch.full_like(prices[:, 0], sum(e.amount or 0 for e in due)) if due else None

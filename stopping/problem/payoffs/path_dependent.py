@@ -7,12 +7,12 @@ import torch
 from torch import Tensor
 
 from stopping import checks
-from stopping.dates import Calendar
 from stopping.errors import InputError
-from stopping.problem.part import TOLERANCE, passed, subdivide
 from stopping.problem.payoffs.basket import Basket
 from stopping.problem.payoffs.schedule import Dates, Schedule, Scheduled
 from stopping.problem.payoffs.vanilla import Call, Put, Vanilla
+from stopping.terms.grid import passed, subdivide
+from stopping.terms.timeline import Timeline
 
 
 class _OnLevel(Scheduled):
@@ -60,19 +60,18 @@ class Average(_OnLevel):
         )
         self.length = self._past_length or 0.0
 
-    def dated(self, calendar: Calendar) -> Self:
-        twin = super().dated(calendar)
-        before = int((twin.schedule.years < 0).sum())
+    def on_timeline(self, timeline: Timeline) -> Self:
+        fixings = timeline.times_of(self._own(timeline))
+        before, today = int((fixings < 0).sum()), 0 in fixings
         if before and self.past is None:
             raise InputError("past_average", f"is required, since {before} fixings are in the past")
         length = self._past_length or float(before)
         if self.past is not None and not length:
             raise InputError("past_length", "is required, since no listed fixing is in the past")
-        today = bool((abs(twin.schedule.years) <= TOLERANCE).any())
-        return twin._with(length=length + today, fixes_today=today)
+        return super().on_timeline(timeline)._with(length=length + today, fixes_today=today)
 
     def event_times(self, times: np.ndarray) -> np.ndarray:
-        return subdivide(times, times[-1] / 100) if self.continuous else super().event_times(times)
+        return subdivide(times, times[-1] / 100) if self.continuous else np.empty(0)
 
     def initial(self, prices: Tensor) -> Tensor:
         level = self.basket.level(prices)

@@ -8,11 +8,13 @@ import numpy as np
 from torch import Tensor
 
 from stopping.errors import InputError
-from stopping.problem.exercise import Exercise
 from stopping.problem.part import Timed
 from stopping.problem.payoffs.basket import Basket
 from stopping.problem.processes.process import Process
 from stopping.problem.processes.term_structure import TermStructureModel
+from stopping.terms.events import Event
+from stopping.terms.exercise_dates import ExerciseDates
+from stopping.terms.timeline import Timeline
 
 
 class Move(NamedTuple):
@@ -47,6 +49,17 @@ class Payoff(Timed, ABC):
     """Names of the memory's columns."""
     feature_names: tuple[str, ...] = ()
     """Names of the leading columns of `features`, for figures."""
+    brings_dates: bool = False
+    """True if the contract has exercise dates of its own."""
+    entered_once: bool = False
+    """True if what exercise brings cannot be had twice."""
+    discount_spread: float = 0.0
+    """What is added to the discount rate of its payments."""
+
+    @property
+    def reads_until(self) -> float:
+        """The latest time for which it needs today's curve, if that is after maturity."""
+        return 0.0
 
     @property
     def pays_while_waiting(self) -> bool:
@@ -79,13 +92,13 @@ class Payoff(Timed, ABC):
     def jump_times(self, times: np.ndarray) -> np.ndarray:
         return self.event_times(times)
 
-    def exercise_terms(self, exercise: Exercise) -> Exercise:
-        """The exercise schedule, completed by whatever the contract itself says about it."""
-        return exercise
+    def contract_events(self, dates: ExerciseDates) -> list[Event]:
+        """The decisions, and whatever they depend on. Together they settle the maturity."""
+        return dates.events()
 
-    def on_exercise(self, exercise: Exercise) -> Self:
-        """A copy that knows the exercise terms, if it needs them."""
-        return self
+    def conventions_in_words(self, timeline: Timeline) -> dict[str, str]:
+        """How its dates and its interest are counted, in words."""
+        return {}
 
     def on_process(self, process: Process) -> Self:
         """A copy that knows the process, whose assets' order labelled weights must follow."""

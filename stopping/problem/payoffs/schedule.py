@@ -1,17 +1,17 @@
 """Payoffs that act on dates of their own: fixings, observations and payments."""
 
-import copy
 from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 
 from stopping import checks
-from stopping.dates import Calendar, read_times
+from stopping.dates import read_times
 from stopping.errors import InputError
-from stopping.problem.exercise import Exercise
-from stopping.problem.part import TOLERANCE, dropped, passed
 from stopping.problem.payoffs.payoff import Payoff
+from stopping.terms.events import LATE, PAID, PAST, PAYOFF, Event
+from stopping.terms.grid import passed
+from stopping.terms.timeline import Timeline
 
 Dates = int | Sequence[Any] | None
 
@@ -27,21 +27,21 @@ class Schedule:
         if counted and isinstance(given, str):
             raise InputError(key, f"must be a count or a list of times, not {given!r}")
         self.count = checks.count(key, given, high=checks.MAX_DATES) if counted else None
-        self.years = np.empty(0)
-        """Those of the list, once it is dated; negative in the past."""
 
-    def dated(self, calendar: Calendar) -> "Schedule":
-        twin = copy.copy(self)
-        twin.years = calendar.each(self.key, self.listed or [])
-        return twin
-
-    def resolve(self, times: np.ndarray) -> np.ndarray:
-        """The times after 0 and up to maturity."""
-        if self.count is not None:
-            return np.linspace(0, times[-1], self.count + 1)[1:]
-        if self.listed is None:
-            return times[1:]
-        return self.years[(self.years > TOLERANCE) & (self.years <= times[-1] + TOLERANCE)]
+    def events(self, dates: Timeline, owner: str, amount: float | None) -> list[Event]:
+        if self.listed is not None:
+            dates.clock.each(self.listed, self.key)
+            times = [dates.clock.resolved(time) for time in self.listed]
+        elif dates.expires_today:
+            times = []
+        elif self.count is not None:
+            times = np.linspace(0, dates.maturity, self.count + 1)[1:].tolist()
+        else:
+            times = dates.dates()[1:]
+        return [
+            Event(self.event, time, amount, owner, ends_step=True, jump=self.given)
+            for time in times
+        ]
 
 
 class Scheduled(Payoff):
@@ -50,32 +50,36 @@ class Scheduled(Payoff):
     schedule: Schedule
     continuous = False
     dates = np.empty(0)
+    """The times of its events after 0, and up to maturity."""
     past_advice = ""
     """What a user should know if some of the dates are past."""
+    _owner = PAYOFF
+    _amount: float | None = None  # what each event pays, or the level that it watches
+    _maturity = np.inf
 
-    def dated(self, calendar: Calendar) -> Self:
-        return self._with(schedule=self.schedule.dated(calendar))
+    def timeline_events(self, dates: Timeline) -> list[Event]:
+        return [] if self.continuous else self.schedule.events(dates, self._owner, self._amount)
 
-    def remarks(self, maturity: float, calendar: Calendar) -> list[str]:
-        years, event = self.schedule.years, self.schedule.event
-        past = dropped(event, years[years < 0], "in the past", calendar)
-        late = dropped(event, years[years > maturity + TOLERANCE], "after maturity", calendar)
-        return [f"{note} {self.past_advice}".strip() for note in past] + late
+    def _own(self, timeline: Timeline) -> list[Event]:
+        return timeline.of(self.schedule.event, self._owner)
 
-    def event_times(self, times: np.ndarray) -> np.ndarray:
-        return self.schedule.resolve(times)
-
-    def jump_times(self, times: np.ndarray) -> np.ndarray:
-        return self.schedule.resolve(times) if self.schedule.given else np.empty(0)
-
-    def on_exercise(self, exercise: Exercise) -> Self:
-        if exercise.american and not (self.schedule.given or self.continuous):
+    def on_timeline(self, timeline: Timeline) -> Self:
+        if timeline.american and not (self.schedule.given or self.continuous):
             cause = "is required with style american, which has no exercise dates to default to"
             raise InputError(self.schedule.key, cause)
-        return self
+        times = timeline.times_of(event for event in self._own(timeline) if not event.left_out)
+        return self._with(dates=times[times > 0], _maturity=timeline.maturity)
 
-    def on_grid(self, times: np.ndarray, grid: np.ndarray) -> Self:
-        return self._with(dates=self.schedule.resolve(times))
+    def timeline_notes(self, timeline: Timeline) -> list[str]:
+        past, late, paid = (
+            timeline.left_out_notes(self._own(timeline), self.schedule.event, reason)
+            for reason in (PAST, LATE, PAID)
+        )
+        return [f"{note} {self.past_advice}".strip() for note in past] + late + paid
+
+    def jump_times(self, times: np.ndarray) -> np.ndarray:
+        """None beyond its events: any further steps serve a scheme, not the contract."""
+        return np.empty(0)
 
     def due(self, start: float, end: float) -> bool:
         return passed(self.dates, end) > passed(self.dates, start)

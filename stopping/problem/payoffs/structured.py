@@ -8,14 +8,13 @@ import torch
 from torch import Tensor
 
 from stopping import checks
-from stopping.dates import Calendar
 from stopping.errors import InputError
-from stopping.problem.exercise import Exercise
-from stopping.problem.part import TOLERANCE, dropped
 from stopping.problem.payoffs.basket import Basket
-from stopping.problem.payoffs.payoff import Move, Payoff
+from stopping.problem.payoffs.payoff import Move, Payoff, layers
 from stopping.problem.payoffs.schedule import Dates, Schedule, Scheduled
 from stopping.problem.processes.process import Process
+from stopping.terms.events import COUPON
+from stopping.terms.timeline import Timeline
 
 
 class Wrapper(Scheduled):
@@ -27,35 +26,16 @@ class Wrapper(Scheduled):
         self.payoff, self.schedule = payoff, schedule
         self.basket, self.names, self.barriers = payoff.basket, payoff.names, payoff.barriers
         self.nonnegative, self.minimise = payoff.nonnegative, payoff.minimise
-        self.bridges = payoff.bridges
+        self.bridges, self.discount_spread = payoff.bridges, payoff.discount_spread
+        self.entered_once = payoff.entered_once
+        self._owner = f"wrapper {len(list(layers(payoff)))}"
 
-    def dated(self, calendar: Calendar) -> Self:
-        return super().dated(calendar)._with(payoff=self.payoff.dated(calendar))
-
-    def remarks(self, maturity: float, calendar: Calendar) -> list[str]:
-        return super().remarks(maturity, calendar) + self.payoff.remarks(maturity, calendar)
+    def on_timeline(self, timeline: Timeline) -> Self:
+        return super().on_timeline(timeline)._with(payoff=self.payoff.on_timeline(timeline))
 
     def on_process(self, process: Process) -> Self:
         payoff = self.payoff.on_process(process)
         return self._with(payoff=payoff, basket=payoff.basket)
-
-    def exercise_terms(self, exercise: Exercise) -> Exercise:
-        return self.payoff.exercise_terms(exercise)
-
-    def on_exercise(self, exercise: Exercise) -> Self:
-        return super().on_exercise(exercise)._with(payoff=self.payoff.on_exercise(exercise))
-
-    def jump_times(self, times: np.ndarray) -> np.ndarray:
-        return np.concatenate((super().jump_times(times), self.payoff.jump_times(times)))
-
-    def check(self, assets: int) -> None:
-        self.payoff.check(assets)
-
-    def event_times(self, times: np.ndarray) -> np.ndarray:
-        return np.concatenate((super().event_times(times), self.payoff.event_times(times)))
-
-    def on_grid(self, times: np.ndarray, grid: np.ndarray) -> Self:
-        return super().on_grid(times, grid)._with(payoff=self.payoff.on_grid(times, grid))
 
 
 class Coupons(Wrapper):
@@ -68,14 +48,9 @@ class Coupons(Wrapper):
     """
 
     def __init__(self, payoff: Payoff, amount: float, payments: Dates = None) -> None:
-        super().__init__(payoff, Schedule("payments", payments, "coupon"))
-        self.amount = checks.number("amount", amount)
+        super().__init__(payoff, Schedule("payments", payments, COUPON))
+        self.amount = self._amount = checks.number("amount", amount)
         self.nonnegative = payoff.nonnegative and self.amount >= 0
-
-    def remarks(self, maturity: float, calendar: Calendar) -> list[str]:
-        today = self.schedule.years[self.schedule.years == 0]
-        paid = dropped("coupon", today, "taken as paid already", calendar)
-        return super().remarks(maturity, calendar) + paid
 
     def initial(self, prices: Tensor) -> Tensor:
         return self.payoff.initial(prices)
@@ -123,7 +98,6 @@ class ReverseConvertible(Scheduled):
     minimise = True
     names = ("breached",)
     past_advice = "The barrier is taken as not breached on them."
-    _maturity = 0.0
 
     def __init__(
         self,
@@ -135,17 +109,14 @@ class ReverseConvertible(Scheduled):
     ) -> None:
         self.nominal = checks.positive("nominal", nominal)
         self.strike = checks.positive("strike", strike)
-        self.barrier = checks.positive("barrier", barrier)
+        self.barrier = self._amount = checks.positive("barrier", barrier)
         self.barriers = (self.barrier,)
         self.schedule = Schedule("monitoring", monitoring, "barrier observation")
         self.basket = Basket("min", weights, None)
 
     def jump_times(self, times: np.ndarray) -> np.ndarray:
         """At maturity the nominal turns into the worst asset."""
-        return np.append(super().jump_times(times), times[-1])
-
-    def on_grid(self, times: np.ndarray, grid: np.ndarray) -> Self:
-        return super().on_grid(times, grid)._with(_maturity=times[-1])
+        return times[-1:]
 
     def initial(self, prices: Tensor) -> Tensor:
         return (self.basket.level(prices)[:, None] <= self.barrier).to(prices.dtype)
@@ -154,7 +125,7 @@ class ReverseConvertible(Scheduled):
         return torch.maximum(memory, self.initial(prices)) if self.due(start, end) else memory
 
     def value(self, time: float, prices: Tensor, memory: Tensor) -> Tensor:
-        if time < self._maturity - TOLERANCE:
+        if time < self._maturity:
             return torch.full_like(prices[:, 0], self.nominal)
         loss = (1 - self.basket.level(prices) / self.strike).clamp_min(0)
         return self.nominal * (1 - memory[:, 0] * loss)

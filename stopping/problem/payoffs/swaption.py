@@ -8,11 +8,14 @@ import torch
 from torch import Tensor
 
 from stopping import checks
-from stopping.dates import Calendar
-from stopping.errors import InputError
-from stopping.problem.exercise import Exercise
-from stopping.problem.payoffs.curve_payoff import ROUNDING, CurvePayoff, Flows, Periods
+from stopping.dates import read_span
+from stopping.problem.payoffs.curve_payoff import CurvePayoff, Flows
 from stopping.problem.processes.market import warn_of_percent
+from stopping.terms.events import FIXED, FLOATING, Event
+from stopping.terms.exercise_dates import ExerciseDates
+from stopping.terms.periods_input import read_conventions, read_periods
+from stopping.terms.swap import SwapTerms
+from stopping.terms.timeline import Timeline
 
 
 class Swaption(CurvePayoff):
@@ -21,67 +24,110 @@ class Swaption(CurvePayoff):
 
     Args:
         side: payer or receiver, of the fixed rate.
-        strike: The fixed rate, simple and per year.
+        strike: The fixed rate, simple and per year: one number, or one per period.
         notional: One number, or one per period.
-        start: When the first period begins.
-        end: When the last period ends.
-        period: Its length, which is also what it accrues: years, or text such as `6M`.
+        start: When the first period begins. If it is short, it is the stub.
+        end: When the last period ends. The periods are counted back from it.
+        period: Of the fixed leg: years, or text such as `6M`.
+        dates: The edges of all periods, in place of start, end and period.
+        calendar: Of the holidays: TARGET, US government, UK, or another of QuantLib's.
+        convention: modified following (the default with a calendar), following, preceding or
+            unadjusted. Interest accrues between the adjusted dates.
+        day_count: Of the fixed leg. By default a period accrues its length exactly.
+        end_of_month: Whether all periods end with their months, if the last one does.
+        notice: How long before each exercise date the decision is due, such as `5 business days`.
+        floating_period: By default that of the fixed leg.
+        fee: What the holder pays on the exercise date: one number, or one per exercise date.
     """
 
-    nonnegative = True
+    nonnegative = brings_dates = entered_once = True
     feature_names = ("swap's value", *CurvePayoff.feature_names)
-    edges: np.ndarray
-    _accruals: np.ndarray
-    _at_once = False
+    _timeline: Timeline
 
     def __init__(
         self,
         side: str,
-        strike: float,
+        strike: float | Sequence[float],
         notional: float | Sequence[float] = 100.0,
         start: Any = None,
         end: Any = None,
         period: float | str | None = None,
+        *,
+        dates: Sequence[Any] | None = None,
+        calendar: str | Sequence[str] | None = None,
+        convention: str | None = None,
+        day_count: str | None = None,
+        end_of_month: bool | None = None,
+        notice: float | str | None = None,
+        floating_period: float | str | None = None,
+        fee: float | Sequence[float] | None = None,
     ) -> None:
         self.side = checks.choice("side", side, ("payer", "receiver"))
-        self.strike = checks.number("strike", strike)
-        warn_of_percent("strike", np.array(self.strike), 0.99)
+        strikes = checks.numbers("strike", strike)
+        warn_of_percent("strike", strikes, 0.99)
+        self.strike = strikes if strikes.ndim else float(strikes)
         self.notional = checks.numbers("notional", notional, low=0)
-        if start is None:
-            raise InputError("start", "is required")
-        self.periods = Periods(start, end, period)
+        conventions = read_conventions(calendar, convention, day_count, end_of_month, of_bond=False)
+        floating = (
+            None if floating_period is None else read_span("floating_period", floating_period)
+        )
+        if floating is not None:
+            checks.positive("floating_period", floating.length)
+        self.swap = SwapTerms(
+            read_periods(start, end, period, dates, conventions),
+            strikes,
+            self.notional,
+            checks.numbers("fee", 0 if fee is None else fee),
+            read_span("notice", notice or 0, business_days=True),
+            floating,
+        )
 
-    def dated(self, calendar: Calendar) -> Self:
-        edges, accruals = self.periods.placed(calendar)
-        if self.notional.ndim and len(self.notional) != len(accruals):
-            cause = f"has {len(self.notional)} entries for {len(accruals)} periods"
-            raise InputError("notional", cause)
-        return self._with(edges=edges, _accruals=accruals, horizon=float(edges[-1]))
+    def contract_events(self, dates: ExerciseDates) -> list[Event]:
+        return self.swap.events(dates)
 
-    def exercise_terms(self, exercise: Exercise) -> Exercise:
-        exercise = exercise.for_contract(self.edges[:-1], -np.inf)
-        latest = self.edges[-1 if exercise.american else -2]
-        if exercise.times[-1] > latest + ROUNDING:
-            cause = (
-                f"goes on after {exercise.calendar.show(latest)}, when no period is left to enter"
-            )
-            raise InputError("", cause)
-        if exercise.rights > 1:
-            raise InputError("rights", "do not go with a Swaption, whose swap is entered once")
-        return exercise
+    def on_timeline(self, timeline: Timeline) -> Self:
+        horizon = timeline.years(timeline.of(FIXED)[-1].when)
+        return super().on_timeline(timeline)._with(_timeline=timeline, horizon=horizon)
 
-    def on_exercise(self, exercise: Exercise) -> Self:
-        return self._with(_at_once=exercise.american)
+    def timeline_notes(self, timeline: Timeline) -> list[str]:
+        notes = self.swap.remarks(timeline)
+        if self._model.forecast is not None and self.swap.floating_period is None:
+            notes.append("The floating leg has the fixed leg's periods. Set floating_period.")
+        return notes
+
+    def conventions_in_words(self, timeline: Timeline) -> dict[str, str]:
+        pays = "pays" if self.side == "payer" else "receives"
+        amounts = f"The holder {pays} the fixed payments. That of an exercise is its fee"
+        return self.swap.periods.in_words(timeline.clock) | {"Amounts": amounts}
+
+    def _entry(self, time: float) -> tuple[float, float, float]:
+        """For a decision at a time: when the swap begins, when the fee is due, and the fee."""
+        timeline = self._timeline
+        if event := timeline.decision(time):
+            return timeline.years(event.start), timeline.years(event.effective), event.amount or 0
+        if timeline.american:
+            day = timeline.effective(time)
+            return day, day, float(self.swap.fee)
+        # No choice is made now, so this only tells the networks about the market.
+        starts = (timeline.years(event.start) for event in timeline.of(FIXED))
+        return min((start for start in starts if start >= time), default=self.horizon), time, 0
 
     def _swap(self, time: float) -> Flows:
-        """Each period borrows its notional at its start, and repays it with the fixed interest."""
-        starts, ends = self.edges[:-1], self.edges[1:]
-        entered = ends > time if self._at_once else starts >= time - ROUNDING
-        notional = self.notional * entered * (1 if self.side == "payer" else -1)
-        accruals = self._accruals * ((ends - time) / (ends - starts)).clip(0, 1)
-        amounts = np.append(notional, 0) - np.append(0, notional * (1 + self.strike * accruals))
-        first = int(entered.argmax()) if entered.any() else len(entered)
-        return self.edges[first:].clip(time), amounts[first:]
+        """The payer's flows, or their opposite. A floating payment is worth as much as lending
+        the notional over its period, and more by the basis of the forecast curve."""
+        timeline, (entry, fee_time, fee) = self._timeline, self._entry(time)
+        side, flows = 1 if self.side == "payer" else -1, [(fee_time, -fee)]
+        for event in timeline.of(FLOATING):
+            start, end = max(timeline.years(event.start), entry), timeline.years(event.end)
+            if start < end:
+                lent = side * (event.notional or 0)
+                flows += [(start, lent * self._model.basis(start, end)), (end, -lent)]
+        for event in timeline.of(FIXED):
+            if entry < timeline.years(event.end):
+                gone = self.swap.periods.elapsed(timeline, event, entry)
+                flows.append((timeline.years(event.when), -side * (event.amount or 0) * (1 - gone)))
+        times, amounts = np.array(flows).T
+        return times, amounts
 
     def value(self, time: float, prices: Tensor, memory: Tensor) -> Tensor:
         return self._present_value(time, prices, self._swap).clamp_min(0)

@@ -11,9 +11,11 @@ from torch import Tensor
 
 from stopping import checks, labels
 from stopping.kernels.tensors import Constant
-from stopping.problem.part import TOLERANCE, subdivide
+from stopping.problem.processes.curve_input import as_curve
 from stopping.problem.processes.market import Carry, PerAsset, SharePrices, spots
 from stopping.problem.processes.process import Process
+from stopping.terms.grid import subdivide
+from stopping.terms.timeline import Timeline
 
 
 class SDE(Process):
@@ -96,7 +98,9 @@ class LocalVolatility(SharePrices):
             self.names = names
             self._store_as(spot=dict(zip(names, spot, strict=True)))
         self.origin = Constant(spots(spot))
-        self.carry = Carry(rate, dividend_yield)
+        self.carry = Carry(
+            as_curve(self, "rate", rate), as_curve(self, "dividend_yield", dividend_yield)
+        )
         checks.asset_count(1, **self.carry.shapes)
         self.assets = checks.asset_count(assets, spot=self.origin.array.shape)
         self.max_step = checks.positive("max_step", max_step)
@@ -104,7 +108,11 @@ class LocalVolatility(SharePrices):
         # An interpolated path carries its slope, which would give its future away.
         self.hidden = self.assets if interpolate else 0
         self.any_time = self.movable = not interpolate
-        self._shift = Constant(0.0)
+        self._shift, self._nodes = Constant(0.0), np.empty(0)
+
+    def on_timeline(self, timeline: Timeline) -> Self:
+        nodes = timeline.snap(self.event_times(timeline.times)) if self.interpolate else self._nodes
+        return super().on_timeline(timeline)._with(_nodes=nodes)
 
     def volatility(self, time: float, prices: Tensor) -> Tensor:
         """The volatility [path, asset] per square root of a year."""
@@ -120,7 +128,7 @@ class LocalVolatility(SharePrices):
     def step(self, state: Tensor, start: float, end: float, noise: Tensor) -> Tensor:
         prices, slope = state[:, : self.assets], state[:, self.assets :]
         span = self.max_step if self.interpolate else end - start
-        if not self.interpolate or abs(math.remainder(start, span)) < TOLERANCE:
+        if not self.interpolate or start in self._nodes or start == span * round(start / span):
             sigma = self.volatility(start, prices) + self._shift.like(prices)
             slope = sigma * (noise / math.sqrt(span) - sigma / 2)
         prices = prices * (slope * (end - start) + self.carry.growth(start, end).item()).exp()

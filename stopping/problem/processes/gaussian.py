@@ -9,7 +9,6 @@ import torch
 from torch import Tensor
 
 from stopping import checks
-from stopping.dates import Calendar
 from stopping.errors import InputError
 from stopping.files.matrices import Matrix, read_matrix
 from stopping.kernels.tensors import Constant
@@ -17,6 +16,7 @@ from stopping.problem.processes import correlation_input as correlations
 from stopping.problem.processes.assets import aligned
 from stopping.problem.processes.correlation import Correlation, Uniform
 from stopping.problem.processes.curve import Curve
+from stopping.problem.processes.curve_input import as_curve
 from stopping.problem.processes.market import (
     Carry,
     Payments,
@@ -27,6 +27,7 @@ from stopping.problem.processes.market import (
     spots,
     warn_of_percent,
 )
+from stopping.terms.timeline import Timeline
 
 
 class GaussianProcess(SharePrices):
@@ -41,6 +42,8 @@ class GaussianProcess(SharePrices):
     def _align(self, names: Any, correlation: Any, **arguments: Any) -> dict[str, Any]:
         """The per-asset arguments without labels, all in the order of the names."""
         form, value = correlations.read(correlation)
+        for key in {"volatility", "dividend_yield", "drift"} & set(arguments):
+            arguments[key] = as_curve(self, key, arguments[key], per_asset=True)
         self.names, given = aligned(names, **arguments, **{form: value})
         stored = dict(given)
         if form == correlations.LOADINGS:
@@ -66,11 +69,12 @@ class GaussianProcess(SharePrices):
             self.correlation = correlations.from_loadings(value)
         self._steps = {}
 
-    def dated(self, calendar: Calendar) -> Self:
-        return super().dated(calendar)._with(volatility=self.volatility.dated(calendar), _steps={})
+    def on_timeline(self, timeline: Timeline) -> Self:
+        volatility = self.volatility.on_timeline(timeline)
+        return super().on_timeline(timeline)._with(volatility=volatility, _steps={})
 
-    def remarks(self, maturity: float, calendar: Calendar) -> list[str]:
-        return super().remarks(maturity, calendar) + self.volatility.notes
+    def market_curves(self) -> list[Curve]:
+        return [*super().market_curves(), self.volatility]
 
     @property
     def factors(self) -> int:
@@ -181,7 +185,7 @@ class BlackScholes(GaussianProcess):
         self.volatility = Curve("volatility", given["volatility"], power=2)
         warn_of_percent("volatility", self.volatility.values, 3)
         terms = ("dividend_yield", "cash_dividends", "proportional_dividends", "drift")
-        self.carry = Carry(rate, *(given[key] for key in terms))
+        self.carry = Carry(as_curve(self, "rate", rate), *(given[key] for key in terms))
         self._correlate(assets, given, spot=self.origin.array.shape)
 
     def mean(self, start: float, end: float) -> np.ndarray:
@@ -217,7 +221,7 @@ class BrownianMotion(GaussianProcess):
         given = self._align(names, correlation, start=start, drift=drift, volatility=volatility)
         self.origin = Constant(checks.numbers("start", given["start"]))
         self.volatility = Curve("volatility", given["volatility"], power=2)
-        self.carry = Carry(rate, 0.0, drift=given["drift"])
+        self.carry = Carry(as_curve(self, "rate", rate), 0.0, drift=given["drift"])
         self._correlate(assets, given, start=self.origin.array.shape)
 
     def mean(self, start: float, end: float) -> np.ndarray:

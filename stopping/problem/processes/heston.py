@@ -9,9 +9,10 @@ from torch import Tensor
 
 from stopping import checks
 from stopping.kernels.tensors import Constant
-from stopping.problem.part import subdivide
+from stopping.problem.processes.curve_input import as_curve
 from stopping.problem.processes.heston_scheme import Scheme
 from stopping.problem.processes.market import Carry, Payments, SharePrices, warn_of_percent
+from stopping.terms.grid import subdivide
 
 
 class Heston(SharePrices):
@@ -59,7 +60,8 @@ class Heston(SharePrices):
         self.rho = checks.number("rho", rho, -1, 1)
         warn_of_percent("v0", self.origin.array[1:], 3)
         warn_of_percent("theta", np.array(self.theta), 3)
-        self.carry = Carry(rate, dividend_yield, cash_dividends, proportional_dividends)
+        curves = as_curve(self, "rate", rate), as_curve(self, "dividend_yield", dividend_yield)
+        self.carry = Carry(*curves, cash_dividends, proportional_dividends)
         checks.asset_count(1, **self.carry.shapes)
         default = min(1 / 24, 0.2 / self.kappa)
         self.max_step = default if max_step is None else checks.positive("max_step", max_step)

@@ -9,8 +9,9 @@ from torch import Tensor
 from stopping import checks
 from stopping.errors import InputError
 from stopping.kernels.tensors import Constant, pushed, span_minima
-from stopping.problem.part import passed
 from stopping.problem.processes.process import Process
+from stopping.terms.grid import passed
+from stopping.terms.timeline import Timeline
 
 
 def _horizons(longest: int, ratio: float) -> list[int]:
@@ -58,9 +59,13 @@ class RollingWindow(Process):
         turn. For spans that lie ever further ahead, the lowest base over today's."""
         return span_minima(state, self._edges).log_()
 
-    def event_times(self, times: np.ndarray) -> np.ndarray:
-        if abs(times - times.round()).max() > 1e-9:
+    def on_timeline(self, timeline: Timeline) -> Self:
+        times = timeline.times[timeline.times <= timeline.maturity]
+        if (timeline.snap(times.round()) != times).any():
             raise InputError("exercise", "a RollingWindow needs whole periods as exercise times")
+        return self
+
+    def event_times(self, times: np.ndarray) -> np.ndarray:
         return np.arange(checks.count("exercise", round(times[-1]), high=checks.MAX_DATES))
 
 
@@ -82,7 +87,8 @@ class FractionalBrownianMotion(Process):
         self._spreads = np.empty(0)
         self._forecasts: list[Constant] = []
 
-    def on_grid(self, times: np.ndarray, grid: np.ndarray) -> Self:
+    def on_timeline(self, timeline: Timeline) -> Self:
+        grid = timeline.with_steps(self.event_times(timeline.times)).grid
         t, power = grid[1:], 2 * self.hurst
         size = checks.count("exercise.dates", len(t), high=self.MAX_STEPS)
         covariance = (t[:, None] ** power + t**power - abs(t[:, None] - t) ** power) / 2

@@ -8,12 +8,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import checks
-from stopping.dates import Calendar
+from stopping import checks, labels
+from stopping.errors import InputError
 from stopping.problem.processes import correlation_input
 from stopping.problem.processes.curve import Curve
+from stopping.problem.processes.curve_input import as_curve
 from stopping.problem.processes.market import Rows, warn_of_percent
 from stopping.problem.processes.term_structure import Tables, TermStructureModel
+from stopping.terms.timeline import Timeline
 
 
 def _decayed(speed: np.ndarray, span: np.ndarray) -> np.ndarray:
@@ -21,16 +23,26 @@ def _decayed(speed: np.ndarray, span: np.ndarray) -> np.ndarray:
     return np.where(speed == 0, span, -np.expm1(-speed * span) / np.where(speed == 0, 1, speed))
 
 
+def _is_per_factor(volatility: Any, mean_reversion: Any) -> bool:
+    """Whether a Series that is indexed by plain numbers counts factors, and not years."""
+    if not labels.is_series(volatility):
+        return False
+    counts = labels.is_numbering(volatility.index) and volatility.index[0] == 0
+    several = checks.is_list(mean_reversion) and len(mean_reversion) == len(volatility)
+    return counts or several or volatility.index.dtype.kind not in "iuf"
+
+
 class HullWhite(TermStructureModel):
     """The short rate is today's forward rate plus a sum of factors, each with its own reversion
     and volatility. Two factors are G2++. Today's curve is matched, and steps are exact.
 
     Args:
-        rate: Today's curve, continuously compounded: one number, or `{times, values, kind}`.
+        rate: Today's curve, continuously compounded: one number, or a curve in any form.
         mean_reversion: Per year: one number, or one per factor. It may be 0.
-        volatility: Of the rate itself, 0.01 for 100 basis points a year: one number, one per
-            factor, or `{times, values}`.
+        volatility: Of the rate itself, 0.01 or 100bp for 100 basis points a year: one number,
+            one per factor, or a curve.
         correlation: Between the factors: one number, or a matrix.
+        forecast_rate: The curve of a swap's floating rates, at a fixed basis to `rate`.
     """
 
     def __init__(
@@ -39,9 +51,21 @@ class HullWhite(TermStructureModel):
         mean_reversion: float | Sequence[float],
         volatility: float | Sequence[float] | Mapping[str, Any],
         correlation: float | Rows | str = 0.0,
+        forecast_rate: float | Mapping[str, Any] | None = None,
     ) -> None:
-        self.curve = Curve("rate", rate).single()
+        self.curve = self._basis_to = Curve("rate", as_curve(self, "rate", rate)).single()
+        if forecast_rate is not None:
+            forecast_rate = as_curve(self, "forecast_rate", forecast_rate)
+            self.forecast = Curve("forecast_rate", forecast_rate).single()
+            warn_of_percent("forecast_rate", self.forecast.values, 0.99)
+        per_factor = _is_per_factor(volatility, mean_reversion)
+        volatility = as_curve(self, "volatility", volatility, per_asset=per_factor)
         self.volatility = Curve("volatility", volatility, power=2).instantaneous()
+        if (highest := self.volatility.values.max()) >= 1:
+            cause = (
+                f"is that of the rate itself, and {highest:g} looks like basis points or percent"
+            )
+            raise InputError("volatility", f"{cause}; write {highest:g}bp or {highest:g}%")
         warn_of_percent("rate", self.curve.values, 0.99)
         warn_of_percent("volatility", self.volatility.values, 0.099)
         speeds = checks.numbers("mean_reversion", mean_reversion, low=-1)
@@ -56,13 +80,20 @@ class HullWhite(TermStructureModel):
         self.names = tuple(f"factor_{i + 1}" for i in range(self.assets))
         self._tables = Tables()
 
-    def dated(self, calendar: Calendar) -> Self:
-        return self._with(
-            curve=self.curve.dated(calendar), volatility=self.volatility.dated(calendar)
-        )
+    def on_timeline(self, timeline: Timeline) -> Self:
+        curve, volatility = (each.on_timeline(timeline) for each in (self.curve, self.volatility))
+        forecast = self.forecast and self.forecast.on_timeline(timeline)
+        basis_to = self._basis_to.on_timeline(timeline)
+        return self._with(curve=curve, volatility=volatility, forecast=forecast, _basis_to=basis_to)
 
-    def remarks(self, maturity: float, calendar: Calendar) -> list[str]:
-        return self.curve.notes + self.volatility.notes
+    def market_curves(self) -> list[Curve]:
+        return [self.curve, *([self.forecast] if self.forecast else []), self.volatility]
+
+    def basis(self, start: float, end: float) -> float:
+        """A bump of `rate` leaves it as it is, and so moves both curves."""
+        if self.forecast is None:
+            return 1.0
+        return math.exp(self.forecast.integral(start, end) - self._basis_to.integral(start, end))
 
     def discount(self, time: float) -> float:
         return math.exp(-self.curve.integral(0, time))

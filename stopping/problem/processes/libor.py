@@ -8,12 +8,12 @@ import numpy as np
 from torch import Tensor
 
 from stopping import checks
-from stopping.dates import Calendar, read_span, read_time
+from stopping.dates import read_span, read_time
 from stopping.errors import InputError
 from stopping.kernels.tensors import Constant
-from stopping.problem.part import TOLERANCE, subdivide
 from stopping.problem.processes import libor_scheme
 from stopping.problem.processes.curve import Curve
+from stopping.problem.processes.curve_input import as_curve
 from stopping.problem.processes.libor_volatility import (
     ByRate,
     principal,
@@ -23,6 +23,9 @@ from stopping.problem.processes.libor_volatility import (
 )
 from stopping.problem.processes.market import warn_of_percent
 from stopping.problem.processes.term_structure import Tables, TermStructureModel
+from stopping.terms.clock import Clock
+from stopping.terms.grid import passed, periods_until, subdivide
+from stopping.terms.timeline import Timeline
 
 MOST_RATES = 1000
 _STEPS_A_PERIOD = 5  # if the volatility changes within one
@@ -65,7 +68,7 @@ class LiborMarketModel(TermStructureModel):
         if (forwards is None) == (rate is None):
             raise InputError("forwards", "or else rate is required, and only one of the two")
         self.quotes = None if forwards is None else checks.numbers("forwards", forwards)
-        self.curve = None if rate is None else Curve("rate", rate).single()
+        self.curve = None if rate is None else Curve("rate", as_curve(self, "rate", rate)).single()
         self.shift = checks.number("shift", shift, low=0)
         self._period, self._end = read_span("period", period), read_time("end", end)
         self._volatility, self._correlation = volatility, correlation
@@ -73,7 +76,7 @@ class LiborMarketModel(TermStructureModel):
         self._max_step = None if max_step is None else checks.positive("max_step", max_step)
         self._tables, self._added = Tables(), 0.0
         if isinstance(self._end, float) and not (self.curve and self.curve.needs_calendar):
-            vars(self).update(self._placed(Calendar()))
+            vars(self).update(self._placed(None))
 
     period: float
     fixings: np.ndarray
@@ -83,11 +86,12 @@ class LiborMarketModel(TermStructureModel):
     _factors: int
     _function: Any
 
-    def _placed(self, calendar: Calendar) -> dict[str, Any]:
+    def _placed(self, timeline: Timeline | None) -> dict[str, Any]:
         """All that needs the number of periods, which a calendar date leaves open."""
-        period = checks.positive("period", self._period.years(calendar))
-        end = checks.positive("end", calendar.years("end", self._end))
-        count = checks.count("end / period", math.ceil(end / period - 1e-6), 1, MOST_RATES)
+        clock = timeline.clock if timeline else Clock()
+        period = checks.positive("period", clock.length(self._period))
+        end = checks.positive("end", clock.years(self._end, "end"))
+        count = checks.count("end / period", periods_until(end, period), 1, MOST_RATES)
         if self.quotes is not None and self.quotes.ndim:
             # Calendar periods end a few days to either side of equal ones.
             if abs(len(self.quotes) - end / period) >= 1 or len(self.quotes) > count:
@@ -95,7 +99,7 @@ class LiborMarketModel(TermStructureModel):
             count = len(self.quotes)
         checks.number("shift", self.shift, high=0.5 / period)
         fixings = period * np.arange(count)
-        function, root = read_volatility(self._volatility, fixings, period), None
+        function, root = read_volatility(self._volatility, fixings), None
         today = np.asarray(function(0.0, fixings))
         if today.ndim == 1:
             given = 1.0 if self._correlation is None else self._correlation
@@ -105,13 +109,16 @@ class LiborMarketModel(TermStructureModel):
                 self._store_as(correlation=matrix)
         elif self._correlation is not None or self._wanted is not None:
             raise InputError("volatility", "gives loadings, which replace correlation and factors")
-        curve = self.curve and self.curve.dated(calendar)
+        curve, horizon = self.curve, np.array([max(end, count * period)])
+        if timeline is not None:
+            curve = curve and curve.on_timeline(timeline)
+            fixings, horizon = timeline.snap(fixings), timeline.snap(horizon)
         steps = 1 if isinstance(function, ByRate) else _STEPS_A_PERIOD
         return {
             "period": period,
             "fixings": fixings,
             "assets": count,
-            "horizon": max(end, count * period),
+            "horizon": float(horizon[0]),
             "names": tuple(f"forward_{i + 1}" for i in range(count)),
             "curve": curve,
             "origin": self._today(self.quotes, curve, fixings, period),
@@ -132,11 +139,11 @@ class LiborMarketModel(TermStructureModel):
             raise InputError(key, cause)
         return Constant(np.broadcast_to(rates, fixings.shape))
 
-    def dated(self, calendar: Calendar) -> Self:
-        return self._with(**self._placed(calendar))
+    def on_timeline(self, timeline: Timeline) -> Self:
+        return self._with(**self._placed(timeline))
 
-    def remarks(self, maturity: float, calendar: Calendar) -> list[str]:
-        return self.curve.notes if self.curve else []
+    def market_curves(self) -> list[Curve]:
+        return [self.curve] if self.curve else []
 
     @property
     def factors(self) -> int:
@@ -169,7 +176,7 @@ class LiborMarketModel(TermStructureModel):
         return (1 + self.period * before[:, self._current(start)]) ** ((end - start) / self.period)
 
     def _current(self, time: float) -> int:
-        return int(np.searchsorted(self.fixings, time + 10 * TOLERANCE)) - 1
+        return passed(self.fixings, time) - 1
 
     def initial(self, noise: Tensor) -> Tensor:
         return self.origin.like(noise).expand(len(noise), self.assets)
@@ -189,7 +196,7 @@ class LiborMarketModel(TermStructureModel):
         return libor_scheme.step(state, noise, loadings, self.period, self.shift)
 
     def event_times(self, times: np.ndarray) -> np.ndarray:
-        if times[-1] > self.horizon + TOLERANCE:
+        if times[-1] > self.horizon:
             raise InputError("process.init_args.end", "must not be before the last exercise date")
         return subdivide(
             np.append(self.fixings[self.fixings < times[-1]], times[-1]), self.max_step

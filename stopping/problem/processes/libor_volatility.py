@@ -9,6 +9,7 @@ from stopping import checks
 from stopping.errors import InputError, under
 from stopping.problem.processes import correlation_input
 from stopping.problem.processes.market import warn_of_percent
+from stopping.terms.grid import passed
 
 Volatility = Callable[[float, np.ndarray], np.ndarray]
 """From a time and the rates' fixing times, [rate], or loadings [rate, factor]."""
@@ -17,17 +18,17 @@ Volatility = Callable[[float, np.ndarray], np.ndarray]
 class ByRate:
     """One value for each rate, or a row of them for each period of time."""
 
-    def __init__(self, given: Any, rates: int, period: float) -> None:
+    def __init__(self, given: Any, rates: int) -> None:
         rows = given.tolist() if hasattr(given, "tolist") else given
         nested = checks.is_list(rows) and len(rows) and checks.is_list(rows[0])
         rows = [checks.numbers("volatility", row, low=0) for row in (rows if nested else [rows])]
         for row in rows:
             if row.ndim and len(row) != rates:
                 raise InputError("volatility", f"has {len(row)} entries for {rates} periods")
-        self.table, self.period = np.array([np.broadcast_to(row, rates) for row in rows]), period
+        self.table = np.array([np.broadcast_to(row, rates) for row in rows])
 
     def __call__(self, time: float, fixings: np.ndarray) -> np.ndarray:
-        return np.asarray(self.table[min(int(time / self.period + 1e-9), len(self.table) - 1)])
+        return np.asarray(self.table[min(passed(fixings, time), len(self.table)) - 1])
 
 
 class Humped:
@@ -63,7 +64,7 @@ class ByTimeToFixing:
         )
 
 
-def read_volatility(given: Any, fixings: np.ndarray, period: float) -> Volatility:
+def read_volatility(given: Any, fixings: np.ndarray) -> Volatility:
     volatility: Volatility
     if callable(given):
         volatility = given
@@ -77,7 +78,7 @@ def read_volatility(given: Any, fixings: np.ndarray, period: float) -> Volatilit
             else:
                 volatility = ByTimeToFixing(given.get("to_fixing"), given.get("values"))
     else:
-        volatility = ByRate(given, len(fixings), period)
+        volatility = ByRate(given, len(fixings))
     today = np.asarray(volatility(0.0, fixings), dtype=float)
     if today.ndim not in (1, 2) or len(today) != len(fixings) or not np.isfinite(today).all():
         raise InputError("volatility", "must give finite numbers [rate] or [rate, factor]")

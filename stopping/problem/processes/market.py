@@ -8,13 +8,16 @@ from typing import Any, Self
 import numpy as np
 from torch import Tensor
 
-from stopping import checks
-from stopping.dates import Calendar, Time, read_time
+from stopping import checks, labels
+from stopping.dates import read_time
 from stopping.errors import InputError, warn
 from stopping.kernels.tensors import Constant
-from stopping.problem.part import TOLERANCE, dropped, passed, within
 from stopping.problem.processes.curve import Curve
 from stopping.problem.processes.process import Process
+from stopping.terms import events as kinds
+from stopping.terms.events import Event
+from stopping.terms.grid import within
+from stopping.terms.timeline import Timeline
 
 PerAsset = float | Sequence[float] | Mapping[str, Any]
 TermStructure = PerAsset | Mapping[str, Any]
@@ -38,10 +41,11 @@ def warn_of_percent(key: str, values: np.ndarray, plausible: float) -> None:
 
 class Dividends:
     """Dated payments, each one number or one per asset. Those on calendar dates are known only
-    once they are `dated`."""
+    once they are `on_timeline`."""
 
     def __init__(self, key: str, given: Payments, field: str, high: float) -> None:
-        self.key = key
+        self.key, self.in_cash = key, field == "amount"
+        self.kind = kinds.CASH_DIVIDEND if self.in_cash else kinds.PROPORTIONAL_DIVIDEND
         self.entries = [
             (
                 read_time(f"{key}[{i}].time", entry["time"]),
@@ -50,25 +54,32 @@ class Dividends:
             for i, entry in enumerate(checks.records(key, given, "time", field))
         ]
         self.shapes = {f"{key} at {time}": size.array.shape for time, size in self.entries}
-        self._place(Calendar(), [each for each in self.entries if isinstance(each[0], float)])
+        self._keep([(time, size) for time, size in self.entries if isinstance(time, float)])
 
-    def _place(self, calendar: Calendar, entries: list[tuple[Time, Constant]]) -> None:
-        placed = [(calendar.years(self.key, time), size) for time, size in entries]
-        placed.sort(key=lambda entry: entry[0])
+    def _keep(self, placed: list[tuple[float, Constant]]) -> None:
         # Exercise on the day of a dividend sees the price after the drop, and so does the spot.
-        self.past = np.array([time for time, _ in placed if time < 2 * TOLERANCE])
-        self.times = np.array([time for time, _ in placed[len(self.past) :]])
-        self.sizes = [size for _, size in placed[len(self.past) :]]
+        ahead = sorted((entry for entry in placed if entry[0] > 0), key=lambda entry: entry[0])
+        self.times, self.sizes = np.array([time for time, _ in ahead]), [size for _, size in ahead]
 
-    def dated(self, calendar: Calendar) -> "Dividends":
-        twin = copy.copy(self)
-        twin._place(calendar, self.entries)
+    def events(self, dates: Timeline) -> list[Event]:
+        events = []
+        for time, size in self.entries:
+            dates.clock.years(time, self.key)
+            amount, each = None if size.array.ndim else float(size.array), ""
+            if size.array.ndim:
+                each = "by asset: " + labels.listed([f"{value:g}" for value in size.array])
+            when, terms = dates.clock.resolved(time), {"ends_step": self.in_cash, "jump": True}
+            events.append(Event(self.kind, when, amount, kinds.PROCESS, detail=each).but(**terms))
+        return events
+
+    def on_timeline(self, timeline: Timeline) -> "Dividends":
+        times, twin = timeline.times_of(timeline.of(self.kind, kinds.PROCESS)), copy.copy(self)
+        twin._keep([(time, size) for time, (_, size) in zip(times, self.entries, strict=True)])
         return twin
 
-    def remarks(self, maturity: float, calendar: Calendar) -> list[str]:
-        late = self.times[passed(self.times, maturity) :]
-        past = dropped("dividend", self.past, "already out of the spot", calendar)
-        return past + dropped("dividend", late, "after maturity", calendar)
+    def remarks(self, timeline: Timeline) -> list[str]:
+        own, reasons = timeline.of(self.kind, kinds.PROCESS), (kinds.IN_THE_SPOT, kinds.LATE)
+        return [note for why in reasons for note in timeline.left_out_notes(own, "dividend", why)]
 
     def due(self, start: float, end: float) -> list[Constant]:
         return self.sizes[within(self.times, start, end)]
@@ -104,18 +115,12 @@ class Carry:
     def curves(self) -> list[Curve]:
         return [self.rate, self.dividend_yield, *([self.drift] if self.drift else [])]
 
-    def dated(self, calendar: Calendar) -> "Carry":
+    def on_timeline(self, timeline: Timeline) -> "Carry":
         twin = copy.copy(self)
         for name in ("rate", "dividend_yield", "drift", "cash", "proportional"):
             if (part := getattr(self, name)) is not None:
-                setattr(twin, name, part.dated(calendar))
+                setattr(twin, name, part.on_timeline(timeline))
         return twin
-
-    def remarks(self, maturity: float, calendar: Calendar) -> list[str]:
-        notes = [note for curve in self.curves for note in curve.notes]
-        for dividends in (self.cash, self.proportional):
-            notes += dividends.remarks(maturity, calendar)
-        return notes
 
     def discount(self, time: float) -> float:
         return math.exp(-self.rate.integral(0, time))
@@ -147,18 +152,21 @@ class SharePrices(Process):
     carry: Carry
     movable = True
 
-    def jump_times(self, times: np.ndarray) -> np.ndarray:
-        return np.concatenate((self.carry.cash.times, self.carry.proportional.times))
+    def timeline_events(self, dates: Timeline) -> list[Event]:
+        return self.carry.cash.events(dates) + self.carry.proportional.events(dates)
+
+    def on_timeline(self, timeline: Timeline) -> Self:
+        return self._with(carry=self.carry.on_timeline(timeline))
+
+    def timeline_notes(self, timeline: Timeline) -> list[str]:
+        return self.carry.cash.remarks(timeline) + self.carry.proportional.remarks(timeline)
+
+    def market_curves(self) -> list[Curve]:
+        return self.carry.curves
 
     def change_times(self, times: np.ndarray) -> np.ndarray:
         steep = [curve.changes(_STEEP) for curve in self.carry.curves]
-        return np.concatenate((self.jump_times(times), *steep))
-
-    def dated(self, calendar: Calendar) -> Self:
-        return self._with(carry=self.carry.dated(calendar))
-
-    def remarks(self, maturity: float, calendar: Calendar) -> list[str]:
-        return self.carry.remarks(maturity, calendar)
+        return np.concatenate((self.carry.cash.times, self.carry.proportional.times, *steep))
 
     def discount(self, time: float) -> float:
         return self.carry.discount(time)

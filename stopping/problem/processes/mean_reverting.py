@@ -8,9 +8,13 @@ import numpy as np
 from torch import Tensor
 
 from stopping import checks
-from stopping.dates import Calendar
 from stopping.problem.processes.curve import Curve
+from stopping.problem.processes.curve_input import as_curve
 from stopping.problem.processes.market import Carry, SharePrices, warn_of_percent
+from stopping.terms.events import NEW_FORWARD, PROCESS, Event
+from stopping.terms.timeline import Timeline
+
+_JUST_AFTER = 1e-7  # years
 
 
 class MeanReverting(SharePrices):
@@ -18,8 +22,8 @@ class MeanReverting(SharePrices):
     from X = 0. Steps are exact.
 
     Args:
-        forward: The expected price: one number, or `{times, values}`. Each value holds up to and
-            at its time.
+        forward: The expected price: one number, or a curve. Each value holds up to and at its
+            time, or with `kind: from`, from its time on.
         mean_reversion: Per year. With 0 the price is lognormal around the curve.
         volatility: Per year: one number, or `{times, values}`.
         rate: The discount rate, continuously compounded: one number, or `{times, values}`.
@@ -32,26 +36,32 @@ class MeanReverting(SharePrices):
         volatility: float | Mapping[str, Any],
         rate: float | Mapping[str, Any] = 0.0,
     ) -> None:
-        self.forward = Curve("forward", forward).single().instantaneous()
+        self.forward = Curve("forward", as_curve(self, "forward", forward)).single().instantaneous()
         checks.positive("forward", float(self.forward.values.min()))
         self.mean_reversion = checks.number("mean_reversion", mean_reversion, low=0)
+        volatility = as_curve(self, "volatility", volatility)
         self.volatility = Curve("volatility", volatility, power=2).single().instantaneous()
         warn_of_percent("volatility", self.volatility.values, 10)
-        self.carry = Carry(rate, 0.0)
+        self.carry = Carry(as_curve(self, "rate", rate), 0.0)
 
-    def dated(self, calendar: Calendar) -> Self:
-        curves = {name: getattr(self, name).dated(calendar) for name in ("forward", "volatility")}
-        return super().dated(calendar)._with(**curves)
+    def timeline_events(self, dates: Timeline) -> list[Event]:
+        jumps = self._jumps(self.forward.on_timeline(dates), 0)
+        return [Event(NEW_FORWARD, time, owner=PROCESS, jump=True) for time in jumps.tolist()]
 
-    def remarks(self, maturity: float, calendar: Calendar) -> list[str]:
-        return super().remarks(maturity, calendar) + self.forward.notes + self.volatility.notes
+    def on_timeline(self, timeline: Timeline) -> Self:
+        forward, volatility = (c.on_timeline(timeline) for c in (self.forward, self.volatility))
+        return super().on_timeline(timeline)._with(forward=forward, volatility=volatility)
 
-    def jump_times(self, times: np.ndarray) -> np.ndarray:
-        """A value holds at its own time, so the price jumps just after it."""
-        return self.forward.changes(0) + 1e-7
+    def market_curves(self) -> list[Curve]:
+        return [self.forward, self.volatility, self.carry.rate]
+
+    @staticmethod
+    def _jumps(forward: Curve, size: float) -> np.ndarray:
+        """If a value still holds at its own time, the price jumps just after it."""
+        return forward.changes(size) + (0 if forward.kind == "from" else _JUST_AFTER)
 
     def change_times(self, times: np.ndarray) -> np.ndarray:
-        steep = self.forward.changes(self.forward.values.mean() / 20) + 1e-7
+        steep = self._jumps(self.forward, self.forward.values.mean() / 20)
         return np.concatenate((steep, self.volatility.changes(self.volatility.values.mean() / 10)))
 
     def _variance(self, start: float, end: float) -> float:

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from stopping.kernels.streams import Stream
 from stopping.problem.part import Timed
+from stopping.problem.processes.curve import Curve
 
 
 class Process(Timed, ABC):
@@ -75,6 +76,10 @@ class Process(Timed, ABC):
     def features(self, time: float, state: Tensor) -> Tensor:
         """What a policy should see [path, feature] besides the prices."""
         return state[:, self.assets : state.shape[1] - self.hidden]
+
+    def market_curves(self) -> list[Curve]:
+        """Its rates, yields, volatilities and forward prices."""
+        return []
 
     def traits(self) -> np.ndarray | None:
         """Numbers [asset, trait] that tell the assets' laws apart: none if all are alike, and

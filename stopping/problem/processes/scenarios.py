@@ -10,15 +10,16 @@ import torch
 from torch import Tensor
 
 from stopping import checks, labels
-from stopping.dates import Calendar, has_dates
+from stopping.dates import has_dates
 from stopping.errors import InputError, under, warn
 from stopping.files.paths import read_paths, source_name
 from stopping.kernels.streams import Stream
-from stopping.problem.part import TOLERANCE
 from stopping.problem.processes.process import Process
+from stopping.terms.clock import Clock
+from stopping.terms.grid import file_columns
+from stopping.terms.timeline import Timeline
 
 FEWEST, TRUSTED = 8, 5000
-ROUNDING = 6e-5  # of a time that was written with four decimals
 
 
 class Scenarios(Process):
@@ -69,59 +70,50 @@ class Scenarios(Process):
         training, self._held_out, self._pricing = np.split(order, [total * 2 // 5, total // 2])
         self._training = training
         self.first_date: dt.date | None = self.schedule[0] if has_dates(self.schedule[:1]) else None
-        vars(self).update(self._timed(Calendar()))
+        vars(self).update(self._timed(Clock()))
 
-    def _timed(self, calendar: Calendar) -> dict[str, Any]:
+    def _timed(self, clock: Clock) -> dict[str, Any]:
         """Without a valuation date, the first of the dates is time 0."""
-        calendar = calendar if calendar.today else Calendar(self.first_date)
-        times = calendar.each("process.init_args.times", self.schedule)
+        clock = clock if clock.today else Clock(self.first_date)
+        times = clock.each(self.schedule, "times")
         today = min(int((times < 0).sum()), len(times) - 1)
         varied = times[today] > 0 or bool(np.ptp(self.values[:, today], axis=0).any())
         columns = np.arange(today, len(times))
-        return {"times": times, "_varied_start": varied, "_columns": columns, "_calendar": calendar}
+        return {"times": times, "_varied_start": varied, "_columns": columns, "_clock": clock}
 
     times: np.ndarray
     _varied_start: bool
     _columns: np.ndarray
-    _calendar: Calendar
-
-    def dated(self, calendar: Calendar) -> Self:
-        return self._with(**self._timed(calendar))
+    _clock: Clock
 
     def contents(self) -> str:
         """What was read, in a sentence."""
-        first, last = (self._calendar.show(self.times[i]) for i in (0, -1))
+        first, last = (self._clock.show(self.times[i]) for i in (0, -1))
         named = f" ({labels.listed(self.names)})" if self.names else ""
         return (
             f"Read {len(self.values):,} paths of {self.assets:,} asset{'s' * (self.assets > 1)}"
             f"{named} from {self.source}, at {len(self.times):,} times from {first} to {last}"
-            f"{'' if self._calendar.today else ' years'}."
+            f"{'' if self._clock.today else ' years'}."
         )
 
     @property
     def random_start(self) -> bool:
         return self._varied_start
 
-    def _nearest(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The column nearest to each time, and whether it is that time but for rounding."""
-        columns = np.searchsorted((self.times[1:] + self.times[:-1]) / 2, times)
-        spacing = np.diff(self.times).min(initial=np.inf)
-        return columns, abs(self.times[columns] - times) <= max(
-            min(ROUNDING, spacing / 20), TOLERANCE
-        )
-
     def event_times(self, times: np.ndarray) -> np.ndarray:
-        columns, same = self._nearest(times)
+        columns, same = file_columns(times, self.times)
         return np.delete(self.times, columns[same])
 
-    def on_grid(self, times: np.ndarray, grid: np.ndarray) -> Self:
-        columns, same = self._nearest(grid)
+    def on_timeline(self, timeline: Timeline) -> Self:
+        twin = self._with(**self._timed(timeline.clock))
+        grid = timeline.with_steps(twin.event_times(timeline.times)).grid
+        columns, same = file_columns(grid, twin.times)
         for i in 1 + np.flatnonzero(~same[1:])[:1]:
-            wanted, nearest = map(self._calendar.show, (grid[i], self.times[columns[i]]))
+            wanted, nearest = map(twin._clock.show, (grid[i], twin.times[columns[i]]))
             cause = f"the scenarios have no time {wanted}; the nearest is {nearest}"
             raise InputError("exercise", cause)
-        columns[0] = self._columns[0]
-        return self._with(_columns=columns)
+        columns[0] = twin._columns[0]
+        return twin._with(_columns=columns)
 
     def _rows(self, purpose: str) -> np.ndarray:
         shares = {"evaluation": self._pricing, "validation": self._held_out}

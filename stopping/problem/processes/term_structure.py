@@ -8,6 +8,7 @@ import numpy as np
 from torch import Tensor
 
 from stopping.kernels.tensors import Constant
+from stopping.problem.processes.curve import Curve
 from stopping.problem.processes.process import Process
 
 _MOST_KEPT = 2**16
@@ -35,6 +36,8 @@ class TermStructureModel(Process):
     """The latest maturity that has a price."""
     volatilities: int = 1
     """How many entries the amount of `bumped("volatility", amount)` has."""
+    forecast: Curve | None = None
+    """The curve of floating rates, if that is not the one that discounts."""
     _tables: Tables
 
     @abstractmethod
@@ -44,6 +47,11 @@ class TermStructureModel(Process):
     @abstractmethod
     def buckets(self) -> list[str]:
         """A name for each quote of today's curve. `bumped("rate", amount)` takes one for each."""
+
+    def basis(self, start: float, end: float) -> float:
+        """How many times more money grows over a period at the floating rate than at the discount
+        rate. It is the same in every state."""
+        return 1.0
 
     def numeraire_growth(self, before: Tensor, after: Tensor, start: float, end: float) -> Tensor:
         return 1 / self.bonds(start, before, np.array([end]))[:, 0]

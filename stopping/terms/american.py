@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from stopping.problem.part import TOLERANCE
+from stopping.terms.grid import TOLERANCE
 
 STEPS = 128
 JUST_BEFORE = 8 * TOLERANCE  # years between the instant before a jump and the jump
