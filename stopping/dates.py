@@ -100,6 +100,14 @@ def read_span(key: str, value: Any, business_days: bool = False) -> Span:
     return span
 
 
+def read_wait(key: str, value: Any, business_days: bool = False) -> Span:
+    """A notice or a refraction, which is seldom meant in whole years if it has no unit."""
+    span = read_span(key, value, business_days)
+    if isinstance(value, int) and value > 1:
+        warn(f"{key}: {value} means {value} years; for days, write {value} days")
+    return span
+
+
 def _spelled_span(text: str) -> Span | None:
     text = text.strip().lower()
     if found := _YEARS_AND_MONTHS.fullmatch(text):
@@ -221,7 +229,10 @@ def looks_like_a_date(years: float) -> str | None:
 
 
 def read_month(text: str) -> dt.date | None:
-    """The first day of a month that is written like 2027-07, Jul-27 or July 2027, or None."""
+    """The first day of a month like 2027-07 or Jul-27, or of a quarter like Q3-27; or None."""
+    if quarter := re.fullmatch(r"(?i)(\d{4})?\W?q([1-4])\W?(\d{2}|\d{4})?", text):
+        year = int(quarter[1] or quarter[3] or 0)
+        return dt.date(year + 2000 * (year < 100), 3 * int(quarter[2]) - 2, 1) if year else None
     words = re.findall(r"\d+|[^\W\d]+", text.lower())
     if len(words) != 2 or _spelled_span(text) is not None or "." in text:
         return None

@@ -24,6 +24,7 @@ def run(options: Namespace) -> None:
         print(json.dumps(terms.to_dict()))
         return
     rows = words.contract_terms(problem) + words.market_terms(problem)
+    rows = [row for row in rows if row[0] not in terms.conventions]
     width = max(len(label) for label, _ in rows) + 2
     summary = "\n".join(f"{label:<{width}}{text}" for label, text in rows)
     print(words.title(problem), summary, terms, sep="\n\n")

@@ -4,23 +4,27 @@ import datetime as dt
 import itertools
 import math
 import re
-from pathlib import Path
 from typing import Any
 
 from stopping import checks, labels
-from stopping.dates import Tenor, Time, looks_like_a_date, read_curve_time
+from stopping.dates import Tenor, Time, looks_like_a_date, read_curve_time, read_month
 from stopping.errors import InputError
-from stopping.files.tables import Row, Table, is_number
+from stopping.files.curve_rows import CurveRows
+from stopping.files.tables import Row, is_number
 
-_MOST_ROWS = checks.MAX_DATES + 1
 _TIME_WORDS = {"time", "date", "tenor", "maturity", "term", "expiry", "pillar", "delivery", "t"}
 _TIME_UNITS = {"days": "D", "weeks": "W", "months": "M", "years": ""}
+_START_WORDS, _END_WORDS = {"start", "from", "begin"}, {"end", "to", "until"}
 _KIND_WORDS = {
     "discount": {"discount", "df"},
     "zero": {"zero", "spot", "implied"},
     "forward": {"forward", "fwd"},
 }
-_OTHER_RATES = {"par", "swap", "annually", "semiannual", "semi", "simple"}
+_UNITS = {"%": 100, "pct": 100, "percent": 100, "bp": 10_000, "bps": 10_000}
+# Headers of rates that are not continuously compounded over the model's years.
+_OTHER_RATES = re.compile(
+    r"\b(par|swap|simple|semi\w*|annual(ly)?|quarterly|monthly|s\.?a|360)\b", re.IGNORECASE
+)
 
 
 def _words(cell: str) -> set[str]:
@@ -30,142 +34,62 @@ def _words(cell: str) -> set[str]:
 
 def names_a_time(name: Any) -> bool:
     words = _words(str(name))
-    return bool(
-        (words | {word.removesuffix("s") for word in words}) & {*_TIME_WORDS, "month"}
-    ) or bool(words & set(_TIME_UNITS))
+    singular = {word.removesuffix("s") for word in words}
+    is_edge = bool(words) and words <= _START_WORDS | _END_WORDS | {"period"}
+    return is_edge or bool(singular & {*_TIME_WORDS, "month"} or words & set(_TIME_UNITS))
 
 
-def _is_time(cell: str) -> bool:
-    try:
-        return is_number(cell) or read_curve_time("", cell) is not None
-    except InputError as error:
-        return "ambiguous" in error.cause
-
-
-class _Source:
-    """The rows of a file or a frame as text, with one row for each time."""
-
-    def __init__(self, given: Any) -> None:
-        self.table = Table(Path(given)) if isinstance(given, str | Path) else None
-        if self.table is None:
-            rows = _frame_rows(given)
-        else:
-            rows = list(itertools.islice(self.table.rows(), _MOST_ROWS + 1))
-            if self.table.commented_header and _is_time(rows[0].cells[0]):
-                rows.insert(0, self.table.commented_header)
-        if _runs_across(rows):
-            rows = self._transposed(rows)
-        width = max(len(row.cells) for row in rows)
-        top, *rest = rows
-        has_header = not _is_time(top.cells[0]) and not any(map(is_number, top.cells))
-        self.rows = rest if has_header else rows
-        names = [cell.strip() for cell in top.cells] if has_header else [""] * len(top.cells)
-        if has_header and rest and all(len(row.cells) == len(names) + 1 for row in rest):
-            if self.table is None or self.table.delimiter != " ":
-                cause = "has more cells than the header; is a decimal comma splitting its numbers?"
-                raise self.error(cause, rest[0].line)
-            names.insert(0, "")  # R leaves its row names unnamed
-        self.names = names
-        for row in self.rows:
-            if len(row.cells) > len(names):
-                raise self.error(f"has {len(row.cells)} cells, not {len(names)}", row.line)
-            row.cells.extend([""] * (len(names) - len(row.cells)))
-        if not self.rows or width < 2:
-            raise self.error("needs a column of times and a column of values")
-
-    def _transposed(self, rows: list[Row]) -> list[Row]:
-        if len(rows) > 2:
-            raise self.error("has its times across, and several curves below them; keep one")
-        top, values = rows
-        times = [""] * (len(values.cells) - len(top.cells) == 1) + top.cells
-        if len(times) != len(values.cells):
-            raise self.error(f"has {len(values.cells)} cells, not {len(times)}", values.line)
-        pairs = [Row(values.line, list(pair)) for pair in zip(times, values.cells, strict=True)]
-        # What stands before the first time is a label, such as the curve's name or its date.
-        if not _is_time(times[0]) and is_number(values.cells[0]):
-            pairs[0] = Row(top.line, [times[0], ""])
-        return pairs
-
-    def error(self, cause: str, line: int | None = None) -> InputError:
-        if self.table is not None:
-            return self.table.error(cause, line)
-        return InputError("", cause if line is None else f"row {line}: {cause}")
-
-    def number(self, row: Row, column: int) -> float:
-        cell = row.cells[column].strip()
-        if found := re.fullmatch(r"(?i)(.*?)\s*bps?", cell):
-            return self.number(Row(row.line, [""] * column + [found[1]]), column) / 10_000
-        if self.table is not None:
-            return self.table.number(cell, row.line, column)
-        try:
-            value = float(checks.plain(cell))
-        except ValueError:
-            value = math.nan
-        if not math.isfinite(value):
-            raise self.error(f"{cell!r} is not a number", row.line)
-        return value
-
-    def column(self, place: int) -> list[str]:
-        return [row.cells[place].strip() for row in self.rows]
-
-
-def _frame_rows(given: Any) -> list[Row]:
-    frame = (
-        given.to_frame("" if given.name is None else given.name)
-        if labels.is_series(given)
-        else given
-    )
-    header, columns = list(frame.columns), [frame.iloc[:, i] for i in range(frame.shape[1])]
-    if list(frame.index) != list(range(len(frame))):
-        header, columns = [frame.index.name or "", *header], [frame.index, *columns]
-    elif len(header) == 1:
-        raise InputError("", "needs its times as its index, such as dates or tenors like 6M")
-    if labels.is_numbering(frame.columns) and not _runs_across([Row(0, list(map(_text, header)))]):
-        header = [""] * len(header)
-    body = zip(*(map(_text, column) for column in columns), strict=True)
-    return [Row(n, list(cells)) for n, cells in enumerate([map(_text, header), *body])]
-
-
-def _text(value: Any) -> str:
-    return f"{value / dt.timedelta(1):g} days" if isinstance(value, dt.timedelta) else str(value)
-
-
-def _runs_across(rows: list[Row]) -> bool:
-    """Whether the first row holds the times, after a label perhaps."""
-    cells = rows[0].cells[1:]
-    if len(rows) < 2 or not cells or not all(map(_is_time, cells)):
-        return False
-    return not any(map(is_number, cells)) or (len(cells) > 1 and len(rows) == 2)
-
-
-def read_curve(given: Any, kind: str | None, column: Any, of: str) -> dict[str, Any]:
+def read_curve(
+    given: Any, of: str, kind: str | None = None, column: Any = None, unit: Any = None
+) -> dict[str, Any]:
     """`{times, values}` in order of time, and `kind` if that or the table's header gives one.
 
     `of` is what the values are: `rates`, `volatilities` or `prices`. Several columns that nothing
     chooses between give a mapping by name at each time.
     """
-    source = _Source(given)
+    source = CurveRows(given)
+    unit = None if unit is None else checks.choice("unit", unit, ("%", "bp"))
     place = _time_column(source)
     chosen = _value_columns(source, place, kind, column)
-    times = [_time(source, row, place) for row in source.rows]
     said = _kind(source.names[chosen[0]]) if of != "prices" else None
     if said and kind and said != kind.replace("average", "zero").replace("from", "forward"):
         raise source.error(f"its column {source.names[chosen[0]]} does not fit kind {kind}")
+    starts, ends = (_column_named(source, words) for words in (_START_WORDS, _END_WORDS))
+    if starts is not None and kind in (None, "from") and said in (None, "forward"):
+        place, kind = starts, "from"
+    elif starts is not None and ends is not None:
+        place = ends
     kind = kind or said
-    series = {source.names[i]: _values(source, i, kind, of) for i in chosen}
+    times = [_time(source, row, place) for row in source.rows]
+    series = {source.names[i]: _values(source, i, kind, of, unit) for i in chosen}
     order = _order(source, [time for time, _ in times])
+    spelled = [times[i][1] for i in order]
+    if (
+        kind == "from" and ends is not None and ends != place
+    ):  # the last value is quoted up to its end
+        _, last = _time(source, source.rows[order[-1]], ends)
+        if last != spelled[-1]:
+            spelled.append(last)
+            order.append(order[-1])
     rows = [{name: values[i] for name, values in series.items()} for i in order]
     values = [next(iter(row.values())) if len(row) == 1 else row for row in rows]
-    curve = {"times": [times[i][1] for i in order], "values": values}
-    return curve | ({"kind": kind} if kind else {})
+    return {"times": spelled, "values": values} | ({"kind": kind} if kind else {})
 
 
-def _counts_rows(source: _Source, place: int) -> bool:
+def _column_named(source: CurveRows, words: set[str]) -> int | None:
+    """A column of times with one of the words in its header, unless all its cells are the same."""
+    for place, name in enumerate(source.names):
+        if words & _words(name) and names_a_time(name) and len(set(source.column(place))) > 1:
+            return place
+    return None
+
+
+def _counts_rows(source: CurveRows, place: int) -> bool:
     unnamed = _words(source.names[place]) <= {"unnamed", "index", "id", "no", "row"}
     return unnamed and len(source.names) > 2 and labels.is_numbering(source.column(place))
 
 
-def _time_column(source: _Source) -> int:
+def _time_column(source: CurveRows) -> int:
     """The first that is named like one, but not a curve's own date, repeated on every row."""
     places = [i for i in range(len(source.names)) if not _counts_rows(source, i)]
     varied = [i for i in places if len(set(source.column(i))) > 1] or places
@@ -173,10 +97,13 @@ def _time_column(source: _Source) -> int:
 
 
 def _kind(name: str) -> str | None:
-    return next((kind for kind, words in _KIND_WORDS.items() if words & _words(name)), None)
+    words = _words(name)
+    if words & {"rate", "rates", *_UNITS} and not words & {"factor", "factors"}:
+        words -= {"discount"}  # a discount rate is no discount factor
+    return next((kind for kind, own in _KIND_WORDS.items() if own & words), None)
 
 
-def _value_columns(source: _Source, time: int, kind: str | None, column: Any) -> list[int]:
+def _value_columns(source: CurveRows, time: int, kind: str | None, column: Any) -> list[int]:
     names = source.names
     if column is not None:
         found = [i for i, name in enumerate(names) if checks.bare(name) == checks.bare(str(column))]
@@ -204,7 +131,7 @@ def _value_columns(source: _Source, time: int, kind: str | None, column: Any) ->
     return fitting if len(fitting) == 1 else places
 
 
-def _time(source: _Source, row: Row, place: int) -> tuple[Time, Any]:
+def _time(source: CurveRows, row: Row, place: int) -> tuple[Time, Any]:
     """A row's time, and how a config would spell it."""
     cell = row.cells[place].strip()
     spelled: Any = cell
@@ -219,17 +146,20 @@ def _time(source: _Source, row: Row, place: int) -> tuple[Time, Any]:
     if type(time) is float and (meant := looks_like_a_date(time)):
         cause = f"{cell} looks like {meant}, not like years; write a date like 2027-03-19"
         raise source.error(cause, row.line)
-    is_month = isinstance(time, dt.date) and len(re.findall(r"\d+|[^\W\d]+", cell)) == 2
-    return time, f"{time:%Y-%m}" if is_month else time if type(time) is float else str(time)
+    if read_month(cell):
+        return time, cell
+    return time, time if type(time) is float else str(time)
 
 
-def _values(source: _Source, place: int, kind: str | None, of: str) -> list[float]:
+def _values(
+    source: CurveRows, place: int, kind: str | None, of: str, given: str | None
+) -> list[float]:
+    """`given` is the unit of plain numbers, in place of the header's."""
     name, cells = source.names[place], source.column(place)
-    words = _words(name)
-    if of == "rates" and words & _OTHER_RATES and _kind(name) != "discount":
+    if of == "rates" and kind != "discount" and _OTHER_RATES.search(name.replace("_", " ")):
         cause = "give continuously compounded zero or forward rates, or discount factors"
         raise source.error(f"cannot use the rates of its column {name}; {cause}")
-    unit = 100 if words & {"%", "pct", "percent"} else 10_000 if words & {"bp", "bps"} else 1
+    unit = next((_UNITS[word] for word in (given, *_words(name)) if word in _UNITS), 1)
     bare = [not re.search("(?i)(%|bps?)$", cell) for cell in cells]
     values = [
         source.number(row, place) / (unit if plain else 1)
@@ -238,12 +168,13 @@ def _values(source: _Source, place: int, kind: str | None, of: str) -> list[floa
     most = {"rates": 0.5, "volatilities": 5, "prices": math.inf}[of]
     for row, value, plain in zip(source.rows, values, bare, strict=True):
         if plain and unit == 1 and kind != "discount" and abs(value) > most:
-            remedy = "put % in the header" + (", or set kind: discount" if of == "rates" else "")
+            as_factor = ", or kind: discount" if of == "rates" and value <= 1.1 else ""
+            remedy = f"set unit: '%'{as_factor}"
             raise source.error(f"{value:g} would be {100 * value:g}%; {remedy}", row.line)
     return values
 
 
-def _order(source: _Source, times: list[Time]) -> list[int]:
+def _order(source: CurveRows, times: list[Time]) -> list[int]:
     """Dates among tenors can be ordered only by a valuation date, so they stay as they are."""
     order = list(range(len(times)))
     if len({isinstance(time, dt.date) for time in times}) == 1:

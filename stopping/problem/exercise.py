@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from stopping import checks
-from stopping.dates import Span, Time, read_date, read_span, read_time, read_times
+from stopping.dates import Span, Time, read_date, read_span, read_time, read_times, read_wait
 from stopping.errors import InputError
 from stopping.problem.part import Part
 from stopping.terms.clock import DAY_COUNTS, Clock
@@ -78,7 +78,9 @@ class Exercise(Part):
         self.min_rights = 0 if least is None else checks.count("min_rights", least, 0)
         if self.min_rights > self.rights:
             raise InputError("min_rights", f"exceeds rights, which is {self.rights}")
-        self.refraction = Span() if refraction is None else read_span("refraction", refraction)
+        # Without dates, time may count periods, such as days.
+        read = read_wait if self.clock.today else read_span
+        self.refraction = Span() if refraction is None else read("refraction", refraction)
         if self.refraction and self.rights == 1:
             raise InputError("refraction", "has no effect with one right; set rights")
         if self.american and self.rights > 1:
@@ -116,6 +118,11 @@ class Exercise(Part):
         times = tuple(map(self.clock.resolved, read_times(key, given)))
         self.clock.each(times, key)
         return times
+
+    def rights_in_words(self) -> str:
+        least = f", of which {self.min_rights} must be used" if self.min_rights else ""
+        rest = f", at least {self.refraction} apart" if self.refraction else ""
+        return f"{self.rights}{least}{rest}"
 
     @cached_property
     def timeline(self) -> Timeline:

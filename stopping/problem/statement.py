@@ -94,6 +94,8 @@ def statement(process: Process, payoff: Payoff, exercise: Exercise, notes: Seque
     if clock.today:
         conventions["Time"] += f", by {clock.day_count}"
     conventions |= contract.conventions_in_words(timeline)
+    if exercise.counts_rights:
+        conventions["Rights"] = exercise.rights_in_words()
     conventions |= {f"Curve {curve.key}": _KINDS[curve.kind] for curve in curves if curve.times}
     horizon = max(timeline.maturity, contract.reads_until)
     tables = {curve.key: _curve_rows(curve, timeline, horizon) for curve in curves if curve.times}

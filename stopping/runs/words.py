@@ -99,9 +99,7 @@ def contract_terms(problem: Problem) -> Rows:
         right += ", by giving notice"
     rows += [*_terms(contract), (right, _exercise_dates(problem.timeline))]
     if exercise.counts_rights:
-        least = f", of which {exercise.min_rights} must be used" if exercise.min_rights else ""
-        rest = f", at least {exercise.refraction} apart" if exercise.refraction else ""
-        rows.append(("Rights", f"{exercise.rights}{least}{rest}"))
+        rows.append(("Rights", exercise.rights_in_words()))
     return rows
 
 

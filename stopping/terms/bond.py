@@ -180,7 +180,10 @@ class BondTerms:
             notes.append(f"No {word} date is left, so this is the bond without the option.")
         listed = {price.when for price in prices}
         between = [clock.show(e.effective) for e in live if e.effective not in listed]
-        if self.call_on is None and between and (np.diff(self.prices) > 0).any():
+        rising = (np.diff(self.prices) > 0).any()
+        if rising and timeline.american:
+            notes.append(f"The {word} prices rise in steps: each holds unchanged until the next.")
+        elif rising and self.call_on is None and between:
             notes.append(
                 f"The {word} prices rise, and each holds until the next, so the bond can also be "
                 f"redeemed on {labels.listed(between)}. If only the listed dates count, set "

@@ -18,7 +18,7 @@ _DAY = dt.timedelta(1)
 
 @dataclass(frozen=True)
 class Clock:
-    """A later date always has more years, so comparing the years of dates compares the dates."""
+    """From today on, a later date has more years, so comparing their years compares two dates."""
 
     today: dt.date | None = None
     day_count: str = "ACT/365"
@@ -42,7 +42,7 @@ class Clock:
         if self.today is None:
             raise InputError(key, "is a date, so exercise.valuation_date is required")
         if self.day_count == "30/360" and time < self.today:
-            return (time - self.today).days / 365
+            return -max(year_fraction("30/360", time, self.today), APART)
         if self.day_count == "30/360":
             return self._thirty(self.today, time)
         if self.day_count == "ACT/ACT":

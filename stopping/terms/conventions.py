@@ -53,6 +53,13 @@ _USUAL_CALENDARS = {
     "Tokyo": "Japan",
     "Zurich": "Switzerland",
     "weekends": WEEKENDS,
+    # ISDA's codes of business centres.
+    "EUTA": "TARGET",
+    "GBLO": "UnitedKingdom",
+    "USNY": "UnitedStates FederalReserve",
+    "USGS": "UnitedStates GovernmentBond",
+    "JPTO": "Japan",
+    "CHZU": "Switzerland",
 }
 _FIRST_YEAR, _LAST_YEAR = 1902, 2198  # within QuantLib's range, with room to roll
 

@@ -9,7 +9,7 @@ from typing import Any
 from stopping.dates import Time
 
 EXERCISE, REDEMPTION = "exercise", "redemption"
-COUPON, ACCRUED, PRICE = "coupon", "accrued interest", "redemption price"
+COUPON, ACCRUED, PRICE = "coupon", "accrued interest", "price from this day on"
 FIXED, FLOATING = "fixed payment", "floating payment"
 CASH_DIVIDEND, PROPORTIONAL_DIVIDEND = "dividend", "proportional dividend"
 NEW_FORWARD = "new forward price"

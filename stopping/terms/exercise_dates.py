@@ -111,10 +111,8 @@ class ExerciseDates:
         if self.american:
             days[:-1] = [day for day in usual[:-1] if clock.years(day) < clock.years(days[-1])]
         events = [event(day) for day in days]
-        if not events:
-            return []
         opening = -np.inf
-        if self.first is not None:
+        if self.first is not None and days:
             self._check_first("exercise.first", days[-1])
             first = event(self.first, ADDED)
             opening = self._effective(first)

@@ -105,10 +105,8 @@ class PeriodDates:
         end = clock.resolved(self.end)
         month_ends = self._keeps_month_ends(end) or self.shows_month_ends(clock) is True
         if self.first_end is not None:
-            first, cycle = (
-                clock.resolved(self.first_end),
-                self._cycle_through(clock, end, month_ends),
-            )
+            first = clock.resolved(self.first_end)
+            cycle = self._cycle_through(clock, end, month_ends)
             if on_dates(clock, [first], cycle)[0] not in cycle:  # the last period is odd too
                 return first, self._keeps_month_ends(first)
         return end, month_ends
@@ -116,10 +114,9 @@ class PeriodDates:
     def _keeps_month_ends(self, anchor: Time) -> bool:
         if not (self.end_of_month and isinstance(anchor, dt.date) and self._is_monthly):
             return False
-        last_business_day = self.calendars is not None and BusinessDays(self.calendars).ends_month(
-            anchor
-        )
-        return anchor == month_end(anchor) or last_business_day
+        if anchor == month_end(anchor):
+            return True
+        return self.calendars is not None and BusinessDays(self.calendars).ends_month(anchor)
 
     @property
     def _is_monthly(self) -> bool:

@@ -16,6 +16,7 @@ TODAY = dt.date(2027, 1, 4)
 TENORS, DATES = ["6M", "2Y", "10Y"], ["2027-07-04", "2029-01-04", "2037-01-04"]
 ZERO, YEARS = [0.02, 0.0235, 0.036], [181 / 365, 731 / 365, 3653 / 365]
 FACTORS = [math.exp(-rate * time) for rate, time in zip(ZERO, YEARS, strict=True)]
+FORWARDS = np.diff(-np.log([1, *FACTORS])) / np.diff([0, *YEARS])
 
 
 def problem(rate, volatility=0.01):
@@ -41,6 +42,11 @@ def assert_is_the_curve(rate):
         {"values": pd.Series(ZERO, pd.to_datetime(DATES)), "kind": "average"},
         {"values": pd.Series(ZERO, YEARS)[::-1], "kind": "zero"},
         {"values": pd.Series(ZERO, pd.to_timedelta([181, 731, 3653], "D")), "kind": "zero"},
+        {"values": pd.Series([2, 2.35, 3.6], TENORS, name="Discount rate (%)"), "kind": "zero"},
+        {"values": pd.Series([200, 235, 360], TENORS), "kind": "zero", "unit": "bp"},
+        pd.DataFrame({"Start": [TODAY, *DATES[:2]], "End": DATES, "Forward rate": FORWARDS}),
+        pd.DataFrame({"Start": [TODAY, *DATES[:2]], "End": DATES, "Zero": ZERO}),
+        pd.DataFrame({"Start date": [TODAY, *DATES[:2]], "Fwd": FORWARDS, "End date": DATES}),
         pd.DataFrame({"DF": FACTORS, "Date": pd.to_datetime(DATES)}),
         pd.DataFrame({"zero_rate": ZERO}, pd.to_datetime(DATES)),
         {"values": pd.DataFrame([ZERO], columns=TENORS), "kind": "zero"},
@@ -83,8 +89,8 @@ def test_a_curve_in_a_file(text, encoding, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("tenor,zero\n6M,2.0\n2Y,2.35\n", "line 2: 2 would be 200%; put % in the header"),
-        ("6M,0.99\n2Y,0.95\n", "set kind: discount"),
+        ("tenor,zero\n6M,2.0\n2Y,2.35\n", "line 2: 2 would be 200%; set unit: '%'"),
+        ("6M,0.99\n2Y,0.95\n", "or kind: discount"),
         ("date,zero\n04/07/2027,0.02\n", "line 2: 04/07/2027 is ambiguous"),
         ("date,zero\n46572,0.02\n47122,0.03\n", "spreadsheet's date"),
         ("tenor,zero\n6M,0.02\n2Y,\n", "line 3, column 2: the cell is empty"),
@@ -94,6 +100,9 @@ def test_a_curve_in_a_file(text, encoding, tmp_path):
         ("tenor,OIS,Euribor\n6M,0.02,0.03\n", "several columns of values: OIS, Euribor"),
         ("tenor,par swap rate\n6M,0.02\n", "cannot use the rates"),
         ("date,6M,2Y\n2027-01-04,0.02,0.03\n2027-01-05,0.02,0.03\n", "keep one"),
+        ("tenor,Zero rate (annual comp.) %\n6M,2\n", "cannot use the rates"),
+        ("tenor,zero (s.a.)\n6M,0.02\n", "cannot use the rates"),
+        ("tenor,zero ACT/360\n6M,0.02\n", "cannot use the rates"),
         ("zero\n0.02\n0.03\n", "needs a column of times"),
     ],
 )
@@ -151,6 +160,7 @@ PRICES, FIRST_DAYS = [30, 20, 10, 5], MONTHS.to_timestamp()
     [
         ({"times": FIRST_DAYS, "values": PRICES, "kind": "from"}, 65),
         (pd.Series(PRICES, MONTHS), 65),
+        (pd.DataFrame({"Delivery start": FIRST_DAYS, "Price": PRICES}), 65),
         ({"times": MONTHS, "values": PRICES}, 65),
         (dict(zip(["Feb-27", "Mar 2027", "2027-04", "05/2027"], PRICES, strict=True)), 65),
         ({"times": FIRST_DAYS, "values": PRICES}, 40),
@@ -165,6 +175,20 @@ def test_a_delivery_month_holds_from_its_first_day(forward, value, day):
     paid = sum(float(state.market[0, 0]) for state, _ in list(read.pilot(2))[1:])
     assert paid == pytest.approx(65 if day == 1 else value)
     assert any("kind: from" in note for note in read.notes) == (value == 40)
+
+
+@pytest.mark.parametrize(
+    ("rate", "words"),
+    [
+        ({"times": ["4D", "9Y"], "values": [1, 0.7], "kind": "discount"}, "still 1 at 2027-01-08"),
+        ({"times": ["1Y", "9Y"], "values": [0.04, 0.04], "kind": "discount"}, "a rate of 322%"),
+        ({"Jan-27": 0.02, "Mar-27": 0.03}, "no value for 2027-02"),
+        ({"Q1-27": 0.02, "2027Q2": 0.03, "Q4 2027": 0.03}, "no value for 2027-07"),
+        (pd.Series([4.4, 4.6], ["1Y", "9Y"], name="discount rate %"), "set kind: zero"),
+    ],
+)
+def test_a_curve_that_may_be_misread_draws_a_note(rate, words):
+    assert any(words in note for note in problem(rate).notes)
 
 
 def test_a_tenor_is_a_date_if_today_is_one_and_else_years():

@@ -147,6 +147,11 @@ def test_a_zero_is_called_on_its_listed_dates_alone(years):
     assert says(zero(), "set call_on")
 
 
+def test_without_a_day_count_interest_accrues_in_the_models_time():
+    problem = trade(SEVEN, "2027-03-15", day_count="30/360")
+    assert problem.payoff.accrued == pytest.approx(3.5 * 90 / 180)
+
+
 def test_a_short_first_coupon():
     calls = [{"time": "2029-09-30", "price": 102}]
     bond = s.CallableBond(100, 0.09, "2033-09-30", "6M", calls, issue="2027-08-10")
@@ -225,6 +230,13 @@ def test_a_swing_on_listed_days_says_that_today_delivers_too():
 def test_units_that_look_wrong_draw_a_note():
     assert says(trade(s.CallableBond(25, 0.06, 5, 0.5, 100), "2027-01-04"), "For 100%, write 25")
     assert says(trade(s.CallableBond(100, 0.875, 5, 0.5, 100), "2027-01-04"), "write 0.00875")
+
+
+def test_a_notice_or_a_refraction_without_a_unit_draws_a_warning():
+    with pytest.warns(UserWarning, match="notice: 30 means 30 years"):
+        s.CallableBond(100, 0.04, 5, 0.5, 100, notice=30)
+    with pytest.warns(UserWarning, match="refraction: 2 means 2 years"):
+        s.Exercise("1Y", 12, rights=3, refraction=2, valuation_date="2027-01-04")
 
 
 def test_numbers_that_break_the_simulation_are_named():

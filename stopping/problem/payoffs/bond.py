@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from stopping import checks, labels
-from stopping.dates import Time, read_span, read_times
+from stopping.dates import Time, read_times, read_wait
 from stopping.errors import InputError
 from stopping.problem.payoffs.curve_payoff import CurvePayoff, Flows
 from stopping.terms.bond import CALL_ON, BondTerms
@@ -92,7 +92,7 @@ class CallableBond(CurvePayoff):
             raise InputError("call_on", f"needs {key} as a list of {{time, price}}")
         conventions = read_conventions(calendar, convention, day_count, end_of_month, of_bond=True)
         periods = read_periods(issue, end, period, dates, conventions, first_coupon)
-        span = read_span("notice", notice or 0, business_days=True)
+        span = read_wait("notice", notice or 0, business_days=True)
         self.bond = BondTerms(periods, self.face, rates, key, prices, times, call_on, span)
 
     def _read_prices(self, key: str, given: Any, lowest: float) -> tuple[list[float], list[Time]]:
@@ -108,7 +108,7 @@ class CallableBond(CurvePayoff):
         prices = np.atleast_1d(checks.numbers(key, given, low=0))
         if not lowest < prices.max() / self.face < 5:
             cause = f"is in the unit of the face, {self.face:g}, unlike {prices.max():g}"
-            raise InputError(key, cause)
+            raise InputError(key, f"{cause}; for 101% of it, write {1.01 * self.face:g}")
         return prices.tolist(), times
 
     def contract_events(self, dates: ExerciseDates) -> list[Event]:

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from stopping import checks
-from stopping.dates import read_span
+from stopping.dates import read_span, read_wait
 from stopping.problem.payoffs.curve_payoff import CurvePayoff, Flows
 from stopping.problem.processes.market import warn_of_percent
 from stopping.terms.events import FIXED, FLOATING, Event
@@ -78,7 +78,7 @@ class Swaption(CurvePayoff):
             strikes,
             self.notional,
             checks.numbers("fee", 0 if fee is None else fee),
-            read_span("notice", notice or 0, business_days=True),
+            read_wait("notice", notice or 0, business_days=True),
             floating,
         )
 

@@ -2,6 +2,7 @@
 
 import copy
 import datetime as dt
+import itertools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 
 from stopping import checks
 from stopping.dates import (
+    Span,
     Tenor,
     Time,
     has_dates,
@@ -25,6 +27,17 @@ from stopping.terms.timeline import Timeline
 KINDS = "forward", "from", "average", "zero", "discount"
 DISCOUNTING = "rate", "forecast_rate"
 _FAR_BEYOND = 1.25  # times the last quote's time, after which holding it flat deserves a note
+
+
+def _first_missing_month(labels: Any) -> str | None:
+    """Among delivery months and quarters."""
+    for label, following in itertools.pairwise(map(str, labels)):
+        start, months = read_month(label), 3 if "q" in label.lower() else 1
+        assert start is not None
+        expected = Clock().shifted(start, Span(months / 12), 1)
+        if read_month(following) != expected:
+            return f"{expected:%Y-%m}"
+    return None
 
 
 class Curve:
@@ -46,6 +59,7 @@ class Curve:
         self.key, self.power, self.low = key, power, 0 if power == 2 else -math.inf
         self.knots, self.kind, self.kind_is_given = np.empty(0), "forward", False
         self.may_be_average = True
+        self._missing: str | None = None
         self.times: list[Time] = []
         self.years = np.empty(0)
         """Those of the quotes."""
@@ -65,6 +79,7 @@ class Curve:
         times = times if checks.is_list(times) else [times]
         self.times = read_times("times", times, read_curve_time)
         by_month = all(read_month(str(time)) for time in times)
+        self._missing = _first_missing_month(times) if by_month and not given.get("kind") else None
         self.kind_is_given = by_month or given.get("kind") is not None
         kind = checks.choice("kind", given.get("kind") or KINDS[by_month], KINDS)
         self.kind = "average" if kind == "zero" else kind
@@ -124,7 +139,7 @@ class Curve:
         key, years, show, notes = self.key, self.years, self._clock.show, []
         if meant := looks_like_a_date(years[0]):
             notes.append(f"The times of {key} were read as years, but look like {meant}.")
-        if self.kind == "forward" and years[0] <= 0 < years[-1] and not self.kind_is_given:
+        if self.kind == "forward" and years[0] <= 0 < years[-1]:
             notes.append(
                 f"The first value of {key} has no effect, since each value holds up to its time, "
                 f"and its time is {show(years[0])}. To have it hold from then on, set kind: from."
@@ -135,6 +150,18 @@ class Curve:
             notes.append(
                 f"The quotes of {key} before today were left out. The others are taken to count "
                 "from the valuation date."
+            )
+        if self.kind == "discount" and (self.quotes[years > 0][0] == 1).all():
+            notes.append(
+                f"The discount factor of {key} is still 1 at {show(years[years > 0][0])}, so "
+                "the rate until then is 0. The factors must count from the valuation date."
+            )
+        if self.kind == "discount" and (highest := self.values.max()) > 1:
+            notes.append(f"The discount factors of {key} imply a rate of {highest:.0%}.")
+        if self._missing:
+            notes.append(
+                f"{key} has no value for {self._missing}, so the one before it holds. If that is "
+                "meant, set kind: from."
             )
         if len(years) > 1 and horizon > self._reach():
             notes.append(

@@ -30,13 +30,14 @@ def _written_out(key: str, given: Any, per_asset: bool) -> Any:
     of = _VALUES.get(key, "rates")
     if not isinstance(given, Mapping):
         is_curve = _is_table(given) and not (per_asset and _is_by_asset(given))
-        return _one_or_by_name(read_curve(given, None, None, of), per_asset) if is_curve else given
+        return _one_or_by_name(read_curve(given, of), per_asset) if is_curve else given
     if "file" in given or ("times" not in given and _is_table(given.get("values"))):
         source = "file" if "file" in given else "values"
-        checks.known_keys(given, (source, "kind", "column"))
+        checks.known_keys(given, (source, "kind", "column", "unit"))
         table = checks.path("file", given["file"]) if source == "file" else given["values"]
         kind = None if given.get("kind") is None else checks.choice("kind", given["kind"], KINDS)
-        return _one_or_by_name(read_curve(table, kind, given.get("column"), of), per_asset)
+        curve = read_curve(table, of, kind, given.get("column"), given.get("unit"))
+        return _one_or_by_name(curve, per_asset)
     quotes = {time: value for time, value in given.items() if time != "kind"}
     if not quotes or not _are_times(quotes, numbers=not per_asset):
         return given
