@@ -34,7 +34,7 @@ def shrunk(given, key=""):
         return given[:2]
     if isinstance(given, list) and len(given) > 12:
         return given[1:4]
-    return min(given, SMALLER[key]) if key in SMALLER else given
+    return min(given, SMALLER[key]) if key in SMALLER and not isinstance(given, str) else given
 
 
 def run(path, done):
