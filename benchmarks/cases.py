@@ -58,6 +58,19 @@ AMERICAN = {
 }
 
 
+def call_spread(spot: float = 100) -> s.Problem:
+    legs = [{"kind": "call", "strike": k, "quantity": q} for k, q in ((100, 1), (110, -1))]
+    return american(s.Legs(legs), 1, spot, 0.2, 0.05)
+
+
+# The formula for a knock-out with a rebate, and a grid.
+KINKED = {
+    "Call spread": Case(call_spread, 6.7983),
+    "Call on the min of two": Case(
+        lambda: american(s.Call(100, "min"), 1, 100, 0.2, 0.05, assets=2), 4.342
+    ),
+}
+
 _QUARTERLY = [{"time": quarter / 4 - 0.1, "amount": 1.5} for quarter in range(1, 9)]
 # The lattice gives these values. Nothing was tuned on the Americans among them.
 MANY_DATES = {

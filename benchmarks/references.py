@@ -10,6 +10,7 @@ from stopping.pricing.result import show
 
 GROUPS = {
     "american": cases.AMERICAN,
+    "kinks": cases.KINKED,
     "dates": cases.MANY_DATES,
     "gaussian": cases.GAUSSIAN,
     "dated": cases.DATED,

@@ -10,7 +10,6 @@ problem:
       end: 10.25
       volatility: {abcd: [0.1, 0.3, 3.5, 0.1]}
       correlation: {decay: 0.1652}
-      max_step: 0.05
   payoff:
     class_path: Swaption
     init_args: {side: payer, strike: 0.1, notional: 10000, start: 1, end: 10.25, period: 0.25}

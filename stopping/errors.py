@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class InputError(ValueError):
@@ -40,7 +41,29 @@ class StoppingWarning(UserWarning):
     """The work goes on, but the user should know."""
 
 
+_LISTENERS: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
+
+
+@contextmanager
+def listening(inherit: bool = False) -> Iterator[list[str]]:
+    """The warnings given meanwhile, whatever Python's filters do with them. With `inherit`, the
+    list begins with those that the caller has listened to."""
+    said = heard() if inherit else []
+    token = _LISTENERS.set((*_LISTENERS.get(), said))
+    try:
+        yield said
+    finally:
+        _LISTENERS.reset(token)
+
+
+def heard() -> list[str]:
+    """The warnings that the innermost listener has so far."""
+    return [message for said in _LISTENERS.get()[-1:] for message in said]
+
+
 def warn(message: str) -> None:
+    for said in _LISTENERS.get():
+        said.append(message)
     warnings.warn(message, StoppingWarning, stacklevel=3)
 
 

@@ -13,7 +13,7 @@ from lightning.pytorch import Trainer
 from lightning.pytorch.loggers import TensorBoardLogger
 
 from stopping import checks, signals
-from stopping.errors import InputError, Interrupted, LeaderFailed, under
+from stopping.errors import InputError, Interrupted, LeaderFailed, listening, under
 from stopping.files.atomic import save_tensors
 from stopping.policy import transfer
 from stopping.policy.policy import Policy
@@ -25,7 +25,7 @@ from stopping.pricing.team import Team
 from stopping.pricing.valuation import check_request, value
 from stopping.problem.problem import Problem
 from stopping.quiet import is_leader
-from stopping.runs.directory import RunDirectory
+from stopping.runs.directory import FORMAT, RunDirectory
 from stopping.runs.schema import UNSTORED, describe, flatten
 from stopping.settings import Settings
 from stopping.simulation.choice import choose_view
@@ -61,6 +61,7 @@ class Output:
         return RunDirectory.next_version(self.root)
 
 
+@listening(inherit=True)
 def fit(
     problem: Problem,
     settings: Settings,
@@ -181,6 +182,7 @@ def _train(
     )
 
 
+@listening(inherit=True)
 def evaluate(
     policy: Policy,
     settings: Evaluation,
@@ -213,7 +215,7 @@ def _value_in(
     run: RunDirectory, policy: Policy, settings: Evaluation, seed: int, loop: Loop, started: float
 ) -> Result:
     """Price a policy, keeping the progress and then the result in its run."""
-    file = run.path / f"evaluation-{_digest(settings, seed, loop.team.device.type)}.pt"
+    file = run.path / f"evaluation-{_digest(FORMAT, settings, seed, loop.team.device.type)}.pt"
     loop.progress = loop.team.lead(lambda: run.load_progress(file))
     loop.save = lambda progress: save_tensors(file, progress)
     result = value(policy, settings, seed, loop, started)

@@ -24,6 +24,8 @@ PARTS = {
     "american worst-of": (TWO, s.Put(100, "min"), ANY_TIME),
     "american average": (HESTON, s.Average(s.Put(100), fixings=4), ANY_TIME),
     "american barrier": (ONE, s.Barrier(s.Put(100), 70, "down_and_out", "continuous"), ANY_TIME),
+    "american on a kink": (TWO, s.Call(90, "min"), ANY_TIME),
+    "libor between its dates": (LIBOR, s.Swaption("payer", 0.03, 100, 0.8, 2.8, 0.5)),
     "american lockout": (ONE, s.Put(100), s.Exercise("2028-01-04", first="2027-06-01", **DATED)),
     "american swaption": (GAUSSIAN, SWAPTION, s.Exercise(style="american")),
     "american bond": (

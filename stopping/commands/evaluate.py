@@ -5,7 +5,7 @@ from argparse import Namespace
 from stopping import jobs
 from stopping.commands.config import with_flags
 from stopping.commands.fit import extras, show
-from stopping.errors import InputError, under
+from stopping.errors import InputError, listening, under
 from stopping.files.documents import parse_yaml
 from stopping.policy.transfer import in_market
 from stopping.pricing.settings import Evaluation
@@ -14,6 +14,7 @@ from stopping.runs.directory import RunDirectory
 from stopping.runs.schema import anchor_files, build_problem, build_settings, section
 
 
+@listening()
 def run(options: Namespace) -> None:
     keys = options.keys | extras(options)
     if options.paths is not None:

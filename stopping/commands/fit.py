@@ -7,7 +7,7 @@ from typing import Any
 
 from stopping import jobs
 from stopping.commands.config import build_all_settings, own_classes, read_config, user_modules
-from stopping.errors import InputError
+from stopping.errors import InputError, listening
 from stopping.files.documents import dump_yaml
 from stopping.policy.policy import Policy
 from stopping.pricing.result import Result
@@ -17,6 +17,7 @@ from stopping.runs.schema import build_problem
 from stopping.simulation.choice import choose_view
 
 
+@listening()
 def run(options: Namespace) -> None:
     config = read_config(options.config, options.keys | extras(options))
     with quiet_lightning():

@@ -49,6 +49,13 @@ class Decider(nn.Module):
         return ((states - self.start).abs() <= 1e-5 * self.start.abs()).all(1)
 
     def exercise(self, date: int, states: Tensor, features: Tensor) -> Tensor:
+        stops, problem = self._by_rule(date, states, features), self.policy.problem
+        if problem.last_chance is None:
+            return stops
+        at_level = problem.last_chance[1].is_at_level(states[:, : problem.process.assets])
+        return stops | (at_level & (features[:, -1] > 0))
+
+    def _by_rule(self, date: int, states: Tensor, features: Tensor) -> Tensor:
         policy, paid, now = self.policy, features[:, -1] != 0, slice(date, date + 1)
         if date == policy.problem.last:
             return paid
@@ -87,7 +94,21 @@ class Decider(nn.Module):
         waiting = self._continuation(date, features, holder)
         if waiting is not None and time != problem.times[date]:
             waiting = waiting + payoff - features[:, -1]  # such as interest accrued since the date
+        if waiting is not None and holder is None and date < problem.last:
+            waiting = self._within_known_limits(waiting, payoff, exercise, states, date)
         return Answers(payoff, exercise, self._strange(date, features), waiting)
+
+    def _within_known_limits(
+        self, waiting: Tensor, payoff: Tensor, exercise: Tensor, states: Tensor, date: int
+    ) -> Tensor:
+        """The rule knows the boundary better than the value network, so it has the last word."""
+        problem = self.policy.problem
+        if problem.last_chance is not None and problem.last_chance[1] is problem.payoff:
+            growth = problem.discount(problem.times[-1]) / problem.discount(problem.times[date])
+            waiting = waiting.clamp_max(problem.last_chance[1].most() * max(growth, 1))
+            waiting = waiting * (1 - states[:, self.split])
+        at_most = exercise != problem.payoff.minimise
+        return torch.where(at_most, waiting.minimum(payoff), waiting.maximum(payoff))
 
     def _uses_a_right(self, date: int, features: Tensor, holder: Holder) -> Tensor:
         policy, rights, now = self.policy, self.policy.rights, slice(date, date + 1)

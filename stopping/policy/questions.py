@@ -40,7 +40,7 @@ def read_moment(problem: Problem, time: Any, first_network: int) -> Moment:
     date = opening + int(abs(problem.times[opening:] - years).argmin())
     nearest = float(problem.times[date])
     by_day = not isinstance(given, float)
-    if timeline.coarse is not None and years < problem.times[-1] - TIME_TOLERANCE:
+    if timeline.american_grid is not None and years < problem.times[-1] - TIME_TOLERANCE:
         opens, closes = timeline.window
         if not opens - TIME_TOLERANCE <= years <= closes + TIME_TOLERANCE:
             span = f"{clock.show(opens)} to {clock.show(closes)}"
@@ -51,7 +51,7 @@ def read_moment(problem: Problem, time: Any, first_network: int) -> Moment:
     if abs(nearest - years) > TIME_TOLERANCE and not (by_day and clock.date(nearest) == given):
         shown = clock.show(nearest) if by_day else f"{nearest:.10g}"
         raise InputError("time", f"{given} is not an exercise date; the nearest is {shown}")
-    if timeline.expires_today or timeline.coarse is not None:
+    if timeline.expires_today or timeline.american_grid is not None:
         date = problem.last
     return Moment(date, float(problem.times[date]))
 

@@ -21,7 +21,7 @@ class StoppingRule(nn.Module):
 
     Maturity needs no network. If the start is the same on every path, `stop_at_start` holds that
     one decision, which pricing settles; a network at time 0 then serves other starts alone.
-    An American option has a second rule, for its coarse grid, as a second output.
+    An American option has a further rule for each of its coarser grids, as further outputs.
     """
 
     mean: Tensor
@@ -157,9 +157,9 @@ class StoppingRule(nn.Module):
 
 def _closed_dates(problem: Problem) -> Tensor:
     """Where a rule may not stop, [date, 1, rule]."""
-    closed, coarse = np.arange(problem.last) < problem.first_choice, problem.timeline.coarse
-    rules = [closed] if coarse is None else [closed, closed | ~np.r_[True, coarse[:-1]]]
-    return torch.from_numpy(np.stack(rules, axis=1))[:, None]
+    kept = np.pad(problem.timeline.on_grids[:-1], ((1, 0), (0, 0)), constant_values=True)
+    early = np.arange(problem.last) < problem.first_choice
+    return torch.from_numpy(early[:, None] | ~kept)[:, None]
 
 
 def _spread(values: Tensor) -> Tensor:

@@ -41,12 +41,15 @@ def view_for(policy: Policy, problem: Problem, key: str) -> View:
         if old != new:
             cause = f"the policy's {name} is {old!s:.60}, and this problem's is {new!s:.60}"
             raise InputError(key, cause)
+    # An American policy has a rule for each of its own grids.
+    problem = problem.on_american_grid(policy.problem.timeline.american_grid)
     return View(problem, policy.view.blocks, policy.view.hedge)
 
 
 def in_market(policy: Policy, problem: Problem) -> Policy:
     """The same rule for another problem, with no training."""
-    moved = Policy(problem, policy.model, policy.seed, view_for(policy, problem, "problem"))
+    view = view_for(policy, problem, "problem")
+    moved = Policy(view.problem, policy.model, policy.seed, view)
     sources = _adopt(moved, policy, "problem")
     _take_scales(moved, policy, sources)
     moved.seen.copy_(policy.seen.cpu()[:, sources])

@@ -15,7 +15,7 @@ from stopping.kernels.streams import Stream
 from stopping.policy.policy import Policy
 from stopping.pricing.loop import block_size
 from stopping.pricing.moments import Sample, paired
-from stopping.pricing.rollout import roll_out
+from stopping.pricing.rollout import exercises, outcomes, weighted
 from stopping.pricing.scales import ROUNDING, bump_sizes
 from stopping.problem.problem import Problem, State
 from stopping.simulation.fastest import simulator
@@ -35,6 +35,9 @@ class Bumps:
         self.stopped = bool(policy.stop_at_start)
         self.origin = self.source.start(stream, 0, 1)
         self.sizes = bump_sizes(self.problem)
+        grid = self.problem.timeline.american_grid
+        self.weights = grid.weights if grid and grid.kinked else [1.0]
+        """Of each rule. Only on a kink is the grid's shortfall large enough to show in a Greek."""
         self.names = ["delta", "gamma"]
         self.names += ["vega"] * (
             process.bumped("volatility", np.zeros(process.assets)) is not None
@@ -55,7 +58,9 @@ class Bumps:
                 self._views[problem] = self.policy.view.of(problem)
             source = simulator(self._views[problem], self.source.device)
             paths = source.onwards(start, count, range(problem.last + 1), self.stream, first)
-            return roll_out(self.policy, paths, self.stream.antithetic).earned(paths)
+            ways = (exercises(self.policy, paths, rule) for rule in range(len(self.weights)))
+            found = outcomes(self.policy, paths, self.stream.antithetic, *ways)
+            return weighted(self.weights, [outcome.earned(paths) for outcome in found])
 
         def moved(name: str, asset: int) -> Value:
             if self.stopped:  # the payoff knows nothing of the model

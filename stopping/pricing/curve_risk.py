@@ -1,4 +1,4 @@
-"""The risk of a contract on interest rates: to each quote of today's curve, and to volatility.
+"""The risk to each quote of a curve of rates or of forward prices, and to a rate's volatility.
 
 Each path keeps its exercise dates while the market is bumped. That is right to first order at a
 good policy, and so free of noise that the buckets add up to the parallel shift.
@@ -12,11 +12,21 @@ from stopping.policy.policy import Policy
 from stopping.pricing.loop import block_size
 from stopping.pricing.moments import Sample, paired
 from stopping.pricing.rollout import roll_out
+from stopping.problem.processes.mean_reverting import MeanReverting
 from stopping.problem.processes.term_structure import TermStructureModel
 from stopping.simulation.fastest import simulator
 
 BASIS_POINT = 1e-4
 _VOLATILITY = 5e-5  # small beside a normal volatility, and well above rounding for a lognormal one
+_FORWARD = 1e-3  # of a forward price
+
+
+def _bumps_of_rates(model: TermStructureModel) -> list[tuple[str, np.ndarray, float]]:
+    """What is bumped, by which amounts, and what the change in value is divided by."""
+    quotes = np.eye(len(model.buckets()))
+    bumps = [("rate", unit * BASIS_POINT, 1.0) for unit in quotes]
+    bumps += [("volatility", u * _VOLATILITY, _VOLATILITY) for u in np.eye(model.volatilities)]
+    return [*bumps, ("rate", quotes.sum(0) * BASIS_POINT, BASIS_POINT)]
 
 
 class CurveRisk:
@@ -24,13 +34,13 @@ class CurveRisk:
 
     def __init__(self, policy: Policy, stream: Stream, device: torch.device) -> None:
         problem, model = policy.problem, policy.problem.process
-        assert isinstance(model, TermStructureModel)
         self.policy, self.stream, self.source = policy, stream, simulator(policy.view, device)
-        self.names = ["bucket_risk", "vega", "rho"]
-        quotes = np.eye(len(model.buckets()))
-        bumps = [("rate", unit * BASIS_POINT, 1.0) for unit in quotes]
-        bumps += [("volatility", u * _VOLATILITY, _VOLATILITY) for u in np.eye(model.volatilities)]
-        bumps += [("rate", quotes.sum(0) * BASIS_POINT, BASIS_POINT)]
+        if isinstance(model, MeanReverting):
+            self.names, sizes = ["forward_risk"], _FORWARD * model.forward.quotes
+            bumps = [("forward", amount, amount.max()) for amount in np.diag(sizes)]
+        else:
+            assert isinstance(model, TermStructureModel)
+            self.names, bumps = ["bucket_risk", "vega", "rho"], _bumps_of_rates(model)
         self.bumped = []
         for name, amount, size in bumps:
             moved = model.bumped(name, amount)

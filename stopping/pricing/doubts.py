@@ -10,6 +10,7 @@ from stopping.simulation.choice import has_own_features, tells_all
 from stopping.terms.exercise_dates import ASSUMED
 
 WIDE_GAP = 0.003  # of the price
+DOUBTFUL = 0.001  # of the price
 FEW_CARRIERS = 20
 _TRAIN = "more training: raise trainer.max_steps and data.batch_size"
 
@@ -59,6 +60,17 @@ def tail_note(found: Price) -> list[str]:
     ]
 
 
+def correction_note(found: Price, price: float) -> list[str]:
+    """A note if the grids of an American option do not agree well on their limit."""
+    doubt, error = found.doubt
+    if abs(doubt) - 2 * error <= DOUBTFUL * abs(price):
+        return []
+    return [
+        f"The correction for continuous exercise may be out by about {abs(doubt):.2g}, and the "
+        "interval was widened to hold that."
+    ]
+
+
 def start_notes(problem: Problem, stopped: bool) -> list[str]:
     """What was read or left out, and what settles the price at time 0 perhaps unexpectedly."""
     notes, process = list(problem.notes), problem.process
@@ -77,11 +89,17 @@ def start_notes(problem: Problem, stopped: bool) -> list[str]:
     return notes
 
 
-def kink_note(policy: Policy, immediate: Estimate, waiting: Estimate) -> list[str]:
+def kink_note(policy: Policy, immediate: Estimate, found: Price) -> list[str]:
     """A note if exercising at once and waiting are worth much the same: the Greeks jump there."""
-    close = abs(immediate.value - waiting.value) <= 3 * waiting.std_error + 1e-3 * abs(
-        waiting.value
-    )
+    (waiting, error), grid = found.waiting, policy.problem.timeline.american_grid
+    close = abs(immediate.value - waiting) <= 3 * error + 1e-3 * abs(waiting)
+    if grid is not None and policy.stop_at_start:
+        # Waiting for an instant costs next to nothing, however far the boundary is.
+        close = (
+            waiting - immediate.value
+            > grid.overshoot(found.correction.value, found.doubt.value) / 2
+        )
+        close = close and not found.stops_on_first_date
     if not (close and immediate.value) or policy.problem.timeline.expires_today:
         return []
     chosen = "exercising at once" if policy.stop_at_start else "waiting"

@@ -8,14 +8,17 @@ from stopping.kernels.streams import Stream
 from stopping.policy.policy import Policy
 from stopping.pricing.bumps import MOST_ASSETS, Bumps
 from stopping.pricing.curve_risk import CurveRisk
-from stopping.pricing.loop import Loop
+from stopping.pricing.loop import Loop, power_of_two
 from stopping.pricing.moments import Estimate, Moments, Sample
 from stopping.pricing.pathwise import Pathwise, has_pathwise_greeks
+from stopping.pricing.settings import Evaluation
 from stopping.problem.problem import Problem
+from stopping.problem.processes.mean_reverting import MeanReverting
 from stopping.problem.processes.term_structure import TermStructureModel
 
 WORK = 1.5e10
 FEWEST = 2**13  # paths of the bumps
+_PER_PRICING_PATH = 8  # at most, if evaluation.paths is given: a Greek is noisier than a price
 NAMES = "delta", "gamma", "vega", "rho", "theta"
 
 
@@ -33,6 +36,8 @@ def labels_of(problem: Problem, name: str) -> list[str] | None:
     process = problem.process
     if name in ("rho", "theta"):
         return None
+    if name == "forward_risk" and isinstance(process, MeanReverting):
+        return process.forward.labels()
     if not isinstance(process, TermStructureModel):
         return problem.columns()[: process.assets]
     if name == "bucket_risk":
@@ -54,35 +59,39 @@ def check_greeks(problem: Problem) -> None:
 
 
 def greeks(
-    policy: Policy, paths: int, reduced: bool, seed: int, loop: Loop
+    policy: Policy, paths: int, settings: Evaluation, seed: int, loop: Loop
 ) -> tuple[dict[str, Any], list[str]]:
     """The Greeks by name, as Estimates or lists of them, and notes. One that cannot be had is
-    None."""
-    problem, device = policy.problem, loop.team.device
-    stream = Stream(seed, "greeks", antithetic=reduced and policy.problem.process.factors > 0)
-    stopped = bool(policy.stop_at_start)
-    work = WORK * loop.team.power
-    method: Method
+    None. `paths` are those that the price took."""
+    problem, stopped = policy.problem, bool(policy.stop_at_start)
+    paired = settings.variance_reduction and problem.process.factors > 0
+    given = policy, Stream(seed, "greeks", antithetic=paired), loop.team.device
     of_rates = isinstance(problem.process, TermStructureModel)
+    # Each method, with the fewest paths that it takes unasked.
+    methods: dict[str, tuple[Method, float]] = {}
     if of_rates:
-        method = CurveRisk(policy, stream, device)
-        wanted = 0 if stopped else max(work / method.cost, FEWEST)
+        methods["Greeks"] = CurveRisk(*given), FEWEST
     elif has_pathwise_greeks(problem) and not stopped:
-        method = Pathwise(policy, stream, device)
-        wanted = max(work / method.cost, paths / 2)
+        methods["Greeks"] = Pathwise(*given), paths / 2
     else:
-        method = Bumps(policy, stream, device)
-        wanted = 0 if stopped else max(work / method.cost, FEWEST)
-    goal = (
-        min(int(wanted), max(2**21 * loop.team.power, paths)) // method.block + 1
-    ) * method.block
-    columns = [(name, label) for name in method.names for label in labels_of(problem, name) or [""]]
-    moments = Moments(len(columns) * (1 + method.checked))
-    loop.run("Greeks", moments, method.sample, lambda _: goal, method.block)
-    estimates = [estimate.times(problem.sign) for estimate in moments.compute()]
+        methods["Greeks"] = Bumps(*given), FEWEST
+    if isinstance(problem.process, MeanReverting):
+        methods["Forward risk"] = CurveRisk(*given), FEWEST / 8
     found: dict[str, Any] = dict.fromkeys(NAMES)
-    for (name, label), estimate in zip(columns, estimates, strict=False):
-        found[name] = [*(found.get(name) or []), estimate] if label else estimate
+    doubts = []
+    for stage, (method, fewest) in methods.items():
+        wanted = 0 if stopped else max(WORK * loop.team.power / method.cost, fewest)
+        wanted = min(wanted, max(2**21 * loop.team.power, paths))
+        wanted = min(wanted, _PER_PRICING_PATH * settings.paths) if settings.paths else wanted
+        columns = [
+            (name, label) for name in method.names for label in labels_of(problem, name) or [""]
+        ]
+        estimates = [
+            each.times(problem.sign) for each in _run(stage, method, len(columns), wanted, loop)
+        ]
+        for (name, label), estimate in zip(columns, estimates, strict=False):
+            found[name] = [*(found.get(name) or []), estimate] if label else estimate
+        doubts += _disagreements(columns, estimates)
     process = type(problem.process).__name__
     causes = {"theta": "cannot be stepped from any time"}
     notes = [
@@ -90,7 +99,14 @@ def greeks(
         for name, greek in found.items()
         if greek is None and not of_rates
     ]
-    return found, notes + _disagreements(columns, estimates)
+    return found, notes + doubts
+
+
+def _run(stage: str, method: Method, columns: int, wanted: float, loop: Loop) -> list[Estimate]:
+    block = min(method.block, power_of_two(wanted, 256, method.block))
+    moments, goal = Moments(columns * (1 + method.checked)), (int(wanted) // block + 1) * block
+    loop.run(stage, moments, method.sample, lambda _: goal, block)
+    return list(moments.compute())
 
 
 def _disagreements(columns: list[tuple[str, str]], estimates: list[Estimate]) -> list[str]:
@@ -98,12 +114,11 @@ def _disagreements(columns: list[tuple[str, str]], estimates: list[Estimate]) ->
     largest: dict[str, float] = {}
     for (name, _), greek in zip(columns, estimates, strict=False):
         largest[name] = max(largest.get(name, 0), abs(greek.value))
-    doubtful = [
-        f"{name} of {asset}" if asset else name
-        for (name, asset), change in zip(columns, estimates[len(columns) :], strict=False)
-        if abs(change.value)
-        > 4 * change.std_error + largest[name] * (0.1 if name == "gamma" else 0.02)
-    ]
+    doubtful, changes = [], estimates[len(columns) :]
+    for (name, asset), greek, change in zip(columns, estimates, changes, strict=False):
+        chance = 4 * change.std_error + greek.std_error
+        if abs(change.value) > chance + largest[name] * (0.1 if name == "gamma" else 0.02):
+            doubtful.append(f"{name} of {asset}" if asset else name)
     if not doubtful:
         return []
     return [

@@ -1,5 +1,6 @@
 """Baselines without simulation, for problems that come down to one asset."""
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Callable
@@ -52,23 +53,32 @@ class _OneAsset:
 
 def lattice(problem: Problem, points: int = 8001) -> float:
     """The price by backward quadrature on a grid that follows the mean. That of an American
-    option is extrapolated from two fine sets of dates."""
-    if checks.instance("problem", problem, Problem).timeline.coarse is None:
+    option is extrapolated from fine sets of dates."""
+    grid = checks.instance("problem", problem, Problem).timeline.american_grid
+    if grid is None:
         return backward_induction(problem, points)
-    timeline = problem.timeline.refined(AMERICAN_STEPS)
-    fine, coarse = (
-        backward_induction(problem.with_times(times), points)
-        for times in (timeline.times[1:], timeline.times[1:][timeline.coarse])
-    )
-    return 2 * fine - coarse
+    finer = {"strides": (1, 2, 4), "first_step": 0.25} if grid.kinked else {}
+    grid = dataclasses.replace(grid, steps=AMERICAN_STEPS, **finer)  # type: ignore[arg-type]
+    timeline = problem.timeline.on_grid(grid)
+    # Exercise today is no matter of the grid, and would blur how the grids converge.
+    values = [
+        backward_induction(problem.with_times(timeline.times[1:][kept]), points, today=False)
+        for kept in timeline.on_grids.T
+    ]
+    immediate = problem.immediate_reward() if timeline.at_start else -math.inf
+    best = float(max(np.dot(weights, values) for weights in (grid.weights, grid.least)))
+    sure = best - grid.overshoot(best - values[0], float(np.dot(grid.doubt, values)))
+    return immediate if immediate >= max(values[0], sure) else best
 
 
 def backward_induction(
     problem: Problem,
     points: int,
     watch: Callable[[int, np.ndarray, np.ndarray, np.ndarray], None] | None = None,
+    today: bool = True,
 ) -> float:
-    """The lattice, which calls `watch(date, x, reward, waiting)` at each date before maturity."""
+    """The lattice, which calls `watch(date, x, reward, waiting)` at each date before maturity.
+    Without `today`, it gives the value of letting time 0 pass."""
     walk, grid, half = _OneAsset(problem), problem.grid, checks.count("points", points, 101) // 2
     means, variances = np.array([walk.moments(*span) for span in itertools.pairwise(grid)]).T
     centres = walk.start + np.concatenate(([0], means.cumsum()))
@@ -84,7 +94,7 @@ def backward_induction(
             value = np.interp(np.exp(x) - amount.array, np.exp(x), value)
         kernel = _gaussian_weights(math.sqrt(variances[step]) / spacing)
         value = np.convolve(np.pad(value, len(kernel) // 2, mode="edge"), kernel, mode="valid")
-        if step in dates and (step or problem.timeline.at_start):
+        if step in dates and (step or (today and problem.timeline.at_start)):
             reward = walk.pays(centres[step] + offsets) * walk.process.discount(grid[step])
             if watch is not None:
                 watch(dates[step], centres[step] + offsets, reward, value)

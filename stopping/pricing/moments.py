@@ -1,5 +1,6 @@
 """Means and standard errors, accumulated in float64 on the CPU, which always has it."""
 
+import math
 from typing import Any, NamedTuple
 
 import torch
@@ -19,6 +20,10 @@ class Estimate(NamedTuple):
 
     def times(self, factor: float) -> "Estimate":
         return Estimate(self.value * factor + 0.0, self.std_error * abs(factor))
+
+    def plus(self, other: "Estimate") -> "Estimate":
+        """The sum with an independent estimate."""
+        return Estimate(self.value + other.value, math.hypot(self.std_error, other.std_error))
 
 
 class Sample(NamedTuple):

@@ -12,7 +12,7 @@ from stopping.kernels.streams import Stream
 from stopping.policy.policy import Policy
 from stopping.pricing.loop import Loop, block_size
 from stopping.pricing.moments import Z95, Estimate, Moments, Sample, paired
-from stopping.pricing.rollout import exercises, latest_exercises, outcomes
+from stopping.pricing.rollout import exercises, latest_exercises, outcomes, weighted
 from stopping.pricing.settings import MAX_PATHS, Evaluation
 from stopping.pricing.team import Team
 from stopping.simulation.fastest import simulator
@@ -34,9 +34,15 @@ class Price(NamedTuple):
     premium: Estimate  # waiting - european, on the same paths
     own: Estimate  # what the policy earns on its dates
     correction: Estimate  # what an American's continuous exercise adds to that
+    doubt: Estimate  # the size of the error that the correction may have
     exercised: list[float]  # the share of the paths, for each date
     paths: int
     carriers: float  # how many draws make up the noise of the price or the European, if fewer
+
+    @property
+    def stops_on_first_date(self) -> bool:
+        """Whether nearly all paths do. An American's today then lies well within its region."""
+        return self.exercised[1] > 0.99
 
 
 def price(
@@ -52,24 +58,30 @@ def price(
     if settings.paths and (settings.paths % stream.copies or settings.paths < _FEW_PATHS):
         stream = replace(stream, reuse=1)
     dates = policy.problem.last + 1
-    american = policy.problem.timeline.coarse is not None
+    grid = policy.problem.timeline.american_grid
+    *estimates, doubts = (grid.weights, grid.least, grid.doubt) if grid else ([1.0], [0.0])
 
     def sample(first: int, count: int) -> Sample:
         paths = source.paths(stream, first, count)
-        ways = [exercises(policy, paths), latest_exercises(policy, paths)]
-        ways += [exercises(policy, paths, rule=1)] if american else []
+        ways = [exercises(policy, paths, rule) for rule in range(len(doubts))]
+        ways.append(latest_exercises(policy, paths))
         found = outcomes(policy, paths, settings.variance_reduction, *ways)
-        own, held, *coarse = (outcome.earned(paths) for outcome in found)
-        correction = own - coarse[0] if american else torch.zeros_like(own)
-        best = own + correction
-        values = torch.stack((best, held, best - held, own, correction), dim=1)
+        *rules, held = (outcome.earned(paths) for outcome in found)
+        columns = [held, rules[0], weighted(doubts, rules)]
+        for weights in estimates:
+            best = weighted(weights, rules)
+            columns += [best, best - held, best - rules[0]]
+        values = torch.stack(columns, dim=1)
         return Sample(paired(values, stream.copies), found[0].counts(paths))
 
-    moments, block = Moments(5, dates), block_size(source)
-    plan = plan_paths(settings, source, stream, loop.team, lambda: moments.compute()[0])
+    moments, block = Moments(3 + 3 * len(estimates), dates), block_size(source)
+    plan = plan_paths(settings, source, stream, loop.team, lambda: moments.compute()[3])
     paths = loop.run(stage, moments, sample, plan, block)
-    exercised, carriers = (moments.tallies / paths).tolist(), min(moments.carriers()[:2])
-    return Price(*moments.compute(), exercised, paths, carriers)  # type: ignore[call-arg]
+    european, own, doubt, *corrected = moments.compute()
+    waiting, premium, correction = max(corrected[:3], corrected[-3:])
+    exercised = (moments.tallies / paths).tolist()
+    carriers = min(moments.carriers()[column] for column in (0, 3))
+    return Price(waiting, european, premium, own, correction, doubt, exercised, paths, carriers)
 
 
 def narrowed(

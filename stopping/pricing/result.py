@@ -8,6 +8,8 @@ from stopping.displays import as_frame, html_table
 from stopping.policy.policy import Policy
 from stopping.pricing.greeks import labels_of
 from stopping.pricing.moments import Estimate
+from stopping.problem.problem import Problem
+from stopping.problem.processes.mean_reverting import MeanReverting
 
 FORMAT = 3
 UNITS = {
@@ -17,6 +19,7 @@ UNITS = {
     "rho": "per 1.00 of the rate; divide by 10,000 for a basis point",
     "theta": "per year",
     "bucket_risk": "per basis point added to each quote of the curve",
+    "forward_risk": "per unit added to each quote of the forward curve",
 }
 SHOWN = 6  # entries of a Greek that the summary lists
 
@@ -67,6 +70,10 @@ class Result(metaclass=Brief):
     """Of a bond: the interest that has accrued today, which `price` includes."""
     clean_price: float | None = None
     """Of a bond: the price less the accrued interest."""
+    step_bias: Estimate | None = None
+    """By how much the time steps of a scheme still make `price` too high. The intervals hold it."""
+    step_correction: Estimate | None = None
+    """What was added to the price to remove the rest of that bias, if anything."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON. What was not asked for is left out."""
@@ -97,6 +104,11 @@ class Result(metaclass=Brief):
             dates = len(self.exercise_times)
             rows.append(("Policy", f"{show(self.policy_value)} ({side} bound, on {dates:,} dates)"))
             rows.append(("Correction", show(self.correction)))
+        if self.step_bias is not None:
+            removed = (
+                self.step_correction and f", after a correction of {show(self.step_correction)}"
+            )
+            rows.append(("Step bias", f"{show(self.step_bias)}{removed or ''}"))
         if self.grid_bounds is not None:
             span = _span(self.grid_bounds, price)
             rows.append(("On the grid", f"within {span} with 95% confidence"))
@@ -123,10 +135,12 @@ class Result(metaclass=Brief):
                 each = greek if isinstance(greek, list) else [greek]
                 more = f", and {len(each) - SHOWN:,} more" if len(each) > SHOWN else ""
                 problem, texts = self.policy.problem, list(map(show, each[:SHOWN]))
-                named = len(each) > 1 and problem.process.names
+                named = len(each) > 1 and (problem.process.names or name == "forward_risk")
                 names = (labels_of(problem, name) or []) if named else []
                 texts = [f"{n} {t}" for n, t in zip(names, texts, strict=False)] or texts
-                rows.append((greek_title(name), f"{', '.join(texts)}{more} ({UNITS[name]})"))
+                rows.append(
+                    (greek_title(name), f"{', '.join(texts)}{more} ({unit_of(problem, name)})")
+                )
         where = f" on {self.device}" if self.device else ""
         rows.append(("Took", f"{self.seconds:.1f} s{where}, with seed {self.seed}"))
         return rows + [("Note", note) for note in self.notes]
@@ -137,6 +151,8 @@ class Result(metaclass=Brief):
         row |= {"european": self.european.value, "gap": self.gap and self.gap.value}
         if self.clean_price is not None:
             row |= {"accrued": self.accrued, "clean_price": self.clean_price}
+        if self.step_bias is not None:
+            row["step_bias"] = self.step_bias.value
         if self.policy_value is not None:
             row["policy_value"] = self.policy_value.value
         for prefix, span in ("", self.bounds), ("grid_", self.grid_bounds):
@@ -168,6 +184,12 @@ class Result(metaclass=Brief):
 
     def __repr__(self) -> str:
         return "\n".join(f"{label:<13}{text}" for label, text in self.rows())
+
+
+def unit_of(problem: Problem, name: str) -> str:
+    if isinstance(problem.process, MeanReverting) and name in ("delta", "gamma"):
+        return f"{UNITS[name]}, for a shock to today's spot that decays; see the forward risk"
+    return UNITS[name]
 
 
 def greek_title(name: str) -> str:

@@ -5,6 +5,7 @@ each date [date, path].
 """
 
 import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -46,9 +47,17 @@ def roll_out(policy: Policy, paths: Paths, hedged: bool) -> Outcome:
     return outcomes(policy, paths, hedged, exercises(policy, paths))[0]
 
 
+def weighted(weights: Sequence[float], values: Sequence[Tensor]) -> Tensor:
+    """The sum of each rule's values [path], taken as the first plus differences from it."""
+    differences = (
+        w * (value - values[0]) for w, value in zip(weights[1:], values[1:], strict=True)
+    )
+    return sum(differences, round(sum(weights)) * values[0])
+
+
 @torch.no_grad()
 def exercises(policy: Policy, paths: Paths, rule: int = 0) -> Tensor:
-    """When a rule exercises: the policy's own, or rule 1, that of an American's coarse grid."""
+    """When a rule exercises: the policy's own, or that of one of an American's coarser grids."""
     if policy.rights:
         return exercises_by_count(policy, paths)
     if not paths.features.is_cpu:

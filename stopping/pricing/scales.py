@@ -47,6 +47,11 @@ def bump_sizes(problem: Problem) -> Sizes:
     return Sizes(steps.tolist(), least.tolist(), volatility.tolist(), rate, time_step(problem))
 
 
+def is_kinked(problem: Problem) -> bool:
+    """Whether it is an American option that is exercised on a kink."""
+    return problem.timeline.american_grid is not None and problem.timeline.american_grid.kinked
+
+
 def time_step(problem: Problem) -> float:
     """A small part of the time until anything happens."""
     first, process = float(problem.grid[1]), problem.process

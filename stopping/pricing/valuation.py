@@ -6,16 +6,18 @@ import time
 from importlib import metadata
 from typing import Any
 
-from stopping.errors import under, warn
+from stopping.errors import heard, under, warn
 from stopping.policy.policy import Policy
-from stopping.pricing.doubts import gap_note, kink_note, start_notes, tail_note
+from stopping.pricing.doubts import correction_note, gap_note, kink_note, start_notes, tail_note
 from stopping.pricing.dual import duality_gap, rough_gap
 from stopping.pricing.greeks import check_greeks, greeks
+from stopping.pricing.last_chance import with_last_chance
 from stopping.pricing.loop import Loop
 from stopping.pricing.moments import Estimate
 from stopping.pricing.price import Price, narrowed, price
 from stopping.pricing.result import Result
 from stopping.pricing.settings import Evaluation
+from stopping.pricing.step_bias import StepBias, step_bias
 from stopping.problem.problem import Problem
 from stopping.terms.events import ACCRUED
 from stopping.version import __version__
@@ -46,21 +48,23 @@ def _value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started:
     found, immediate = price(policy, settings, seed, loop), _immediate(policy)
     if timeline.expires_today:
         found = found._replace(waiting=immediate, european=immediate, own=immediate)
-    gap, extras = None, dict[str, Any]()
+    gap, bias, extras = None, None, dict[str, Any]()
     if settings.upper_bound:
         gap = duality_gap(policy, found.own, found.paths, seed, loop)
         found = narrowed(policy, settings, seed, loop, found, gap)
-    # Where a grid's policy stops at once, its correction alone must be beyond doubt to count.
-    doubted = found.waiting.value - 2 * found.correction.std_error
-    stop = immediate.value >= max(found.own.value, doubted)
-    stop = stop and not (policy.worthless_is_useless and immediate.value == 0)
-    stop = stop or timeline.expires_today
+    if problem.last_chance is not None:
+        found = with_last_chance(policy, found, seed, loop)
+    if problem.process.has_step_bias and not timeline.expires_today:
+        bias = step_bias(policy, found, settings.variance_reduction, seed, loop)
+        found = bias.applied_to(found)
+    stop = timeline.expires_today or _stops_at_once(policy, immediate, found)
     policy.stop_at_start.fill_(stop)
     best, notes = immediate if stop else found.waiting, start_notes(problem, stop)
     notes += _notes(found, settings, stop)
     if gap is not None:
-        extras |= _bounds(problem, found.own, gap, immediate)
-        notes += [GRID_BOUNDS] * ("grid_bounds" in extras)
+        extras |= _bounds(problem, found.own, gap, immediate, bias)
+        if timeline.american_grid is not None:
+            notes.append(GRID_BOUNDS)
     elif _checks_itself(policy, settings):
         gap = rough_gap(policy, seed, loop)
     doubts = tail_note(found)
@@ -68,15 +72,22 @@ def _value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started:
         # If the policy stops at once, only what waiting might earn beyond that is at stake.
         gap = Estimate(max(found.waiting.value + gap.value - best.value, 0.0), gap.std_error)
         doubts += gap_note(policy, gap, best.value)
+    if not stop:
+        doubts += correction_note(found, best.value)
+    if bias is not None and not stop:
+        doubts += bias.notes(best.value, sign, problem.process.step_is_given)
+    if bias is not None:
+        extras["step_bias"] = Estimate(0.0, 0.0) if stop else bias.left.times(sign)
+        extras["step_correction"] = (
+            None if stop or not any(bias.removal) else bias.removal.times(sign)
+        )
     for doubt in doubts:
         warn(doubt)
     notes += doubts
     if settings.greeks:
-        extras["greeks"], remarks = greeks(
-            policy, found.paths, settings.variance_reduction, seed, loop
-        )
-        notes += remarks + kink_note(policy, immediate, found.waiting)
-    if timeline.coarse is not None:
+        extras["greeks"], remarks = greeks(policy, found.paths, settings, seed, loop)
+        notes += remarks + kink_note(policy, immediate, found)
+    if timeline.american_grid is not None:
         extras["policy_value"] = (immediate if stop else found.own).times(sign)
         extras["correction"] = (Estimate(0.0, 0.0) if stop else found.correction).times(sign)
     for interest in timeline.of(ACCRUED):
@@ -88,12 +99,12 @@ def _value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started:
     return Result(
         price=best.times(sign).value,
         std_error=best.std_error,
-        interval=best.times(sign).interval,
+        interval=sorted(sign * end + 0.0 for end in _interval(found, bias, immediate, stop)),
         paths=found.paths,
         european=found.european.times(sign),
         exercise_times=times,
         exercise_probability=exercised[shown],
-        notes=notes,
+        notes=list(dict.fromkeys([*notes, *heard()])),
         seconds=time.monotonic() - started,
         seed=seed,
         versions=_versions(),
@@ -107,12 +118,37 @@ def _value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started:
     )
 
 
-def _bounds(problem: Problem, own: Estimate, gap: Estimate, immediate: Estimate) -> dict[str, Any]:
+def _stops_at_once(policy: Policy, immediate: Estimate, found: Price) -> bool:
+    """Where a grid's policy stops at once, its correction alone must be beyond doubt to count."""
+    if policy.worthless_is_useless and immediate.value == 0:
+        return False
+    grid, (correction, error) = policy.problem.timeline.american_grid, found.correction
+    if grid and found.stops_on_first_date:
+        # Waiting for so short a time loses less than the noise of its estimate.
+        return immediate.value >= found.own.value - 4 * found.own.std_error
+    overshoot = grid.overshoot(correction, found.doubt.value) if grid else 0
+    return immediate.value >= max(found.own.value, found.waiting.value - 2 * error - overshoot)
+
+
+def _interval(found: Price, bias: StepBias | None, immediate: Estimate, stop: bool) -> list[float]:
+    """For the reward, with all that is uncertain about the step's bias and the correction."""
+    if stop:
+        return immediate.interval
+    low, high = found.waiting.interval
+    if bias is not None:
+        low, high = bias.widened([low, high], found.waiting.std_error)
+    return [low - abs(found.doubt.value), high + abs(found.doubt.value)]
+
+
+def _bounds(
+    problem: Problem, own: Estimate, gap: Estimate, immediate: Estimate, bias: StepBias | None
+) -> dict[str, Any]:
     """The result's fields that the dual gives."""
-    dual = Estimate(own.value + gap.value, math.hypot(own.std_error, gap.std_error))
-    ends = (max(side.interval[i], immediate.value) for i, side in enumerate((own, dual)))
-    bounds = sorted(problem.sign * end for end in ends)
-    if problem.timeline.coarse is not None:
+    dual = own.plus(gap)
+    ends = [own.interval[0], dual.interval[1]]
+    ends = ends if bias is None else bias.widened(ends, own.std_error)
+    bounds = sorted(problem.sign * max(end, immediate.value) for end in ends)
+    if problem.timeline.american_grid is not None:
         return {"grid_bounds": bounds}
     side = "upper_bound" if problem.sign > 0 else "lower_bound"
     return {"bounds": bounds, side: max(dual, immediate).times(problem.sign)}

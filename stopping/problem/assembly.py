@@ -10,6 +10,7 @@ from stopping.problem.exercise import Exercise
 from stopping.problem.payoffs.payoff import Payoff
 from stopping.problem.payoffs.structured import Wrapper
 from stopping.problem.processes.process import Process
+from stopping.terms.american import AmericanGrid
 from stopping.terms.events import EXERCISE, NO_NOTICE, PAST, PROCESS, Event
 from stopping.terms.exercise_dates import ASSUMED
 from stopping.terms.timeline import Timeline
@@ -24,7 +25,7 @@ def timeline(
     process: Process,
     payoff: Payoff,
     exercise: Exercise,
-    american_steps: int,
+    american: AmericanGrid,
     stored: Sequence[Event] | None,
 ) -> Timeline:
     """With every event and every step of the contract. The process may need more steps."""
@@ -45,7 +46,7 @@ def timeline(
     if exercise.american:
         ends = np.array([0.0, dates.times[-1]])
         jumps = np.concatenate([part.jump_times(ends) for part in (process, *layers)])
-        whole = Timeline(clock, events, american_steps, jumps)
+        whole = Timeline(clock, events, american, jumps)
     else:
         whole = Timeline(clock, events)
     return whole.with_steps(np.concatenate([layer.event_times(whole.times) for layer in layers]))

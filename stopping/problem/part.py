@@ -11,7 +11,7 @@ from torch import Tensor
 
 from stopping import checks, labels
 from stopping.brief import Brief
-from stopping.errors import FrozenError
+from stopping.errors import FrozenError, listening
 from stopping.terms.events import Event
 from stopping.terms.timeline import Timeline
 
@@ -22,6 +22,7 @@ class Part(metaclass=Brief):
 
     _given: tuple[tuple[Any, ...], dict[str, Any]]
     _state = "new"
+    _warnings: tuple[str, ...] = ()  # those given while it was built
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         part = super().__new__(cls)
@@ -79,8 +80,9 @@ def _sealing(init: Callable[..., None]) -> Callable[..., None]:
             return init(part, *args, **kwargs)
         vars(part)["_state"] = "building"
         args, kwargs = part._given if is_built_in(part) else (_copied(args), _copied(kwargs))
-        init(part, *args, **kwargs)
-        vars(part)["_state"] = "built"
+        with listening() as said:
+            init(part, *args, **kwargs)
+        vars(part).update(_state="built", _warnings=tuple(said))
 
     return build
 

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,21 +11,24 @@ import torch
 from torch import Tensor
 
 from stopping import checks, signals
-from stopping.errors import InputError, under, warn
+from stopping.errors import InputError, heard, under, warn
 from stopping.kernels.streams import CPU, Stream
 from stopping.problem import assembly
 from stopping.problem.checked import checked
 from stopping.problem.exercise import NO_SCHEDULE, Exercise
+from stopping.problem.kinks import has_concave_kink
 from stopping.problem.part import Part
-from stopping.problem.payoffs.payoff import Move, Payoff
+from stopping.problem.payoffs.barrier import Barrier
+from stopping.problem.payoffs.payoff import Move, Payoff, layers
 from stopping.problem.processes.process import Process
 from stopping.problem.processes.scenarios import Scenarios
 from stopping.problem.recorded import check_recorded, recorded_exercise
 from stopping.problem.rights import Rights
 from stopping.problem.statement import Terms, statement
-from stopping.terms.american import STEPS
+from stopping.terms.american import STEPS, AmericanGrid
 from stopping.terms.events import PROCESS, Event
 from stopping.terms.grid import merged
+from stopping.terms.timeline import Timeline
 
 
 class State(NamedTuple):
@@ -47,6 +51,8 @@ class Problem(Part):
     """
 
     interface = "__init__", "terms"
+    halvings = 0
+    """How often each step of the process is halved, to measure what its length does."""
 
     def __init__(
         self,
@@ -55,8 +61,9 @@ class Problem(Part):
         exercise: Exercise | None = None,
         *,
         _events: Sequence[Event] | None = None,
+        _grid: AmericanGrid | None = None,
     ) -> None:
-        # `_events` are those that a run has stored, which no later holiday calendar may move.
+        # `_events` and `_grid` are those that a run has stored, which nothing may move.
         checks.instance("process", process, Process)  # type: ignore[type-abstract]
         checks.instance("payoff", payoff, Payoff)  # type: ignore[type-abstract]
         given = exercise
@@ -66,25 +73,54 @@ class Problem(Part):
             exercise = recorded_exercise(process, given)
         if exercise.dates.given is None and not assembly.contracts(payoff)[-1].brings_dates:
             raise InputError("exercise" if given is None else "exercise.maturity", NO_SCHEDULE)
-        timeline = assembly.timeline(process, payoff, exercise, STEPS, _events)
-        self.process, self.payoff = assembly.bound(process, payoff, timeline)
-        if isinstance(self.process, Scenarios):
-            check_recorded(self.process, self.payoff, timeline)
-        self.timeline = timeline.with_steps(assembly.market_steps(self.process, payoff, timeline))
-        self.exercise = exercise._with(timeline=self.timeline)
-        self.times, self.grid = self.timeline.times, self.timeline.grid
-        self.steps: list[int] = np.searchsorted(self.grid, self.times).tolist()
-        """Each date's place in the grid."""
         self.sign = -1 if payoff.minimise else 1
         """Rewards are multiplied by this, so that every problem is a maximum."""
+        grid = _grid or AmericanGrid(STEPS)
+        timeline = assembly.timeline(process, payoff, exercise, grid, _events)
+        self._assemble(process, payoff, timeline)
+        if timeline.american_grid is not None and not grid.kinked and self._has_kinks():
+            jumps = sum(event.jump for event in timeline.events)
+            # A stored policy keeps the dates that it was trained on.
+            grid = replace(grid, kinked=True) if _grid else AmericanGrid.for_kinks(STEPS, jumps)
+            self._assemble(
+                process, payoff, assembly.timeline(process, payoff, exercise, grid, _events)
+            )
+        self.exercise = exercise._with(timeline=self.timeline)
         with under("exercise"):
             self.rights = self._count_rights()
         """None if there is one right, which maturity uses."""
         notes = assembly.notes(self.process, self.payoff, self.exercise)
-        self.notes = (*notes, *(self.rights.notes if self.rights else ()))
-        """Sentences on terms that were left out, or may have been misread."""
-        for note in self.notes:
+        for note in [*notes, *(self.rights.notes if self.rights else ())]:
             warn(note)
+        earlier = [note for part in (process, *layers(payoff), exercise) for note in part._warnings]
+        self.notes = tuple(dict.fromkeys([*earlier, *heard()]))
+        """Sentences on terms that were left out, or may have been misread."""
+
+    def _assemble(self, process: Process, payoff: Payoff, timeline: Timeline) -> None:
+        self.process, self.payoff = assembly.bound(process, payoff, timeline)
+        if isinstance(self.process, Scenarios):
+            check_recorded(self.process, self.payoff, timeline)
+        self.timeline = timeline.with_steps(assembly.market_steps(self.process, payoff, timeline))
+        self.times, self.grid = self.timeline.times, self.timeline.grid
+        self.steps: list[int] = np.searchsorted(self.grid, self.times).tolist()
+        """Each date's place in the grid."""
+
+    @torch.no_grad()
+    def _has_kinks(self) -> bool:
+        """Whether the payoff has a kink to stop on, among the states of a pilot run."""
+        opens, closes = np.searchsorted(self.times, self.timeline.window)
+        dates = np.linspace(opens, closes, 6)[1:-1].round().astype(int).tolist()
+        count = int(np.clip(2**15 // self.process.assets, 16, 512))
+
+        def reward(date: int, prices: Tensor, memory: Tensor) -> Tensor:
+            given = float(self.times[date]), prices, memory
+            return self.sign * checked(self.payoff, "value", (len(prices),), *given)
+
+        return any(
+            has_concave_kink(partial(reward, date), self.prices(state), state.memory)
+            for date, (state, _) in zip(range(dates[-1] + 1), self.pilot(count), strict=False)
+            if date in dates
+        )
 
     def terms(self) -> Terms:
         """The contract and the market as they were read: each decision, payment and observation,
@@ -149,6 +185,23 @@ class Problem(Part):
         """A few initial states on the CPU, to read shapes from."""
         return self.start(self.process.noise(Stream(0, "probe"), 0, 0, 3, CPU))
 
+    @property
+    def last_chance(self) -> tuple[int, Barrier] | None:
+        """The barrier that an American holder exercises at, and the memory's column for it."""
+        barriers = [each for each in assembly.contracts(self.payoff) if isinstance(each, Barrier)]
+        return next((found for found in enumerate(barriers) if found[1].is_exercised_at), None)
+
+    def on_american_grid(self, grid: AmericanGrid | None) -> "Problem":
+        """The same problem on another's grid, if both are American."""
+        if grid is None or self.timeline.american_grid in (None, grid):
+            return self
+        parts = self.process, self.payoff, self.exercise
+        return Problem(*parts, _events=self.timeline.listed, _grid=grid)._with(notes=self.notes)
+
+    def with_halvings(self, halvings: int) -> "Problem":
+        """The same problem with the process on shorter steps. The payoff sees the same times."""
+        return self._with(halvings=halvings)
+
     def with_note(self, note: str) -> "Problem":
         warn(note)
         return self._with(notes=(*self.notes, note))
@@ -199,18 +252,15 @@ class Problem(Part):
         for step in range(self.steps[date] + 1, self.steps[date + 1] + 1):
             signals.poll()
             start, end, z = float(self.grid[step - 1]), float(self.grid[step]), noise(step)
+            z, *halves = z.chunk(2**self.halvings, dim=1) if self.halvings else (z,)
             z, spare = (z[:, :-1], z[:, -1]) if self.payoff.bridges else (z, None)
             before, earlier = market, memory
             share = math.sqrt((end - start) / span)
             part = z if share == 1 else z * share
             shock = part if shock is None else shock + part
-            market = checked(self.process, "step", market.shape, market, start, end, z)
+            for piece in _pieces(start, end, z, halves):
+                market, deflator = self._move(market, deflator, *piece)
             prices = market[:, : self.process.assets]
-            if deflator is not None:
-                given = before, market, start, end
-                growth = checked(self.process, "numeraire_growth", cash.shape, *given)
-                expected = self.process.discount(start) / self.process.discount(end)
-                deflator = deflator / growth * expected
             if spare is not None:
                 move = Move(start, end, before[:, : self.process.assets], prices, spare)
                 memory = self.payoff.between(move, memory)
@@ -222,6 +272,19 @@ class Problem(Part):
         assert shock is not None
         return State(market, memory, cash, deflator), shock
 
+    def _move(
+        self, before: Tensor, deflator: Tensor | None, start: float, end: float, noise: Tensor
+    ) -> tuple[Tensor, Tensor | None]:
+        after = checked(self.process, "step", before.shape, before, start, end, noise)
+        if deflator is None:
+            return after, None
+        growth = checked(
+            self.process, "numeraire_growth", deflator.shape, before, after, start, end
+        )
+        return after, deflator / growth * (
+            self.process.discount(start) / self.process.discount(end)
+        )
+
     def walk(
         self, state: State, dates: range, stream: Stream, first: int
     ) -> Iterator[tuple[State, Tensor | None]]:
@@ -231,7 +294,12 @@ class Problem(Part):
         def noise(step: int) -> Tensor:
             if self.payoff.bridges:  # the last column is the payoff's
                 return stream.normals(step, first, count, self.process.factors + 1, device)
-            return self.process.noise(stream, step, first, count, device)
+            own = self.process.noise(stream, step, first, count, device)
+            middles = (
+                replace(stream, purpose=f"{stream.purpose} {n}") for n in range(1, 2**self.halvings)
+            )
+            more = [self.process.noise(each, step, first, count, device) for each in middles]
+            return torch.cat((own, *more), dim=1) if more else own
 
         yield state, None
         for date in dates[1:]:
@@ -274,6 +342,18 @@ class Problem(Part):
         memory = [f"memory_{i + 1}" for i in range(state.memory.shape[1])]
         named = ((self.process.names, market), (self.payoff.names, memory))
         return [name for own, plain in named for name in (*own, *plain[len(own) :])]
+
+
+def _pieces(
+    start: float, end: float, noise: Tensor, middles: list[Tensor]
+) -> list[tuple[float, float, Tensor]]:
+    """A step cut into equal pieces by Brownian bridges. Each halving takes one of the `middles`."""
+    pieces = [(start, end, noise)]
+    for middle in middles:
+        low, high, whole = pieces.pop(0)
+        half, root = (low + high) / 2, math.sqrt(0.5)
+        pieces += [(low, half, (whole + middle) * root), (half, high, (whole - middle) * root)]
+    return pieces
 
 
 def _deflated(amount: Tensor, deflator: Tensor | None) -> Tensor:

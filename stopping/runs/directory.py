@@ -1,5 +1,6 @@
 """The run directory: what it holds, who may write to it, and whether it can be continued."""
 
+import dataclasses
 import itertools
 import json
 import reprlib
@@ -23,6 +24,7 @@ from stopping.runs.schema import anchor_files, build_problem, build_settings, de
 from stopping.simulation.choice import format_1_view
 from stopping.simulation.settings import Inputs
 from stopping.simulation.view import View
+from stopping.terms.american import AmericanGrid
 from stopping.terms.events import PROCESS, Event
 
 FORMAT = 3
@@ -93,12 +95,14 @@ class RunDirectory:
             begun = {"start_from": self.read_json("run.json").get("start_from")}
             self._compare(begun, {"start_from": origin}, ("start_from",))
         if self.config_file.exists():
-            self._compare(flatten(self.config()), flatten(config), fixed)
+            self._compare(self._flat_config(flatten(config)), flatten(config), fixed)
         if found := self._read_differently(view.problem):
             cause = f"{self.path} cannot be continued. {rereading.note(found)}"
             raise InputError("out", cause)
         record = {"format": FORMAT, "start_from": origin} | view.to_dict()
         record["timeline"] = view.problem.timeline.to_list()
+        if grid := view.problem.timeline.american_grid:
+            record["american_grid"] = dataclasses.asdict(grid)
         write_text(self.path / "run.json", json.dumps(record) + "\n")
         for name, content in files.items():
             with replacing(self.path / name) as file:
@@ -107,6 +111,13 @@ class RunDirectory:
                 else:
                     file.write(content.read_bytes())
         write_text(self.config_file, dump_yaml(config))
+
+    def _flat_config(self, new: dict[str, Any]) -> dict[str, Any]:
+        """With dotted keys. Format 2 wrote out a default step, where a `new` config has none."""
+        old, step = flatten(self.config()), "problem.process.init_args.max_step"
+        if old.get(step) == 0.01 and new.get(step) is None and self._events() is None:
+            old[step] = None
+        return old
 
     def _compare(self, old: dict[str, Any], new: dict[str, Any], fixed: tuple[str, ...]) -> None:
         changes = [
@@ -130,17 +141,32 @@ class RunDirectory:
         except (LookupError, TypeError, ValueError):
             raise InputError("", f"{self.path / 'run.json'} is damaged") from None
 
+    def _american_grid(self) -> AmericanGrid:
+        """The one that the run was trained on, if it is American. Format 2 had only this one."""
+        stored = self.read_json("run.json").get("american_grid", {"steps": 128, "strides": [1, 2]})
+        try:
+            return AmericanGrid(**stored | {"strides": tuple(stored["strides"])})
+        except (LookupError, TypeError):
+            raise InputError("", f"{self.path / 'run.json'} is damaged") from None
+
     def on_stored_dates(self, problem: Problem) -> Problem:
         """A problem with this run's contract, on the dates that the contract had for the run."""
-        if not self.has_begun or (stored := self._events()) is None:
+        if not self.has_begun:
             return problem
         old, new = flatten(self.config()), flatten({"problem": describe(problem, {})})
         terms = [key for key in old | new if key.startswith(("problem.payoff", "problem.exercise"))]
-        contract = [event for event in stored if event.owner != PROCESS]
-        now = [event for event in problem.timeline.listed if event.owner != PROCESS]
-        if contract == now or any(old.get(key) != new.get(key) for key in terms):
+        if any(old.get(key) != new.get(key) for key in terms):
             return problem
-        twin = Problem(problem.process, problem.payoff, problem.exercise, _events=stored)
+        stored, grid, timeline = self._events(), self._american_grid(), problem.timeline
+        contracts = (stored or timeline.listed, timeline.listed)
+        then, now = ([event for event in each if event.owner != PROCESS] for each in contracts)
+        if then == now and timeline.american_grid in (None, grid):
+            return problem
+        twin = Problem(
+            problem.process, problem.payoff, problem.exercise, _events=stored, _grid=grid
+        )
+        if then == now:
+            return twin
         return twin.with_note("The holidays have changed since the run began. It keeps its dates.")
 
     def _old_exercise_times(self) -> list[float] | None:
@@ -169,8 +195,8 @@ class RunDirectory:
         """The stored view, if this is a run of the same problem with the same kind of inputs."""
         if not self.has_begun:
             return None
-        old = flatten(self.config())
         new = flatten({"problem": describe(problem, {})}) | {"model.inputs.kind": inputs.kind}
+        old = self._flat_config(new)
         if inputs.largest is not None:
             new["model.inputs.largest"] = inputs.largest
         same = all(old.get(key) == value for key, value in new.items())
@@ -240,7 +266,7 @@ class RunDirectory:
             if imports:
                 sys.path.append(str(self.path.resolve()))
             given = anchor_files(config.get("problem"), self.path)
-            problem = build_problem(given, imports, self._events())
+            problem = build_problem(given, imports, self._events(), self._american_grid())
         else:
             problem = self.on_stored_dates(problem)
         if found := self._read_differently(problem):

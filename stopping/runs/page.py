@@ -12,7 +12,7 @@ from stopping.plots.canvas import Canvas
 from stopping.plots.figures import training_curve
 from stopping.pricing.greeks import labels_of
 from stopping.pricing.moments import Estimate
-from stopping.pricing.result import UNITS, Result, greek_title, show
+from stopping.pricing.result import Result, greek_title, show, unit_of
 from stopping.runs import words
 
 _STYLE = """
@@ -101,7 +101,8 @@ def _greeks(result: Result) -> str:
         if rest := rows[_ROWS:]:
             more = html_table(["", *each], rest)
             html += f"<details><summary>{len(rest):,} more</summary>{more}</details>"
-    units = " ".join(f"{greek_title(n)} is {UNITS[n]}." for n, g in result.greeks.items() if g)
+    names = (name for name, greek in result.greeks.items() if greek)
+    units = " ".join(f"{greek_title(name)} is {unit_of(problem, name)}." for name in names)
     return f"{html}{html_table([], single)}<p>{escape(units)}</p>"
 
 

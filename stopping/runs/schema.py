@@ -24,6 +24,7 @@ from stopping.problem.part import Part
 from stopping.problem.payoffs.payoff import Payoff
 from stopping.problem.problem import Problem
 from stopping.problem.processes.process import Process
+from stopping.terms.american import AmericanGrid
 from stopping.terms.events import Event
 
 T = TypeVar("T")
@@ -63,9 +64,11 @@ def _setting(value: Any) -> Any:
     return re.sub("[- ]", "_", value.lower()) if isinstance(value, str) else value
 
 
-def build_problem(given: Any, imports: bool, events: list[Event] | None = None) -> Problem:
-    """The problem of a config, on the events that its run has stored, if any. Only with `imports`
-    may it name a class that is not built in."""
+def build_problem(
+    given: Any, imports: bool, events: list[Event] | None = None, grid: AmericanGrid | None = None
+) -> Problem:
+    """The problem of a config, on the events and the grid that its run has stored, if any. Only
+    with `imports` may it name a class that is not built in."""
     with under("problem"):
         given, parts = section(given), {}
         checks.known_keys(given, ("process", "payoff", "exercise"))
@@ -75,7 +78,7 @@ def build_problem(given: Any, imports: bool, events: list[Event] | None = None) 
         if given.get("exercise") is not None:
             with under("exercise"):
                 parts["exercise"] = _construct(Exercise, section(given["exercise"]))
-        return Problem(**parts, _events=events)
+        return Problem(**parts, _events=events, _grid=grid)
 
 
 def _part(given: Any, base: type, imports: bool) -> Any:

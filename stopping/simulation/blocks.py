@@ -37,6 +37,8 @@ class Block(ABC):
     """Roughly how often it goes over all prices in torch."""
     effort: ClassVar[int] = 1
     """How many times the usual training paths are needed by the problems that get this block."""
+    repeats: ClassVar[int] = 0
+    """How many of its inputs only show in another way what the other blocks show."""
 
     @abstractmethod
     def values(self, seen: Observation, market: Market) -> Tensor:
@@ -350,6 +352,55 @@ class RawState(Block):
 
     def names(self, problem: Problem) -> list[str]:
         return problem.columns()[: problem.probe.market.shape[1] - problem.process.hidden]
+
+
+@dataclass(frozen=True)
+class Bends(Block):
+    """How sharply the payoff bends within so many of a step's standard deviations. An American
+    holder stops in a band about a kink, which is too thin to be found from the prices alone."""
+
+    needs, summary = Need.STATE | Need.DYNAMICS, "the payoff's bends"
+    passes, repeats = 24, 2
+    reaches: list[float]
+    directions: list[list[float]]  # [direction, asset], of 1 and -1
+
+    @cached_property
+    def _moves(self) -> Constant:
+        """[reach, side, direction, 1, asset]"""
+        moves = torch.tensor(self.reaches)[:, None, None] * torch.tensor(self.directions)
+        return Constant(torch.stack((moves, -moves), dim=1)[..., None, :].numpy())
+
+    def values(self, seen: Observation, market: Market) -> Tensor:
+        problem, dynamics, prices = market.problem, market.dynamics, seen.prices
+        # The longer of the two steps beside the date, since one may be the instant before a jump.
+        beside = dynamics.outlook.like(prices)[max(int(seen.date) - 1, 0) : int(seen.date) + 1, 1]
+        spread = beside.amax(0).clamp_min(1e-4)
+        moves = self._moves.like(prices) * spread
+        moved = prices * (1 + moves) if dynamics.logarithmic else prices + moves
+        memory = seen.state.memory.repeat(moves.shape[:3].numel(), 1)
+        given = float(problem.times[seen.date]), moved.flatten(0, 3), memory
+        around = checked(problem.payoff, "value", (memory.shape[0],), *given)
+        around = around.unflatten(0, (len(self.reaches), -1, prices.shape[0])).mean(1)
+        return (seen.payoff - around).T / spread.mean()
+
+    def names(self, problem: Problem) -> list[str]:
+        return [f"bend within {reach:g} deviations" for reach in self.reaches]
+
+
+@dataclass(frozen=True)
+class Volatility(Block):
+    """The root of the variance in Heston's model, and its logarithm. The boundary moves fastest
+    where the variance is close to 0."""
+
+    needs, summary = Need.STATE, "volatility"
+    repeats = 2
+
+    def values(self, seen: Observation, market: Market) -> Tensor:
+        volatility = seen.state.market[:, 1:2].clamp_min(0).sqrt()
+        return torch.cat((volatility, (volatility + 0.003).log()), dim=1)
+
+    def names(self, problem: Problem) -> list[str]:
+        return ["volatility", "log volatility"]
 
 
 BLOCKS: dict[str, type[Block]] = {kind.__name__: kind for kind in Block.__subclasses__()}

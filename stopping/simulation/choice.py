@@ -8,6 +8,7 @@ from stopping.problem.payoffs.basket import Basket
 from stopping.problem.problem import Problem
 from stopping.problem.processes.correlation import Uniform
 from stopping.problem.processes.gaussian import GaussianProcess
+from stopping.problem.processes.heston import Heston
 from stopping.simulation import blocks
 from stopping.simulation.blocks import Block
 from stopping.simulation.dynamics import Dynamics, dynamics_of
@@ -19,10 +20,30 @@ from stopping.simulation.view import View
 LARGEST = 12  # ranked prices, and single factors in a hedge
 LEADERS = 8  # of unlike assets, whose own shocks are hedged
 MAIN_FACTORS = 6  # of those that come in the order of their importance
+BENT_DIGITS = 5  # directions in which prices are moved apart, to find a kink between two
 DESCRIBED = 3  # leaders whose drifts and volatilities are shown
 
 
 def choose_view(problem: Problem, inputs: Inputs) -> View:
+    view = _by_structure(problem, inputs)
+    more = _for_sharp_boundaries(problem) if inputs.kind == "auto" else []
+    return View(problem, [*view.blocks, *more], view.hedge) if more else view
+
+
+def _for_sharp_boundaries(problem: Problem) -> list[Block]:
+    more: list[Block] = []
+    process, grid = problem.process, problem.timeline.american_grid
+    if grid is not None and grid.kinked:
+        # All prices move together, and then apart by each binary digit of their numbers.
+        digits = np.arange(min((process.assets - 1).bit_length(), BENT_DIGITS))[:, None]
+        apart = 1 - 2 * (np.arange(process.assets) >> digits & 1)
+        more.append(blocks.Bends([1.5, 6], [[1] * process.assets, *apart.tolist()]))
+    if isinstance(process, Heston) and process.can_reach_zero:
+        more.append(blocks.Volatility())
+    return more
+
+
+def _by_structure(problem: Problem, inputs: Inputs) -> View:
     basket, assets = problem.payoff.basket, problem.process.assets
     if inputs.kind != "auto" or assets == 1 or has_own_features(problem):
         return plain_view(problem, inputs)

@@ -24,7 +24,7 @@ class Region:
         self.problem = problem = view.problem
         self.dynamics = dynamics = dynamics_of(problem)
         assets, spread = problem.process.assets, dynamics.outlook.array[0, 3]
-        self.wide = view.width <= _FEW_INPUTS
+        self.wide = view.width - sum(block.repeats for block in view.blocks) <= _FEW_INPUTS
         size = 2.5 if self.wide else 0.6
         basket, self.together = problem.payoff.basket, 0.0
         if dynamics.logarithmic:

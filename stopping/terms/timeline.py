@@ -11,7 +11,7 @@ from stopping import checks, labels
 from stopping.dates import Span, Time
 from stopping.errors import InputError
 from stopping.terms import events as kinds
-from stopping.terms.american import american_grid
+from stopping.terms.american import AmericanGrid
 from stopping.terms.clock import Clock
 from stopping.terms.events import EXERCISE, REDEMPTION, Event
 from stopping.terms.grid import INSTANT, first_from, merged, nearest, snapped
@@ -26,7 +26,7 @@ class Timeline:
     Args:
         clock: The valuation date and the day count.
         events: In any order. Those of an American option's exercise mark its window.
-        american_steps: For an American option, about how many dates stand for its window.
+        american: For an American option, the grid that stands for its window.
         jumps: Further times at which an American holder may want to act just before.
     """
 
@@ -34,7 +34,7 @@ class Timeline:
         self,
         clock: Clock,
         events: Sequence[Event],
-        american_steps: int | None = None,
+        american: AmericanGrid | None = None,
         jumps: np.ndarray = _NO_TIMES,
     ) -> None:
         self.clock, self.listed, self._jumps = clock, list(events), jumps
@@ -49,12 +49,13 @@ class Timeline:
         """Whether time 0 is an exercise date."""
         self.window = (float(decisions[0]), float(decisions[-1])) if len(decisions) else (0.0, 0.0)
         """The first and the last time at which there is a choice."""
-        self.american = american_steps is not None and self.window[1] > 0
-        self.coarse: np.ndarray | None = None
-        """Of an American option: which of the times after 0 form a grid of twice the step."""
+        self.american = american is not None and self.window[1] > 0
+        self.american_grid = american if self.window[0] < self.window[1] else None
         later = np.array([INSTANT]) if self.expires_today else ends[ends > 0]
-        if american_steps is not None and self.window[0] < self.window[1]:
-            later, self.coarse = self._american_times(american_steps, ends)
+        self.on_grids = np.ones((len(later), 1), dtype=bool)
+        """[time after 0, grid]: which of the times each of an American option's grids keeps."""
+        if self.american_grid is not None:
+            later, self.on_grids = self._american_times(self.american_grid, ends)
         self.times = _frozen(np.concatenate(([0.0], later)))
         """Time 0, the exercise times and maturity."""
         self._place_events()
@@ -68,13 +69,13 @@ class Timeline:
         years = snapped(np.array([self.clock.years(when) for when in allowed]), np.zeros(1))
         return merged(_NO_TIMES, years[years >= 0])
 
-    def _american_times(self, steps: int, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _american_times(self, grid: AmericanGrid, ends: np.ndarray) -> tuple[np.ndarray, ...]:
         listed = [self.clock.years(e.when) for e in self.listed if e.jump and not e.left_out]
         jumps = snapped(np.concatenate((listed, self._jumps)), ends)
-        times, coarse = american_grid(*self.window, jumps, steps)
+        times, kept = grid.times(*self.window, jumps)
         if self.maturity > self.window[1]:
-            return np.append(times, self.maturity), np.append(coarse, True)
-        return times, coarse
+            return np.append(times, self.maturity), np.pad(kept, ((0, 1), (0, 0)), mode="edge")
+        return times, kept
 
     def _place_events(self) -> None:
         whens = list({time for event in self.listed for time in event.times()})
@@ -151,9 +152,9 @@ class Timeline:
         """The events as they were listed, as plain data."""
         return [event.to_dict() for event in self.listed]
 
-    def refined(self, american_steps: int) -> "Timeline":
-        """The same American option on another number of dates."""
-        return Timeline(self.clock, self.listed, american_steps, self._jumps)
+    def on_grid(self, american: AmericanGrid) -> "Timeline":
+        """The same American option on other dates."""
+        return Timeline(self.clock, self.listed, american, self._jumps)
 
     def dates(self) -> list[Time]:
         """Each of `times` as the terms have it: a date where they give one."""

@@ -157,3 +157,14 @@ def test_help_is_short_and_needs_no_torch(flag):
     done = subprocess.run(words, capture_output=True, text=True, check=True)
     assert 0 < len(done.stdout.splitlines()) < 30
     assert "torch" not in done.stderr
+
+
+def test_every_warning_reaches_the_notes_and_the_report(command, config, tmp_path):
+    config.write_bytes(f"# Soci\xe9t\xe9\n{config.read_text()}".encode("cp1252"))
+    done = command("fit", "--config", config, "--problem.process.rate=4", "--out", "run", "--json")
+    warned = [
+        line.removeprefix("warning: ") for line in done.err.splitlines() if "warning: " in line
+    ]
+    assert len(warned) >= 2 and set(warned) <= set(done.json["notes"])
+    assert command("report", "run").code == 0
+    assert "rate: 4 means 400%" in (tmp_path / "run/report.html").read_text()

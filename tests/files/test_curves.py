@@ -28,7 +28,7 @@ def assert_is_the_curve(rate):
     read = problem(rate)
     for each in read, build_problem(describe(read, {}), False):
         assert [each.process.discount(time) for time in YEARS] == pytest.approx(FACTORS, rel=1e-9)
-        assert not each.notes
+        assert all("Windows-1252" in note for note in each.notes)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from helpers import assert_near, put, quick
 
 import stopping as s
 from configs.house_sale import Offers, Sale
+from stopping.pricing.loop import Loop
 
 QUIET = {"enable_progress_bar": False}
 
@@ -76,3 +77,23 @@ def test_what_cannot_be_had_is_refused_by_name():
     many = s.BlackScholes(assets=50, spot=1, volatility=0.1)
     with pytest.raises(s.InputError, match="pathwise delta"):
         quick(s.Problem(many, Digital(), s.Exercise(1, 2)), greeks=True)
+
+
+def test_a_mean_reverting_price_has_a_risk_to_each_forward_and_few_paths_bound_its_greeks(
+    monkeypatch,
+):
+    counted, run = {}, Loop.run
+
+    def counting(self, name, *rest):
+        counted[name] = run(self, name, *rest)
+        return counted[name]
+
+    monkeypatch.setattr(Loop, "run", counting)
+    gas = s.MeanReverting({"times": [0.25, 1], "values": [22, 22]}, 4, 0.7)
+    forced = s.Exercise(1, 12, at_start=False, rights=12, min_rights=12)
+    found = quick(s.Problem(gas, s.Forward(20), forced), 100, 2000, greeks=True)
+    for risk, deliveries in zip(found.greeks["forward_risk"], (3, 9), strict=True):
+        assert_near(risk, deliveries, 1e-3)
+    assert_near(found.greeks["delta"][0], sum(math.exp(-n / 3) for n in range(1, 13)), 2e-3)
+    assert "spot that decays" in str(found) and not found.notes
+    assert max(counted.values()) < 25_000

@@ -66,11 +66,12 @@ def test_a_caplet_in_the_libor_model_is_blacks():
 
 @pytest.mark.usefixtures("two_threads")
 @pytest.mark.parametrize(("live", "factors", "paths"), [(7, 1, 5), (12, 12, 100), (1, 3, 33)])
-def test_the_compiled_step_is_the_plain_one(live, factors, paths):
+@pytest.mark.parametrize("running", [False, True])
+def test_the_compiled_step_is_the_plain_one(live, factors, paths, running):
     generator = torch.Generator().manual_seed(0)
     rates = torch.rand(paths, 12, generator=generator) / 10 - 0.01
     noise, loadings = (torch.randn(n, factors, generator=generator) for n in (paths, live))
-    given = rates, noise, loadings / 20, 0.25, 0.02
+    given = rates, noise, loadings / 20, 0.25, 0.02, running
     torch.testing.assert_close(libor_scheme.step(*given), libor_scheme.plain_step(*given))
 
 

@@ -20,6 +20,7 @@ from stopping.terms.grid import subdivide
 from stopping.terms.timeline import Timeline
 
 _REBATE_STEPS = 50  # a rebate is discounted from the middle of a step, so steps must be short
+_AT_THE_LEVEL = 1e-3  # of the level: so close, there is no time left to wait for the touch
 
 
 class Barrier(Wrapper):
@@ -93,6 +94,21 @@ class Barrier(Wrapper):
             raise InputError("monitoring", cause)
         at_level = float(self.payoff.settle(torch.tensor(self.level)))
         return bound._with(_last_chance=at_level, _opening=timeline.window[0])
+
+    @property
+    def is_exercised_at(self) -> bool:
+        """Whether an American holder exercises at the level, rather than be knocked out."""
+        return self._opening < math.inf and self._last_chance > self.rebate
+
+    def is_at_level(self, prices: Tensor) -> Tensor:
+        return (self.basket.level(prices) / self.level - 1).abs() <= _AT_THE_LEVEL
+
+    def most(self) -> float:
+        """The most that it can pay if that is at the level, and else infinity."""
+        assert isinstance(self.payoff, Vanilla)
+        alive = self.level * torch.logspace(0, -6 if self.up else 6, 4000, dtype=torch.float64)
+        paid = self.payoff.settle(alive)
+        return self._last_chance if paid.argmax() == 0 else math.inf
 
     def jump_times(self, times: np.ndarray) -> np.ndarray:
         """A knock-in that never came pays its rebate at maturity."""

@@ -15,6 +15,7 @@ from stopping.terms.grid import TYPED, passed
 from stopping.terms.timeline import Timeline
 
 _PARTS = np.array([0, 0.1, 0.3, 0.6, 1])  # of the curve beyond the next date, for the inputs
+_HIGHEST = 1.0  # of the rates that are shown: those that have exploded would set the inputs' scale
 Flows = tuple[np.ndarray, np.ndarray]  # times and amounts
 
 
@@ -66,7 +67,8 @@ class CurvePayoff(Payoff):
         spans = np.diff(edges)
         # Over a few hours, a forward rate would be all rounding.
         (scale,) = self._tables.get(time, lambda: ((spans > 1e-3) / spans.clip(1e-3),), prices)
-        return torch.cat((-self.bonds(time, prices, edges).log().diff(dim=1) * scale, memory), 1)
+        rates = -self.bonds(time, prices, edges).clamp_min(1e-30).log().diff(dim=1) * scale
+        return torch.cat((rates.clamp_max(_HIGHEST), memory), 1)
 
     def on_process(self, process: Process) -> Self:
         if not isinstance(process, TermStructureModel):

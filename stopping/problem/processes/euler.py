@@ -17,6 +17,8 @@ from stopping.problem.processes.process import Process
 from stopping.terms.grid import subdivide
 from stopping.terms.timeline import Timeline
 
+USUAL_STEP = 0.01
+
 
 class SDE(Process):
     """dX = drift(t, X) dt + diffusion(t, X) dW. A subclass defines the two functions.
@@ -25,14 +27,19 @@ class SDE(Process):
         start: The state at time 0: one number, or a list. Every column is an asset, unless the
             subclass lowers `assets`.
         rate: The discount rate.
-        max_step: The longest step of the scheme, in years.
+        max_step: The longest step, in years. By default 0.01, and its bias is then removed.
         factors: How many Brownian motions drive it. By default, one per column.
     """
 
     interface = "__init__", "drift", "diffusion"
+    has_step_bias = True
 
     def __init__(
-        self, start: PerAsset, rate: float = 0.0, max_step: float = 0.01, factors: int | None = None
+        self,
+        start: PerAsset,
+        rate: float = 0.0,
+        max_step: float | None = None,
+        factors: int | None = None,
     ) -> None:
         start, names = labels.split("start", start)
         self.names = self.names or names
@@ -41,7 +48,8 @@ class SDE(Process):
         self.origin = Constant(np.atleast_1d(checks.numbers("start", start)))
         self.assets = len(self.origin.array)
         self.rate = checks.number("rate", rate)
-        self.max_step = checks.positive("max_step", max_step)
+        self.step_is_given = max_step is not None
+        self.max_step = USUAL_STEP if max_step is None else checks.positive("max_step", max_step)
         self._factors = self.assets if factors is None else checks.count("factors", factors)
 
     @property
@@ -78,7 +86,7 @@ class LocalVolatility(SharePrices):
         spot: Today's price: one number, or one per asset.
         rate: Continuously compounded: one number, or `{times, values}`.
         dividend_yield: Continuous, in the same forms.
-        max_step: The longest step of the scheme, in years.
+        max_step: The longest step, in years. By default 0.01, and its bias is then removed.
         interpolate: Step at the multiples of max_step only, and go in a straight line between
             them. That is no diffusion; it reproduces the paper's Table 15.
     """
@@ -90,7 +98,7 @@ class LocalVolatility(SharePrices):
         spot: PerAsset,
         rate: float | Mapping[str, Any] = 0.0,
         dividend_yield: float | Mapping[str, Any] = 0.0,
-        max_step: float = 0.01,
+        max_step: float | None = None,
         interpolate: bool = False,
     ) -> None:
         spot, names = labels.split("spot", spot)
@@ -103,11 +111,12 @@ class LocalVolatility(SharePrices):
         )
         checks.asset_count(1, **self.carry.shapes)
         self.assets = checks.asset_count(assets, spot=self.origin.array.shape)
-        self.max_step = checks.positive("max_step", max_step)
+        self.step_is_given = max_step is not None
+        self.max_step = USUAL_STEP if max_step is None else checks.positive("max_step", max_step)
         self.interpolate = checks.flag("interpolate", interpolate)
         # An interpolated path carries its slope, which would give its future away.
         self.hidden = self.assets if interpolate else 0
-        self.any_time = self.movable = not interpolate
+        self.any_time = self.movable = self.has_step_bias = not interpolate
         self._shift, self._nodes = Constant(0.0), np.empty(0)
 
     def on_timeline(self, timeline: Timeline) -> Self:

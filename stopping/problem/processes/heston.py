@@ -36,6 +36,7 @@ class Heston(SharePrices):
 
     names = ("asset_1", "variance")
     factors = 2
+    has_step_bias = True
 
     def __init__(
         self,
@@ -63,8 +64,14 @@ class Heston(SharePrices):
         curves = as_curve(self, "rate", rate), as_curve(self, "dividend_yield", dividend_yield)
         self.carry = Carry(*curves, cash_dividends, proportional_dividends)
         checks.asset_count(1, **self.carry.shapes)
+        self.step_is_given = max_step is not None
         default = min(1 / 24, 0.2 / self.kappa)
         self.max_step = default if max_step is None else checks.positive("max_step", max_step)
+
+    @property
+    def can_reach_zero(self) -> bool:
+        """Whether the variance breaks Feller's condition."""
+        return 2 * self.kappa * self.theta < self.vol_of_vol**2
 
     def initial(self, noise: Tensor) -> Tensor:
         return self.origin.like(noise).expand(len(noise), 2)

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from stopping import checks
@@ -15,7 +16,7 @@ from stopping.problem.processes import libor_scheme
 from stopping.problem.processes.curve import Curve
 from stopping.problem.processes.curve_input import as_curve
 from stopping.problem.processes.libor_volatility import (
-    ByRate,
+    over_step,
     principal,
     read_correlation,
     read_volatility,
@@ -28,12 +29,13 @@ from stopping.terms.grid import passed, periods_until, subdivide
 from stopping.terms.timeline import Timeline
 
 MOST_RATES = 1000
-_STEPS_A_PERIOD = 5  # if the volatility changes within one
+_STEP_VARIANCE = 0.1  # the most that a rate's logarithm has in a default step
 
 
 class LiborMarketModel(TermStructureModel):
-    """Simple forward rates for equal periods from time 0, by log-Euler steps under the spot
-    measure. Rate plus shift is lognormal. Within a period, discounting follows its rate.
+    """Simple forward rates for equal periods from time 0, by predictor-corrector steps under
+    the spot measure. Rate plus shift is lognormal. Within a period, interest is simple at its rate,
+    which goes on moving if the contract has a date there.
 
     Args:
         forwards: Today's simple rates: one number, or one per period.
@@ -46,11 +48,12 @@ class LiborMarketModel(TermStructureModel):
         correlation: One number (by default 1), a matrix, or `{decay: b}` for exp(-b * years apart).
         factors: Reduce the correlation to so many principal components.
         shift: Rates stay above minus this.
-        max_step: The longest step, in years. By default a period, or a fifth of one if the
-            volatility changes within it.
+        max_step: The longest step, in years. By default a period, or less for volatile rates,
+            and its bias is removed.
     """
 
     any_time = False
+    has_step_bias = True
 
     def __init__(
         self,
@@ -74,6 +77,7 @@ class LiborMarketModel(TermStructureModel):
         self._volatility, self._correlation = volatility, correlation
         self._wanted = None if factors is None else checks.count("factors", factors)
         self._max_step = None if max_step is None else checks.positive("max_step", max_step)
+        self.step_is_given = max_step is not None
         self._tables, self._added = Tables(), 0.0
         if isinstance(self._end, float) and not (self.curve and self.curve.needs_calendar):
             vars(self).update(self._placed(None))
@@ -85,6 +89,7 @@ class LiborMarketModel(TermStructureModel):
     _root: np.ndarray | None
     _factors: int
     _function: Any
+    _running: set[int]  # the periods that have a date of the contract within them
 
     def _placed(self, timeline: Timeline | None) -> dict[str, Any]:
         """All that needs the number of periods, which a calendar date leaves open."""
@@ -109,11 +114,15 @@ class LiborMarketModel(TermStructureModel):
                 self._store_as(correlation=matrix)
         elif self._correlation is not None or self._wanted is not None:
             raise InputError("volatility", "gives loadings, which replace correlation and factors")
+        running = set()
         curve, horizon = self.curve, np.array([max(end, count * period)])
         if timeline is not None:
             curve = curve and curve.on_timeline(timeline)
             fixings, horizon = timeline.snap(fixings), timeline.snap(horizon)
-        steps = 1 if isinstance(function, ByRate) else _STEPS_A_PERIOD
+            between = np.setdiff1d(timeline.grid, fixings)
+            running = {passed(fixings, time) - 1 for time in between[between < horizon]}
+        variance = np.square(today).reshape(count, -1).sum(1).max()
+        steps = max(1, math.ceil(variance * period / _STEP_VARIANCE))
         return {
             "period": period,
             "fixings": fixings,
@@ -124,6 +133,7 @@ class LiborMarketModel(TermStructureModel):
             "origin": self._today(self.quotes, curve, fixings, period),
             "max_step": self._max_step or period / steps,
             "ordered_factors": root is not None,
+            "_running": running,
             "_root": root,
             "_factors": (today if root is None else root).shape[1],
             "_function": function,
@@ -155,25 +165,51 @@ class LiborMarketModel(TermStructureModel):
             return self.curve.labels()
         return list(self.names) if self.quotes.ndim else ["all"]
 
-    def _shares(self, time: float, maturities: np.ndarray) -> np.ndarray:
-        """How much of each period [rate, maturity] lies between a time and each maturity."""
-        ends = np.append(self.fixings[1:], np.inf)[:, None]
-        spans = np.minimum(maturities, ends) - np.maximum(time, self.fixings)[:, None]
-        return np.asarray(spans.clip(0) / self.period)
-
     def discount(self, time: float) -> float:
-        rate = max(self._current(time), 0)
+        """By the curve if there is one, and else log-linear between the periods' ends."""
+        if self.curve is not None:
+            return math.exp(-self.curve.integral(0, time))
+        rate = self._current(time)
         logs = np.log1p(self.period * self.origin.array[: rate + 1])
         return math.exp(-logs[:-1].sum() - logs[-1] * (time / self.period - rate))
 
+    def _left(self, rate: Any, time: Any) -> Any:
+        """The years from a time to the end of a rate's period."""
+        return self.fixings[rate] + self.period - time
+
+    def _excess(self, time: float) -> float:
+        """The logarithm of today's discount factor over what simple interest would make it."""
+        rate, today = self._current(time), self.origin.array
+        simple = np.log1p(self._left(rate, time) * today[rate])
+        return (
+            math.log(self.discount(time)) + np.log1p(self.period * today[: rate + 1]).sum() - simple
+        )
+
     def bonds(self, time: float, state: Tensor, maturities: np.ndarray) -> Tensor:
-        key = time, maturities.tobytes()
-        (shares,) = self._tables.get(key, lambda: (-self._shares(time, maturities),), state)
-        return ((self.period * state).log1p() @ shares).exp()
+        """A bond that matures within a period is a fixed blend of those for the period's two ends,
+        so it is a martingale too."""
+        current = self._current(time)
+        rates = (np.searchsorted(self.fixings, maturities) - 1).clip(current)
+
+        def tables() -> tuple[np.ndarray, ...]:
+            numbers = np.arange(self.assets)[:, None]
+            whole = (numbers > current) & (numbers <= rates)
+            excess = np.array([self._excess(maturity) for maturity in maturities]) - self._excess(
+                time
+            )
+            return -1.0 * whole, (numbers == rates) * self._left(rates, maturities), excess
+
+        whole, left, excess = self._tables.get((time, maturities.tobytes()), tables, state)
+        logs = torch.addmm(excess, (self.period * state).log1p(), whole) + (state @ left).log1p()
+        return (logs - (self._left(current, time) * state[:, current, None]).log1p()).exp()
 
     def numeraire_growth(self, before: Tensor, after: Tensor, start: float, end: float) -> Tensor:
-        """The same, from the one rate that a step lies in."""
-        return (1 + self.period * before[:, self._current(start)]) ** ((end - start) / self.period)
+        """That of the bond which matures at the end of the step's period."""
+        rate = self._current(start)
+        early, late = (
+            1 + self._left(rate, t) * at[:, rate] for t, at in ((start, before), (end, after))
+        )
+        return early / late * math.exp(self._excess(start) - self._excess(end))
 
     def _current(self, time: float) -> int:
         return passed(self.fixings, time) - 1
@@ -182,10 +218,12 @@ class LiborMarketModel(TermStructureModel):
         return self.origin.like(noise).expand(len(noise), self.assets)
 
     def step(self, state: Tensor, start: float, end: float, noise: Tensor) -> Tensor:
-        live = slice(self._current(start) + 1, None)
+        current = self._current(start)
+        running = current in self._running
+        live = slice(current if running else current + 1, None)
 
         def tables() -> tuple[np.ndarray]:
-            sigma = np.asarray(self._function(start, self.fixings), dtype=float)[live]
+            sigma = over_step(self._function, self.fixings, start, end)[live]
             loadings = sigma if self._root is None else sigma[:, None] * principal(self._root[live])
             lengths = np.linalg.norm(loadings, axis=1, keepdims=True)
             return (loadings * (1 + self._added / lengths.clip(1e-9)) * math.sqrt(end - start),)
@@ -193,7 +231,7 @@ class LiborMarketModel(TermStructureModel):
         if live.start == self.assets:
             return state.clone()
         (loadings,) = self._tables.get(("step", start, end), tables, state)
-        return libor_scheme.step(state, noise, loadings, self.period, self.shift)
+        return libor_scheme.step(state, noise, loadings, self.period, self.shift, running)
 
     def event_times(self, times: np.ndarray) -> np.ndarray:
         if times[-1] > self.horizon:
@@ -208,4 +246,4 @@ class LiborMarketModel(TermStructureModel):
             return self._with(_added=float(amount.flat[0]))
         curve = self.curve and self.curve.requoted(amount)
         quotes = None if self.quotes is None else self.quotes + amount
-        return self._with(origin=self._today(quotes, curve, self.fixings, self.period))
+        return self._with(origin=self._today(quotes, curve, self.fixings, self.period), curve=curve)

@@ -86,6 +86,21 @@ def read_volatility(given: Any, fixings: np.ndarray) -> Volatility:
     return volatility
 
 
+def over_step(volatility: Volatility, fixings: np.ndarray, start: float, end: float) -> np.ndarray:
+    """Each rate's volatility or loadings, with the root mean square that they have over a step.
+    The rate whose period has begun keeps those of its fixing, or if they are 0, the next rate's."""
+    nodes, weights = np.polynomial.legendre.leggauss(4)
+    times, current = start + (end - start) * (nodes + 1) / 2, passed(fixings, start) - 1
+    values = np.array([volatility(float(time), fixings) for time in times], dtype=float)
+    at_fixing = np.asarray(volatility(float(fixings[current]), fixings), dtype=float)[current:]
+    values[:, :current] = 0
+    values[:, current] = at_fixing[0] if at_fixing[0].any() else at_fixing[:2][-1]
+    rows = values.reshape(len(nodes), len(fixings), -1)
+    mean, size = np.tensordot(weights / 2, rows, 1), np.sqrt(weights / 2 @ np.square(rows).sum(2))
+    scale = size / np.linalg.norm(mean, axis=1).clip(1e-12)
+    return np.asarray(mean * scale[:, None]).reshape(values.shape[1:])
+
+
 def read_correlation(given: Any, fixings: np.ndarray) -> np.ndarray:
     """The matrix [rate, rate]."""
     if isinstance(given, Mapping) and len(given) == 1:

@@ -84,6 +84,8 @@ class MeanReverting(SharePrices):
         return logs.add_(state.log(), alpha=kept).exp_()
 
     def bumped(self, name: str, amount: np.ndarray) -> Self:
+        if name == "forward":
+            return self._with(forward=self.forward.requoted(amount))
         if name == "rate":
             return self._with(carry=self.carry.shifted(amount))
         return self._with(volatility=self.volatility.shifted(amount.reshape(())))

@@ -40,6 +40,10 @@ class Process(Timed, ABC):
     """Whether paths may start from other prices, so that a policy can learn today's decision."""
     ordered_factors: bool = False
     """Whether the normals of `step` come in the order of their importance."""
+    has_step_bias: bool = False
+    """Whether `step` is a scheme, whose error shrinks in proportion to the step's length."""
+    step_is_given: bool = False
+    """Whether the user chose that length, so that the error is stated and not removed."""
     rate: float = 0.0
     """The continuously compounded rate that `discount` uses."""
     names: tuple[str, ...] = ()
