@@ -57,6 +57,33 @@ def test_a_local_volatility_with_a_skew_meets_its_formula():
     assert found.interval[0] < exact < found.interval[1]
 
 
+class IndexSkew(s.LocalVolatility):
+    """Dupire's volatility for an SSVI surface with a volatility of 20%, rho -0.7 and eta 1.1."""
+
+    def volatility(self, time, prices):
+        k, theta, rho = (prices / 100).log() - 0.025 * time, 0.04 * max(time, 1e-4), -0.7
+        phi = 1.1 / math.sqrt(theta * (1 + theta))
+        root = ((phi * k + rho) ** 2 + 1 - rho**2).sqrt()
+        w = theta / 2 * (1 + rho * phi * k + root)
+        slope = theta * phi / 2 * (rho + (phi * k + rho) / root)
+        bend = theta * phi**2 / 2 * (1 - rho**2) / root**3
+        growth = 0.04 * (w - k * slope * (1 + 2 * theta) / (2 + 2 * theta)) / theta
+        density = (1 - k * slope / (2 * w)) ** 2 - slope**2 / 4 * (1 / w + 1 / 4) + bend / 2
+        return (growth / density).sqrt()
+
+
+@pytest.mark.parametrize("step", [{}, {"max_step": 0.01}], ids=["removed", "stated"])
+def test_with_an_indexs_skew_the_interval_holds_the_quoted_price(step):
+    """6.95552 is Black's price at the surface's volatility."""
+    market = IndexSkew(spot=100, rate=0.04, dividend_yield=0.015, **step)
+    found = quick(s.Problem(market, s.Put(100), s.Exercise(1, 1)), 200, 2**18)
+    assert found.interval[0] < 6.95552 < found.interval[1]
+    if step:
+        assert found.price > 6.95552 + 3 * found.std_error and "too high" in found.notes[0]
+    else:
+        assert found.step_correction.value < -3 * found.step_correction.std_error
+
+
 def test_the_papers_interpolated_paths_and_exact_steps_have_none():
     interpolated = s.LocalVolatility(spot=100, max_step=0.25, interpolate=True)
     for process in interpolated, s.BlackScholes(spot=100, volatility=0.2):
