@@ -51,6 +51,11 @@ class StepBias(NamedTuple):
         low, high = interval
         return [min(low, low - self.left.value - more), max(high, high - self.left.value + more)]
 
+    def fields(self, sign: int) -> dict[str, Estimate | None]:
+        """Those of the result, as prices."""
+        correction = self.removal.times(sign) if any(self.removal) else None
+        return {"step_bias": self.left.times(sign), "step_correction": correction}
+
     def notes(self, price: float, sign: int, chosen_by_user: bool) -> list[str]:
         bias, error = self.left.times(sign)
         if abs(bias) <= max(ALLOWED * abs(price), 2 * error):
@@ -63,6 +68,9 @@ class StepBias(NamedTuple):
             f"The time steps make the price too {'high' if bias > 0 else 'low'} by about "
             f"{abs(bias):.2g}{share}, and the interval was widened to hold that. {remedy}"
         ]
+
+
+NO_BIAS = StepBias(_NOTHING)
 
 
 def step_bias(policy: Policy, found: Price, reduced: bool, seed: int, loop: Loop) -> StepBias:

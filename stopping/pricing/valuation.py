@@ -17,7 +17,7 @@ from stopping.pricing.moments import Estimate
 from stopping.pricing.price import Price, narrowed, price
 from stopping.pricing.result import Result
 from stopping.pricing.settings import Evaluation
-from stopping.pricing.step_bias import StepBias, step_bias
+from stopping.pricing.step_bias import NO_BIAS, StepBias, step_bias
 from stopping.problem.problem import Problem
 from stopping.terms.events import ACCRUED
 from stopping.version import __version__
@@ -74,13 +74,10 @@ def _value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started:
         doubts += gap_note(policy, gap, best.value)
     if not stop:
         doubts += correction_note(found, best.value)
-    if bias is not None and not stop:
-        doubts += bias.notes(best.value, sign, problem.process.step_is_given)
+        if bias is not None:
+            doubts += bias.notes(best.value, sign, problem.process.step_is_given)
     if bias is not None:
-        extras["step_bias"] = Estimate(0.0, 0.0) if stop else bias.left.times(sign)
-        extras["step_correction"] = (
-            None if stop or not any(bias.removal) else bias.removal.times(sign)
-        )
+        extras |= (NO_BIAS if stop else bias).fields(sign)
     for doubt in doubts:
         warn(doubt)
     notes += doubts

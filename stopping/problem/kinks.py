@@ -5,13 +5,39 @@ loses, so the value touches the payoff there without a smooth fit. A jump has th
 """
 
 from collections.abc import Callable
+from functools import partial
 
+import numpy as np
 import torch
 from torch import Tensor
+
+from stopping.problem.checked import checked
+from stopping.problem.payoffs.payoff import Payoff
+from stopping.terms.timeline import Timeline
 
 _POINTS = 48  # on each line between two states
 _PEAK = 4  # times the bend two points away, which no smooth function reaches
 _ROUNDING = 1e-5  # of the size of the prices and the payoff
+
+
+def dates_to_examine(timeline: Timeline) -> list[int]:
+    """Four dates, spread over the time in which exercise is allowed."""
+    opens, closes = np.searchsorted(timeline.times, timeline.window)
+    return list(map(int, np.linspace(opens, closes, 6)[1:-1].round()))
+
+
+def states_to_examine(assets: int) -> int:
+    return int(np.clip(2**15 // assets, 16, 512))
+
+
+def has_kink_at(payoff: Payoff, time: float, prices: Tensor, memory: Tensor) -> bool:
+    """Among the states [state, column] of a pilot run."""
+    return has_concave_kink(partial(_reward, payoff, time), prices, memory)
+
+
+def _reward(payoff: Payoff, time: float, prices: Tensor, memory: Tensor) -> Tensor:
+    value = checked(payoff, "value", (len(prices),), time, prices, memory)
+    return -value if payoff.minimise else value
 
 
 def has_concave_kink(

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +13,9 @@ from torch import Tensor
 from stopping import checks, signals
 from stopping.errors import InputError, heard, under, warn
 from stopping.kernels.streams import CPU, Stream
-from stopping.problem import assembly
+from stopping.problem import assembly, halving, kinks
 from stopping.problem.checked import checked
 from stopping.problem.exercise import NO_SCHEDULE, Exercise
-from stopping.problem.kinks import has_concave_kink
 from stopping.problem.part import Part
 from stopping.problem.payoffs.barrier import Barrier
 from stopping.problem.payoffs.payoff import Move, Payoff, layers
@@ -107,19 +106,12 @@ class Problem(Part):
 
     @torch.no_grad()
     def _has_kinks(self) -> bool:
-        """Whether the payoff has a kink to stop on, among the states of a pilot run."""
-        opens, closes = np.searchsorted(self.times, self.timeline.window)
-        dates = np.linspace(opens, closes, 6)[1:-1].round().astype(int).tolist()
-        count = int(np.clip(2**15 // self.process.assets, 16, 512))
-
-        def reward(date: int, prices: Tensor, memory: Tensor) -> Tensor:
-            given = float(self.times[date]), prices, memory
-            return self.sign * checked(self.payoff, "value", (len(prices),), *given)
-
+        dates = kinks.dates_to_examine(self.timeline)
+        pilot = self.pilot(kinks.states_to_examine(self.process.assets))
         return any(
-            has_concave_kink(partial(reward, date), self.prices(state), state.memory)
-            for date, (state, _) in zip(range(dates[-1] + 1), self.pilot(count), strict=False)
-            if date in dates
+            kinks.has_kink_at(self.payoff, float(self.times[n]), self.prices(state), state.memory)
+            for n, (state, _) in zip(range(dates[-1] + 1), pilot, strict=False)
+            if n in dates
         )
 
     def terms(self) -> Terms:
@@ -258,7 +250,7 @@ class Problem(Part):
             share = math.sqrt((end - start) / span)
             part = z if share == 1 else z * share
             shock = part if shock is None else shock + part
-            for piece in _pieces(start, end, z, halves):
+            for piece in halving.pieces(start, end, z, halves):
                 market, deflator = self._move(market, deflator, *piece)
             prices = market[:, : self.process.assets]
             if spare is not None:
@@ -295,9 +287,7 @@ class Problem(Part):
             if self.payoff.bridges:  # the last column is the payoff's
                 return stream.normals(step, first, count, self.process.factors + 1, device)
             own = self.process.noise(stream, step, first, count, device)
-            middles = (
-                replace(stream, purpose=f"{stream.purpose} {n}") for n in range(1, 2**self.halvings)
-            )
+            middles = halving.middle_streams(stream, self.halvings)
             more = [self.process.noise(each, step, first, count, device) for each in middles]
             return torch.cat((own, *more), dim=1) if more else own
 
@@ -342,18 +332,6 @@ class Problem(Part):
         memory = [f"memory_{i + 1}" for i in range(state.memory.shape[1])]
         named = ((self.process.names, market), (self.payoff.names, memory))
         return [name for own, plain in named for name in (*own, *plain[len(own) :])]
-
-
-def _pieces(
-    start: float, end: float, noise: Tensor, middles: list[Tensor]
-) -> list[tuple[float, float, Tensor]]:
-    """A step cut into equal pieces by Brownian bridges. Each halving takes one of the `middles`."""
-    pieces = [(start, end, noise)]
-    for middle in middles:
-        low, high, whole = pieces.pop(0)
-        half, root = (low + high) / 2, math.sqrt(0.5)
-        pieces += [(low, half, (whole + middle) * root), (half, high, (whole - middle) * root)]
-    return pieces
 
 
 def _deflated(amount: Tensor, deflator: Tensor | None) -> Tensor:
