@@ -13,13 +13,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from stopping.kernels.cache import SUFFIX
+
 _MODULES = "dense", "backward", "stops", "hermite"
 _helpers: dict[int, subprocess.Popen[bytes]] = {}  # by parent, since a fork inherits this
 
 
 def has_finished(cache: Path) -> bool:
     """Whether numba's folder holds the last of the kernels."""
-    return any(cache.glob("stops._win-*.nbi"))
+    return any(cache.glob(f"stops._win-*{SUFFIX}"))
 
 
 @functools.cache

@@ -1,5 +1,6 @@
 """Compiler settings shared by the kernels, and the few instructions numba does not expose."""
 
+from contextlib import suppress
 from typing import Any
 
 import numba
@@ -8,18 +9,20 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, register_jitable
 
+from stopping.kernels.cache import KernelCache
+
 # Reordered sums let loops vectorise; infinities and NaN keep their meaning.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
 
 
 def cached(**options: Any) -> Any:
-    """numba's decorator, with its cache on disk if there is a place that may be written."""
+    """numba's decorator, with a cache on disk if there is a place that may be written."""
 
     def decorate(function: Any) -> Any:
-        try:
-            return numba.njit(cache=True, **options)(function)
-        except RuntimeError:
-            return numba.njit(**options)(function)
+        kernel = numba.njit(**options)(function)
+        with suppress(RuntimeError):
+            kernel._cache = KernelCache(function)
+        return kernel
 
     return decorate
 
