@@ -9,7 +9,7 @@ from helpers import ROOT
 import stopping
 
 LAYERS = [
-    {"__init__", "__main__", "fit", "evaluate", "decide", "report"},
+    {"__init__", "__main__", "fit", "evaluate", "decide", "report", "examples"},
     {"commands"},
     {"api"},
     {"book"},
@@ -24,7 +24,7 @@ LAYERS = [
     {"problem"},
     {"kernels", "files", "terms"},
     {"dates", "labels", "displays"},
-    {"checks", "signals", "quiet", "brief"},
+    {"checks", "signals", "quiet", "brief", "quotas"},
     {"errors", "version"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
@@ -50,6 +50,7 @@ def imported(path):
 @pytest.mark.parametrize("path", SOURCES, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_imports_point_down(path):
     own = path.relative_to(ROOT / "stopping").parts[0].removesuffix(".py")
+    own = "__main__" if path.stem == "__main__" else own
     for name in imported(path):
         top, _, rest = name.partition(".")
         if top == "stopping":
@@ -69,6 +70,13 @@ def test_times_are_compared_with_a_tolerance_only_where_the_timeline_is_made():
         path.name for path in SOURCES if path.parent.name != "terms" and names & {*imported(path)}
     }
     assert users == {"curve_payoff.py", "rereading.py"}
+
+
+def test_a_kernel_takes_helpers_only_from_the_files_that_key_its_cache():
+    for path in SOURCES:
+        ours = [name for name in imported(path) if name.startswith("stopping.")]
+        if "stopping.kernels.jit.compiled" in ours or "stopping.kernels.jit.inline" in ours:
+            assert all(name.startswith("stopping.kernels.") for name in ours), path
 
 
 def test_no_modules_import_each_other_in_a_circle():

@@ -17,7 +17,7 @@ from typing import Any
 import torch
 from filelock import FileLock, Timeout
 
-from stopping import signals
+from stopping import quotas, signals
 from stopping.book.rows import Row, Trades, plan, solve_chain
 from stopping.errors import InputError, Interrupted
 from stopping.pricing.loop import progress_bar
@@ -25,6 +25,7 @@ from stopping.quiet import is_leader, quiet_lightning
 from stopping.training import cluster
 
 Work = Callable[[Callable[[], object]], None]  # takes what to call after each row
+_WORKER_BYTES = 2**30  # what solving most problems takes, with room to spare
 
 
 @contextmanager
@@ -89,7 +90,9 @@ def _is_free(chain: list[Row]) -> bool:
 def _cores() -> int:
     """How many processes may be forked. CUDA does not survive a fork."""
     may_fork = sys.platform == "linux" and not multiprocessing.current_process().daemon
-    return torch.get_num_threads() if may_fork and not torch.cuda.is_available() else 1
+    if not may_fork or torch.cuda.is_available():
+        return 1
+    return max(1, int(min(torch.get_num_threads(), quotas.memory() / _WORKER_BYTES)))
 
 
 def _pause(show: Callable[[], None]) -> None:

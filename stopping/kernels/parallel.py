@@ -19,6 +19,7 @@ from numba.core import cgutils
 from numba.core.cpu_options import ParallelOptions
 from numba.extending import intrinsic
 
+from stopping import quotas
 from stopping.kernels import ahead
 from stopping.kernels.jit import cached
 
@@ -129,7 +130,8 @@ _runner = functools.cache(_Runner)
 def start_compiling() -> None:
     """If the networks' kernels are not in the cache, begin them on a spare core. This needs no
     torch, so a command can call it before loading that."""
-    spare = numba.config.NUMBA_NUM_THREADS > 1 and os.environ.get("OMP_NUM_THREADS") != "1"
+    cores = min(numba.config.NUMBA_NUM_THREADS, quotas.cores())
+    spare = cores > 1 and os.environ.get("OMP_NUM_THREADS") != "1"
     folder, stale = _launch.stats.cache_path, bool(_launch.stats.cache_misses)
     if spare and folder and (stale or not ahead.has_finished(Path(folder))):
         ahead.start()

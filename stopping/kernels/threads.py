@@ -8,6 +8,8 @@ from contextlib import contextmanager
 import numba
 import torch
 
+from stopping import quotas
+
 _forked = False
 _kept = threading.local()  # `count`: the kernels' threads, while torch is held to one
 
@@ -21,6 +23,15 @@ def _after_fork() -> None:
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
+
+
+def keep_to_quota() -> None:
+    """torch counts the host's cores, though a container may be given only a few of them."""
+    if "OMP_NUM_THREADS" not in os.environ and quotas.cores() < torch.get_num_threads():
+        torch.set_num_threads(int(quotas.cores()))
+
+
+keep_to_quota()  # once, so that the user may still choose another number
 
 
 def threads() -> int:

@@ -1,9 +1,12 @@
 """The ranks that share a job, and how they agree."""
 
+import pickle
+import time
+import weakref
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import torch
 from torch import Tensor, distributed
@@ -14,6 +17,23 @@ from stopping.kernels.streams import CPU
 
 T = TypeVar("T")
 GPU_POWER = 40  # how many times the work of two CPU cores a GPU is given
+_PATIENCE = 5  # seconds: the traceback of a failed exchange may hold its message for ever
+_messages: weakref.WeakValueDictionary[int, Tensor] = weakref.WeakValueDictionary()
+
+
+def _message(content: Tensor) -> Tensor:
+    """A copy to hand to gloo, which is listed until gloo has let go of it."""
+    copy = content.clone()
+    _messages[id(copy)] = copy
+    return copy
+
+
+def wait_for_messages() -> None:
+    """Call this before a group is destroyed. gloo's threads need Python's lock to free a message,
+    and torch 2.6 holds that lock while it waits for them to end."""
+    deadline = time.monotonic() + _PATIENCE
+    while _messages and time.monotonic() < deadline:
+        time.sleep(0.001)
 
 
 @dataclass(frozen=True)
@@ -53,9 +73,9 @@ class Team:
         """Every rank's CPU tensor, in the order of the ranks."""
         if self.size == 1:
             return [row]
-        rows = [torch.empty_like(row) for _ in range(self.size)]
-        distributed.all_gather(rows, row, group=self.group)
-        return rows
+        rows = [_message(row) for _ in range(self.size)]
+        distributed.all_gather(rows, _message(row), group=self.group)
+        return [each.clone() for each in rows]
 
     def highest(self, value: int) -> int:
         if self.size == 1:
@@ -66,15 +86,20 @@ class Team:
         """Run a task on rank 0 only, and give every rank its result."""
         if self.size == 1:
             return task()
-        outcome: list[Any] = [False, None]
         try:
-            if self.rank == 0:
-                outcome = [True, task()]
+            own = task() if self.rank == 0 else None
         except (InputError, RunError):
-            distributed.broadcast_object_list(outcome, group=self.group)
+            self._broadcast((False, None))
             raise
-        distributed.broadcast_object_list(outcome, group=self.group)
-        if not outcome[0]:
+        succeeded, result = self._broadcast((True, own))
+        if not succeeded:
             raise LeaderFailed
-        result: T = outcome[1]
-        return result
+        return cast(T, result)
+
+    def _broadcast(self, value: Any) -> Any:
+        """Rank 0's value, on every rank."""
+        pickled = pickle.dumps(value) if self.rank == 0 else b""
+        padded = bytearray(pickled.ljust(self.highest(len(pickled)), b"\0"))
+        message = _message(torch.frombuffer(padded, dtype=torch.uint8))
+        distributed.broadcast(message, 0, group=self.group)
+        return value if self.rank == 0 else pickle.loads(message.numpy().tobytes())

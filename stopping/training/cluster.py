@@ -1,12 +1,16 @@
 """Starting the ranks, however they were launched, and requeueing under SLURM."""
 
 import atexit
+import functools
+import itertools
+import math
 import os
 import socket
 import subprocess
 import sys
 import threading
 import time
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
@@ -18,15 +22,17 @@ from lightning.pytorch.plugins.environments import (
     SLURMEnvironment,
     TorchElasticEnvironment,
 )
-from torch import cuda, distributed
+from torch import cuda, distributed, set_num_threads
 
-from stopping import signals
+from stopping import quotas, signals
 from stopping.errors import InputError, warn
-from stopping.pricing.team import Team
+from stopping.pricing.team import Team, wait_for_messages
 
 _PARENT = "STOPPING_PARENT_PID"
 _LAUNCHERS = "SLURM_", "TORCHELASTIC_", "MASTER_", "RANK", "NODE_RANK", "LOCAL_", "WORLD_SIZE"
 _GET_ADDRESS = 0x8915  # SIOCGIFADDR
+_message_groups: weakref.WeakSet[Any] = weakref.WeakSet()
+_connections = itertools.count()
 
 
 def _number(name: str, default: int = 1) -> int:
@@ -123,14 +129,33 @@ def join(trainer: Trainer) -> Team:
         os.environ[_PARENT] = str(os.getpid())
     elif _number(_PARENT, os.getpid()) != os.getpid():
         threading.Thread(target=follow_parent, args=(_number(_PARENT),), daemon=True).start()
+    _share_quota(trainer.num_devices)
     strategy.launcher.launch(lambda: None)
     strategy.set_world_ranks()
     if not distributed.is_initialized():
         _connect(cluster, distributed.get_default_backend_for_device(strategy.root_device))
     strategy.setup_environment()
-    group = distributed.new_group(backend="gloo")
     rank, size = cluster.global_rank(), cluster.world_size()
-    return Team(rank, size, strategy.root_device, signals.received, group)
+    return Team(rank, size, strategy.root_device, signals.received, _message_group())
+
+
+def _share_quota(ranks: int) -> None:
+    """Lightning would divide the host's cores among a node's ranks."""
+    if "OMP_NUM_THREADS" not in os.environ and quotas.cores() < math.inf:
+        each = max(1, int(min(quotas.cores(), len(os.sched_getaffinity(0)))) // ranks)
+        os.environ["OMP_NUM_THREADS"] = str(each)
+        set_num_threads(each)
+
+
+def _message_group() -> Any:
+    """One group serves every job of this process, unless the user's script has destroyed it."""
+    for group in _message_groups:
+        with suppress(ValueError):
+            distributed.get_backend(group)
+            return group
+    group = distributed.new_group(backend="gloo")
+    _message_groups.add(group)
+    return group
 
 
 def _connect(cluster: Any, backend: str) -> None:
@@ -142,7 +167,9 @@ def _connect(cluster: Any, backend: str) -> None:
         if sys.platform == "linux":
             os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo")
         if not TorchElasticEnvironment.detect():
-            store = _loopback_store(address, port, rank, size)
+            # The store outlives a destroyed group, whose keys the next must not see.
+            prefix = f"connection {next(_connections)}"
+            store = distributed.PrefixStore(prefix, _loopback_store(address, port, rank, size))
     elif _is_loopback(socket.gethostname()) and (interface := _interface_towards(address)):
         # gloo listens where the host's name resolves to, which no other node could reach.
         os.environ.setdefault("GLOO_SOCKET_IFNAME", interface)
@@ -151,12 +178,12 @@ def _connect(cluster: Any, backend: str) -> None:
 
 
 def _disconnect() -> None:
-    # gloo's threads need Python's lock to let go of the last message. torch 2.6 holds that lock
-    # while it waits for them to end, and would hang if they had not had their turn.
-    time.sleep(0.2)
-    distributed.destroy_process_group()
+    wait_for_messages()
+    if distributed.is_initialized():
+        distributed.destroy_process_group()
 
 
+@functools.cache
 def _loopback_store(address: str, port: int, rank: int, size: int) -> Any:
     listener = socket.create_server((address, port)).detach() if rank == 0 else None
     given = address, port, size, rank == 0, timedelta(minutes=30)
@@ -194,8 +221,16 @@ def _interface_towards(address: str) -> str | None:
 
 def follow_parent(parent: int) -> None:
     """End this process when its parent does. It would otherwise wait or work for nobody."""
-    while os.getppid() == parent:
-        time.sleep(0.5)
+    if sys.platform == "win32":
+        # There a venv's launcher stands between the two, and getppid never changes.
+        import _winapi
+
+        with suppress(OSError):  # it has ended already
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+            _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.5)
     os._exit(1)
 
 

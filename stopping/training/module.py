@@ -5,7 +5,7 @@ from typing import Any
 
 import torch
 from lightning.pytorch import LightningModule
-from torch import Tensor
+from torch import Tensor, distributed
 
 from stopping.policy.knots import training_stride
 from stopping.policy.networks import EVERY
@@ -67,6 +67,20 @@ class StoppingModule(LightningModule):
             return Soap(self.parameters(), rate)
         clipped = bool(self.trainer.gradient_clip_val)
         return torch.optim.Adam(self.parameters(), rate, fused=not clipped)
+
+    def optimizer_step(self, *args: Any, **kwargs: Any) -> None:
+        super().optimizer_step(*args, **kwargs)
+        if self.settings.name == "soap" and self.trainer.world_size > 1:
+            self._take_leaders_weights()
+
+    @torch.no_grad()
+    def _take_leaders_weights(self) -> None:
+        """Different processors find different eigenvectors, and their ranks would drift apart."""
+        weights = list(self.parameters())
+        flat = torch.cat([each.flatten() for each in weights])
+        distributed.broadcast(flat, 0)
+        for own, leaders in zip(weights, flat.split([w.numel() for w in weights]), strict=True):
+            own.copy_(leaders.view_as(own))
 
     def on_train_batch_start(self, batch: Any, batch_idx: int) -> None:
         done, step, steps = self.stage()

@@ -1,11 +1,10 @@
 """How long to train and on how many paths, and whether that fits in memory."""
 
-import os
 from dataclasses import dataclass
 
 import torch
 
-from stopping import checks
+from stopping import checks, quotas
 from stopping.errors import InputError, warn
 from stopping.kernels.streams import Stream
 from stopping.policy.knots import training_stride
@@ -105,8 +104,8 @@ def check_memory(source: Simulator, model: Model, share: int, device: torch.devi
         key = "model.network" if weights > paths else "data.batch_size"
         raise InputError(
             key,
-            f"a step needs about {(weights + paths) / 2**30:,.0f} GiB, for {share:,} paths, "
-            f"{dates:,} dates and {source.features:,} inputs; the device has {memory / 2**30:.0f}",
+            f"a step needs about {(weights + paths) / 2**30:,.1f} GiB, for {share:,} paths, "
+            f"{dates:,} dates and {source.features:,} inputs; the device has {memory / 2**30:.3g}",
         )
 
 
@@ -132,6 +131,4 @@ def _layers(source: Simulator, model: Model) -> list[tuple[int, int]]:
 def _memory(device: torch.device) -> float:
     if device.type == "cuda":
         return float(torch.cuda.get_device_properties(device).total_memory)
-    if not hasattr(os, "sysconf"):
-        return float("inf")
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return quotas.memory()

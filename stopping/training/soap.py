@@ -4,6 +4,7 @@ The inputs of a small network are strongly correlated, which Adam's separate sca
 """
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import torch
@@ -64,4 +65,10 @@ def _eigenvectors(matrices: Tensor) -> Tensor:
     matrices = matrices / (matrices.abs().amax((1, 2), keepdim=True) + 1e-30)
     matrices = matrices.nan_to_num(0, 0, 0)
     matrices.diagonal(dim1=1, dim2=2).add_(1e-6)
-    return torch.linalg.eigh(matrices).eigenvectors.contiguous()
+    for device, precision in (matrices.device, matrices.dtype), ("cpu", torch.float64):
+        with suppress(torch.linalg.LinAlgError):
+            vectors = torch.linalg.eigh(matrices.to(device, precision)).eigenvectors
+            if vectors.isfinite().all():
+                return vectors.to(matrices).contiguous()
+    # Until the next attempt, the steps are Adam's.
+    return torch.diag_embed(torch.ones_like(matrices[:, 0]))
