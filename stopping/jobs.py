@@ -93,7 +93,7 @@ def fit(
         with _holding(run, team, f"give the same command with --out {run.path}"):
             team.lead(lambda: run.begin(config, _FIXED, files, view, origin))
             trained = team.lead(run.policy_file.exists)
-            if settings.shown and team.rank == 0:
+            if settings.shown and team.rank == 0 and sys.stderr:
                 print(f"Run directory: {run.path}{' (trained already)' * trained}", file=sys.stderr)
             if settings.trainer.get("logger", True):
                 trainer.logger = TensorBoardLogger(run.path, "", "", default_hp_metric=False)

@@ -13,6 +13,7 @@ SECTIONS = (
 )
 LONG = "fit", "evaluate", "book"  # the commands that stop at a safe point
 _WITH_KEYS = *LONG, "terms"
+_SHORT = {"seed": "seed_everything", "paths": "evaluation.paths"}
 _BOOK = """\
 A column named like a config key, such as problem.payoff.strike, overrides it for that row. Other
 columns pass through. The table is printed again with price, std_error, error and warnings."""
@@ -69,7 +70,7 @@ def parse(argv: list[str]) -> tuple[argparse.Namespace, dict[str, str]]:
     fit.add_argument(
         "--out", type=Path, metavar="DIR", help="the run directory; an unfinished run continues"
     )
-    fit.add_argument("--print_config", action="store_true", help="show every setting, and stop")
+    fit.add_argument("--print-config", action="store_true", help="show every setting, and stop")
     evaluate = command("evaluate", "Price a saved policy.", _HARDWARE)
     decide = command("decide", "Exercise or hold, for your own states.")
     report = command("report", "Write DIR/report.html.")
@@ -78,13 +79,15 @@ def parse(argv: list[str]) -> tuple[argparse.Namespace, dict[str, str]]:
         stored.add_argument(
             "--allow-import", action="store_true", help="import the run's own classes"
         )
-    evaluate.add_argument("--paths", metavar="N", help="how many paths")
     evaluate.add_argument("--seed", metavar="S", help="of the paths; by default the run's")
     decide.add_argument(
         "states", type=Path, metavar="STATES.csv", help="columns: time, asset_1, ..."
     )
     decide.add_argument("--values", action="store_true", help="add what waiting is worth")
+    for trained in (fit, book):
+        trained.add_argument("--seed", metavar="S", help="short for --seed_everything")
     for priced in (fit, evaluate, book):
+        priced.add_argument("--paths", metavar="N", help="short for --evaluation.paths")
         priced.add_argument(
             "--upper-bound", action="store_true", help="bound the true price from both sides"
         )
@@ -99,7 +102,20 @@ def parse(argv: list[str]) -> tuple[argparse.Namespace, dict[str, str]]:
         each.add_argument("--version", action="version", version=f"stopping {__version__}")
 
     own, keys = _split(argv) if argv[:1] and argv[0] in _WITH_KEYS else (argv, {})
-    return parser.parse_args(own), keys
+    options = parser.parse_args([_with_hyphens(word) for word in own])
+    # The seed of `evaluate` is that of its paths alone.
+    short = {"paths": "evaluation.paths"} if options.command == "evaluate" else _SHORT
+    for flag, key in short.items():
+        value = getattr(options, flag, None)
+        if value is not None and keys.setdefault(key, value) != value:
+            raise InputError(key, f"is given twice, as {keys[key]} and by --{flag} as {value}")
+    return options, keys
+
+
+def _with_hyphens(word: str) -> str:
+    """A flag may be spelled --print_config, as Lightning has it, or --print-config."""
+    flag, equals, value = word.partition("=")
+    return flag.replace("_", "-") + equals + value if word.startswith("--") else word
 
 
 def _split(argv: list[str]) -> tuple[list[str], dict[str, str]]:

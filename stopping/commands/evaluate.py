@@ -17,8 +17,6 @@ from stopping.runs.schema import anchor_files, build_problem, build_settings, se
 @listening()
 def run(options: Namespace) -> None:
     keys = options.keys | extras(options)
-    if options.paths is not None:
-        keys["evaluation.paths"] = options.paths
     flags = with_flags({}, keys)
     for key in flags.keys() - {"evaluation", "trainer", "problem"}:
         raise InputError(

@@ -21,6 +21,7 @@ from stopping.quiet import is_leader
 
 def main(argv: list[str] | None = None) -> int:
     argv, started = sys.argv[1:] if argv is None else argv, time.monotonic()
+    _replace_missing_streams()
     long = argv[:1] and argv[0] in LONG
     try:
         with signals.deferred(restore=False) if long else nullcontext(), warnings.catch_warnings():
@@ -53,6 +54,13 @@ def main(argv: list[str] | None = None) -> int:
             raise
         return _fail("error: another rank has died. The last checkpoint is intact.", 1)
     return 0
+
+
+def _replace_missing_streams() -> None:
+    """pythonw has none, and `print` would send what is meant for a missing stderr to stdout."""
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
 
 
 def _load(command: str) -> Any:

@@ -22,7 +22,8 @@ GPU_CELLS = 2**27  # of the largest array of a block: half a GiB, and a few are 
 
 def progress_bar(name: str, unit: str, done: int, total: int, shown: bool) -> Any:
     """A bar on stderr, redrawn rarely if that is a log file."""
-    pause = 0.1 if sys.stderr.isatty() else 10
+    shown = shown and sys.stderr is not None  # pythonw has none
+    pause = 0.1 if shown and sys.stderr.isatty() else 10
     return tqdm(
         desc=name,
         unit=unit,

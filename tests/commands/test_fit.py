@@ -168,3 +168,18 @@ def test_every_warning_reaches_the_notes_and_the_report(command, config, tmp_pat
     assert len(warned) >= 2 and set(warned) <= set(done.json["notes"])
     assert command("report", "run").code == 0
     assert "rate: 4 means 400%" in (tmp_path / "run/report.html").read_text()
+
+
+def test_flags_are_spelled_alike_for_all_commands(command, config):
+    fit = "fit", "--config", config
+    found = command(*fit, "--seed", 7, "--paths=1e3", "--upper_bound", "--json").json
+    assert (found["seed"], found["paths"]) == (7, 1000) and found["bounds"]
+    assert command(*fit, "--print-config") == command(*fit, "--print_config")
+    assert "seed_everything: 7" in command(*fit, "--print-config", "--seed=7").out
+    assert "given twice" in command(*fit, "--seed=7", "--seed_everything=8").err
+
+
+@pytest.mark.parametrize("name", ["book", "terms", "examples", "fit", "evaluate", "decide"])
+def test_every_command_runs_as_a_module(name):
+    words = [sys.executable, "-m", f"stopping.{name}", "--help"]
+    assert subprocess.check_output(words, text=True).startswith(f"usage: stopping {name}")

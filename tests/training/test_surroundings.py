@@ -1,5 +1,6 @@
 """GPUs, pools, notebooks and containers, as far as a CPU can show them."""
 
+import json
 import os
 import shutil
 import signal
@@ -8,10 +9,11 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import pytest
 import torch
-from helpers import ROOT, max_call, put, quick, untrained
+from helpers import ROOT, assert_near, max_call, put, quick, untrained
 
 import stopping as s
 from benchmarks import stand_in
@@ -60,6 +62,51 @@ def test_kernels_compile_where_nothing_can_be_written(tmp_path):
     nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), os.devnull)
     done = python("-c", code, cwd=tmp_path, **nowhere)
     assert float(done.stdout or done.stderr) == Stream(0, "").normals(1, 0, 1, 1).item()
+
+
+NO_CONSOLE = """
+import sys, stopping as s
+from stopping.commands.main import main
+sys.stdout = sys.stderr = None
+problem = s.Problem(s.BlackScholes(spot=36, volatility=0.2, rate=4), s.Put(40), s.Exercise(1, 2))
+s.solve(problem, trainer={"max_steps": 3}, evaluation={"paths": 100}, out=sys.argv[1])
+s.solve_many([problem], trainer={"max_steps": 3}, evaluation={"paths": 100})
+assert main(["evaluate", sys.argv[1]]) == 0
+sys.stdout, sys.stderr = sys.__stdout__, None
+sys.exit(main(["fit", "--config", sys.argv[1] + "/config.yaml", "--out", sys.argv[1], "--json"]))
+"""
+
+
+def test_without_a_console_there_is_still_a_price(tmp_path):
+    done = python("-c", NO_CONSOLE, tmp_path / "run")
+    assert done.returncode == 0 and json.loads(done.stdout)["price"] == pytest.approx(4)
+
+
+@pytest.mark.parametrize("working", [torch.float64, None])
+def test_training_goes_on_if_no_eigenvectors_are_found(working, monkeypatch):
+    def eigh(matrices, real=torch.linalg.eigh):
+        if matrices.dtype != working:
+            raise torch.linalg.LinAlgError("failed to converge")
+        return real(matrices)
+
+    monkeypatch.setattr(torch.linalg, "eigh", eigh)
+    found = quick(put(), 200, 2**14)
+    assert_near((found.price, found.std_error), s.lattice(put()), 2e-3)
+
+
+def test_on_windows_a_rank_waits_for_the_process_that_began_the_job(monkeypatch):
+    """On a mock of Windows, where a venv's launcher is the rank's parent."""
+    windows = mock.Mock()
+    with monkeypatch.context() as mocked:
+        mocked.setitem(sys.modules, "_winapi", windows)
+        mocked.setattr(sys, "platform", "win32")
+        mocked.setattr(os, "_exit", windows.exit)
+        cluster.follow_parent(4321)
+    assert windows.mock_calls == [
+        mock.call.OpenProcess(windows.SYNCHRONIZE, False, 4321),
+        mock.call.WaitForSingleObject(windows.OpenProcess.return_value, windows.INFINITE),
+        mock.call.exit(1),
+    ]
 
 
 RANKS = """
