@@ -12,7 +12,8 @@ from stopping.commands.tables import Sheet
 from stopping.errors import InputError
 from stopping.files.layouts import TIME_NAMES
 from stopping.files.tables import Row, is_number
-from stopping.policy.decisions import Decider, check_has_values, warn_of_strangers
+from stopping.policy.cautions import warn_of
+from stopping.policy.decisions import Decider, check_has_values
 from stopping.policy.policy import Policy
 from stopping.policy.questions import HOLDER_COLUMNS, column_places, read_holder, read_moment
 from stopping.runs.directory import RunDirectory
@@ -53,7 +54,7 @@ def _answers(policy: Policy, sheet: Sheet, values: bool) -> list[list[str]]:
     for row in sheet.rows:
         by_time[row.cells[time].strip()].append(row)
     rule, cells = Decider(policy), {}
-    strangers: list[int] = []
+    cautioned: dict[str, list[int]] = defaultdict(list)
     for cell, group in by_time.items():
         line = group[0].line
         when: Any = table.number(cell, line, time) if is_number(cell) or not cell else cell
@@ -64,10 +65,11 @@ def _answers(policy: Policy, sheet: Sheet, values: bool) -> list[list[str]]:
             answers = rule.answer(moment, states, read_holder(problem, moment, len(group), *rights))
         except InputError as error:
             raise table.error(error.cause if error.key == "time" else str(error), line) from None
-        strangers += itertools.compress((row.line for row in group), answers.strange.tolist())
+        for caution, applies in answers.cautions.items():
+            cautioned[caution] += itertools.compress((row.line for row in group), applies.tolist())
         shown = [part.tolist() for part in (answers.payoff, *[answers.continuation] * values)]  # type: ignore[union-attr]
         for row, stop, *numbers in zip(group, answers.exercise.tolist(), *shown, strict=True):
             cells[row.line] = [*map(table.format, numbers), "exercise" if stop else "hold"]
-    if strangers:
-        warn_of_strangers(len(strangers), len(sheet.rows), f"on line {min(strangers)}")
+    for caution, lines in cautioned.items():
+        warn_of(caution, lines, len(sheet.rows), "on line")
     return [cells[row.line] for row in sheet.rows]

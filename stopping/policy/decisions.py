@@ -1,11 +1,13 @@
 """The policy on the user's own states: raw state in, decision out."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
 
 from stopping.errors import InputError, warn
+from stopping.policy import cautions
 from stopping.policy.questions import (
     HOLDER_COLUMNS,
     Holder,
@@ -17,7 +19,11 @@ from stopping.policy.questions import (
 )
 from stopping.policy.rule import StoppingRule
 from stopping.problem.checked import checked
+from stopping.problem.kinks import near_a_kink
 from stopping.problem.problem import State
+
+# Of the prices' spread at maturity: twice as far as a grid's rule stops short of a kink.
+_KINK_REACH = 0.1
 
 
 class Answers(NamedTuple):
@@ -25,7 +31,7 @@ class Answers(NamedTuple):
 
     payoff: Tensor
     exercise: Tensor
-    strange: Tensor  # whether the state is unlike any seen in training
+    cautions: dict[str, Tensor]  # whether each of these applies to the state
     continuation: Tensor | None  # None without a value network
 
 
@@ -84,6 +90,7 @@ class Decider(nn.Module):
                 "at time 0 this policy knows only the problem's own starting state; "
                 "fit again with today's prices as the spot",
             )
+        asked, states = states, cautions.with_breaches(problem, states)
         features = self.features(date, states)
         given = time, states[:, : problem.process.assets], states[:, self.split :]
         payoff = checked(problem.payoff, "value", (len(states),), *given)
@@ -96,7 +103,18 @@ class Decider(nn.Module):
             waiting = waiting + payoff - features[:, -1]  # such as interest accrued since the date
         if waiting is not None and holder is None and date < problem.last:
             waiting = self._within_known_limits(waiting, payoff, exercise, states, date)
-        return Answers(payoff, exercise, self._strange(date, features), waiting)
+        flags = {
+            cautions.STRANGE: cautions.strange(policy, date, features),
+            cautions.BEYOND_A_BARRIER: (states != asked).any(1),
+        }
+        if problem.is_kinked and date < problem.last:
+            _, short = near_a_kink(problem.payoff, *given, self._kink_reach)
+            flags[cautions.BEFORE_A_KINK] = exercise & short
+        return Answers(payoff, exercise, flags, waiting)
+
+    @cached_property
+    def _kink_reach(self) -> Tensor:
+        return _KINK_REACH * self.policy.problem.final_spread().float()
 
     def _within_known_limits(
         self, waiting: Tensor, payoff: Tensor, exercise: Tensor, states: Tensor, date: int
@@ -134,19 +152,6 @@ class Decider(nn.Module):
         after = waiting[rows, policy.rights.rest[date], (left - 1).clamp_min(0)]
         return waiting[rows, 0, left] - after
 
-    def _strange(self, date: int, features: Tensor) -> Tensor:
-        policy = self.policy
-        if date == policy.problem.last:
-            return torch.zeros(len(features), dtype=torch.bool)
-        low, high = policy.seen[:, date]
-        centre = policy.mean[date, 0].clamp(low, high)
-        # Paths from a region reach far on purpose, so little lies beyond them that can be trusted.
-        share, least = 0.15 if policy.has_region else 1.0, 1e-4 * high.abs()
-        below, above = ((share * abs(edge - centre)).maximum(least) for edge in (low, high))
-        outside = (features < low - below) | (features > high + above)
-        # A payoff that the pilot never met is no cause for doubt if the prices are usual.
-        return outside[:, : max(1, features.shape[1] - 1)].any(1)
-
 
 def _on_cpu(policy: StoppingRule) -> StoppingRule:
     twin = StoppingRule(policy.problem, policy.model, policy.seed, policy.view)
@@ -154,14 +159,10 @@ def _on_cpu(policy: StoppingRule) -> StoppingRule:
     return twin.eval()
 
 
-def warn_of_strangers(count: int, total: int, first: str) -> None:
-    warn(
-        f"{count:,} of {total:,} states lie far outside those that the policy was trained on, so "
-        f"their decisions are guesses. The first is {first}."
-    )
-
-
 def check_has_values(policy: StoppingRule) -> None:
+    """Refuse a policy that has no values of waiting, and warn if they fall short."""
+    if policy.value is not None and policy.problem.is_kinked:
+        warn(cautions.VALUES_ON_THE_GRID)
     if policy.value is None:
         cause = "needs a value network, which a file of paths or value_network: false leaves out"
         raise InputError("", f"the value of waiting {cause}")
@@ -179,8 +180,8 @@ def ask(policy: StoppingRule, time: Any, states: Any, *holder: Any) -> Answers:
     answers = Decider(policy).answer(
         moment, rows, read_holder(problem, moment, len(rows), left, since)
     )
-    if (strange := answers.strange).any():
-        warn_of_strangers(int(strange.sum()), len(rows), f"row {int(strange.nonzero()[0])}")
+    for caution, applies in answers.cautions.items():
+        cautions.warn_of(caution, applies.nonzero()[:, 0].tolist(), len(rows), "row")
     return answers
 
 

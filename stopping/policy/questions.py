@@ -124,7 +124,8 @@ def read_states(problem: Problem, states: Any) -> Tensor:
     table = torch.as_tensor(given, dtype=torch.float32)
     rows = table.reshape(-1, 1) if width == 1 and table.ndim < 2 else torch.atleast_2d(table)
     if rows.ndim != 2 or rows.shape[1] != width:
-        raise InputError("states", f"has shape {list(table.shape)}, not [state, {width}]")
+        cause = f"has shape {list(table.shape)}, not [state, {width}]"
+        raise InputError("states", f"{cause}; the columns are {labels.listed(problem.columns())}")
     if not rows.isfinite().all():
         raise InputError("states", "holds NaN or infinity")
     return rows.clone()

@@ -3,6 +3,7 @@
 from stopping.policy.policy import Policy
 from stopping.pricing.moments import Estimate
 from stopping.pricing.price import Price
+from stopping.problem.kinks import near_a_kink
 from stopping.problem.part import is_built_in
 from stopping.problem.problem import Problem
 from stopping.problem.processes.scenarios import Scenarios
@@ -12,6 +13,8 @@ from stopping.terms.exercise_dates import ASSUMED
 WIDE_GAP = 0.003  # of the price
 DOUBTFUL = 0.001  # of the price
 FEW_CARRIERS = 20
+# Of the prices' spread at maturity: two bumps, and the band in which the coarsest rule stops.
+_KINK_REACH = 0.2
 _TRAIN = "more training: raise trainer.max_steps and data.batch_size"
 
 
@@ -89,7 +92,22 @@ def start_notes(problem: Problem, stopped: bool) -> list[str]:
     return notes
 
 
-def kink_note(policy: Policy, immediate: Estimate, found: Price) -> list[str]:
+def kink_note(policy: Policy) -> list[str]:
+    """A note if today's prices are so near a kink that the grid and the bumps blur the Greeks."""
+    problem, today = policy.problem, policy.problem.probe
+    if not problem.is_kinked or policy.stop_at_start:
+        return []
+    reach = _KINK_REACH * problem.final_spread().float()
+    near, _ = near_a_kink(problem.payoff, 0.0, problem.prices(today), today.memory, reach)
+    if not near.any():
+        return []
+    return [
+        "Today's prices are close to a kink of the payoff on which the option is exercised. There "
+        "the Greeks can be out by far more than their standard errors, gamma and vega most of all."
+    ]
+
+
+def boundary_note(policy: Policy, immediate: Estimate, found: Price) -> list[str]:
     """A note if exercising at once and waiting are worth much the same: the Greeks jump there."""
     (waiting, error), grid = found.waiting, policy.problem.timeline.american_grid
     close = abs(immediate.value - waiting) <= 3 * error + 1e-3 * abs(waiting)

@@ -19,7 +19,7 @@ from stopping.policy.policy import Policy
 from stopping.pricing.loop import block_size, power_of_two
 from stopping.pricing.moments import Sample
 from stopping.pricing.rollout import exercises
-from stopping.pricing.scales import is_kinked, time_step
+from stopping.pricing.scales import time_step
 from stopping.problem.problem import Problem
 from stopping.problem.processes.gaussian import BlackScholes
 from stopping.simulation.fastest import simulator
@@ -34,7 +34,7 @@ def has_pathwise_greeks(problem: Problem) -> bool:
         return False
     if problem.first_choice == 0:  # an exercise at time 0 has no first step to take gamma from
         return False
-    if is_kinked(problem):  # a stopping date that moves then matters to first order
+    if problem.is_kinked:  # a stopping date that moves then matters to first order
         return False
     volatility = process.volatility
     constant = not len(volatility.knots) and volatility.values.min() > 0

@@ -23,9 +23,8 @@ class Sizes(NamedTuple):
 
 def bump_sizes(problem: Problem) -> Sizes:
     process, maturity = problem.process, float(problem.times[-1])
-    *_, (state, _) = problem.pilot(256)
     spot = abs(problem.prices(problem.probe)[0].double().numpy())
-    spread = problem.prices(state).double().std(0).numpy()
+    spread = problem.final_spread().numpy()
     # Close to expiry a larger share is needed, or rounding would show in gamma.
     wanted = np.maximum(_SHARE * spread, np.minimum(spot / 1000, spread / 4))
     if problem.payoff.barriers and not problem.payoff.bridges:
@@ -45,11 +44,6 @@ def bump_sizes(problem: Problem) -> Sizes:
         volatility = np.where(lowest > 0, own, volatility)
     rate = float(np.clip(_SHARE * relative, _LEAST, 0.001 * max(maturity, 1) ** 0.5)) / maturity
     return Sizes(steps.tolist(), least.tolist(), volatility.tolist(), rate, time_step(problem))
-
-
-def is_kinked(problem: Problem) -> bool:
-    """Whether it is an American option that is exercised on a kink."""
-    return problem.timeline.american_grid is not None and problem.timeline.american_grid.kinked
 
 
 def time_step(problem: Problem) -> float:

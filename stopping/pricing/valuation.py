@@ -8,7 +8,14 @@ from typing import Any
 
 from stopping.errors import heard, under, warn
 from stopping.policy.policy import Policy
-from stopping.pricing.doubts import correction_note, gap_note, kink_note, start_notes, tail_note
+from stopping.pricing.doubts import (
+    boundary_note,
+    correction_note,
+    gap_note,
+    kink_note,
+    start_notes,
+    tail_note,
+)
 from stopping.pricing.dual import duality_gap, rough_gap
 from stopping.pricing.greeks import check_greeks, greeks
 from stopping.pricing.last_chance import with_last_chance
@@ -83,7 +90,7 @@ def _value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started:
     notes += doubts
     if settings.greeks:
         extras["greeks"], remarks = greeks(policy, found.paths, settings, seed, loop)
-        notes += remarks + kink_note(policy, immediate, found)
+        notes += remarks + boundary_note(policy, immediate, found) + kink_note(policy)
     if timeline.american_grid is not None:
         extras["policy_value"] = (immediate if stop else found.own).times(sign)
         extras["correction"] = (Estimate(0.0, 0.0) if stop else found.correction).times(sign)

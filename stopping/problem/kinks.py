@@ -4,9 +4,6 @@ Waiting on a convex kink, such as a call's strike, always gains. On a concave on
 loses, so the value touches the payoff there without a smooth fit. A jump has the same effect.
 """
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 import torch
 from torch import Tensor
@@ -31,8 +28,27 @@ def states_to_examine(assets: int) -> int:
 
 
 def has_kink_at(payoff: Payoff, time: float, prices: Tensor, memory: Tensor) -> bool:
-    """Among the states [state, column] of a pilot run."""
-    return has_concave_kink(partial(_reward, payoff, time), prices, memory)
+    """On lines between the states [state, column] of a pilot run."""
+    lines = len(prices) // 2
+    ends = prices[:lines], prices[lines : 2 * lines]
+    return bool(_kinked(_along(payoff, time, *ends, memory[:lines]), prices).any())
+
+
+def near_a_kink(
+    payoff: Payoff, time: float, prices: Tensor, memory: Tensor, reach: Tensor
+) -> tuple[Tensor, Tensor]:
+    """Whether each state [state] has a kink within reach [asset], and whether stopping would pay
+    more there."""
+    near, higher = torch.zeros(2, len(prices), dtype=torch.bool)
+    assets = torch.arange(prices.shape[1])
+    # Any two assets move apart along one of these directions, and together along the last.
+    for bit in range((len(assets) - 1).bit_length() + 1):
+        move = reach * (1 - 2 * (assets >> bit & 1))
+        values = _along(payoff, time, prices - move, prices + move, memory)
+        kinked, here = _kinked(values, prices), _reward(payoff, time, prices, memory)
+        near |= kinked
+        higher |= kinked & (values.amax(0) > here + _noise(values, prices))
+    return near, higher
 
 
 def _reward(payoff: Payoff, time: float, prices: Tensor, memory: Tensor) -> Tensor:
@@ -40,15 +56,18 @@ def _reward(payoff: Payoff, time: float, prices: Tensor, memory: Tensor) -> Tens
     return -value if payoff.minimise else value
 
 
-def has_concave_kink(
-    reward: Callable[[Tensor, Tensor], Tensor], prices: Tensor, memory: Tensor
-) -> bool:
-    """`reward(prices, memory)` is examined on lines between pairs of states [state, column]."""
-    lines = len(prices) // 2
-    shares = torch.linspace(0, 1, _POINTS)[:, None, None]
-    points = prices[:lines].lerp(prices[lines : 2 * lines], shares)
-    values = reward(points.flatten(0, 1), memory[:lines].repeat(_POINTS, 1)).view(_POINTS, lines)
+def _along(payoff: Payoff, time: float, starts: Tensor, ends: Tensor, memory: Tensor) -> Tensor:
+    """The reward [point, line] on the lines between prices [line, asset]."""
+    points = starts.lerp(ends, torch.linspace(0, 1, _POINTS)[:, None, None]).flatten(0, 1)
+    return _reward(payoff, time, points, memory.repeat(_POINTS, 1)).view(_POINTS, len(starts))
+
+
+def _kinked(values: Tensor, prices: Tensor) -> Tensor:
+    """Whether each line [line] of values [point, line] has a concave kink."""
     bends = values.double().diff(n=2, dim=0)
     around = torch.maximum(bends[:-4].abs(), bends[4:].abs())
-    noise = _ROUNDING * max(float(values.abs().max()), float(prices.abs().max()))
-    return bool((-bends[2:-2] > _PEAK * around + noise).any())
+    return (-bends[2:-2] > _PEAK * around + _noise(values, prices)).any(0)
+
+
+def _noise(values: Tensor, prices: Tensor) -> float:
+    return _ROUNDING * max(float(values.abs().max()), float(prices.abs().max()))

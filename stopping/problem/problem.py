@@ -114,6 +114,11 @@ class Problem(Part):
             if n in dates
         )
 
+    @property
+    def is_kinked(self) -> bool:
+        """Whether it is an American option that is exercised on a kink."""
+        return self.timeline.american_grid is not None and self.timeline.american_grid.kinked
+
     def terms(self) -> Terms:
         """The contract and the market as they were read: each decision, payment and observation,
         what was left out and why, and each curve."""
@@ -302,6 +307,11 @@ class Problem(Part):
         stream = Stream(0, "pilot", antithetic=self.process.factors > 0)
         start = self.start(self.process.noise(stream, 0, 0, count, CPU))
         return self.walk(start, range(self.last + 1), stream, 0)
+
+    def final_spread(self) -> Tensor:
+        """The standard deviation of each price [asset] at maturity, by a small pilot run."""
+        *_, (state, _) = self.pilot(256)
+        return self.prices(state).double().std(0)
 
     def value(self, date: int, state: State) -> Tensor:
         """The payoff [path], undiscounted."""

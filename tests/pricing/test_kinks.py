@@ -7,6 +7,7 @@ from helpers import assert_near, quick
 
 import stopping as s
 from benchmarks.cases import KINKED, american, call_spread
+from stopping.errors import StoppingWarning
 
 
 class Capped(s.Payoff):
@@ -91,6 +92,23 @@ def test_a_knock_out_that_is_exercised_at_its_barrier_has_the_right_figures():
     alive = np.column_stack((np.linspace(120, 129.99, 50), np.zeros(50)))
     assert found.policy.continuation(0.5, alive).max() <= 30
     assert found.policy.continuation(0.5, states)[2] == 0
+    with pytest.warns(StoppingWarning, match="1 of 2 states lie beyond the continuous barrier"):
+        assert found.policy.continuation(0.5, [[131, 0], [130, 0]]).tolist() == [0, 30]
+    with pytest.raises(s.InputError, match="the columns are asset_1, breached"):
+        found.policy.decide(0.5, [[100]])
+
+
+@pytest.mark.filterwarnings("ignore:The correction for")
+def test_figures_that_the_grid_blurs_near_a_kink_say_so():
+    """With no dividend, whoever can act at any instant waits for the cap of 110."""
+    found = quick(call_spread(108), 250, 2000, greeks=True, evaluation={"self_check": False})
+    assert any("close to a kink" in note for note in found.notes)
+    with pytest.warns(StoppingWarning, match="1 of 4 states are exercised just short.* row 1"):
+        assert found.policy.decide(0.5, [104, 109.8, 110, 115]).tolist() == [False, *[True] * 3]
+    with pytest.warns(StoppingWarning, match="those of exercise on the policy's grid"):
+        found.policy.continuation(0.5, [104])
+    far = s.price(found, problem=call_spread(100), paths=200, greeks=True, self_check=False)
+    assert not any("close to a kink" in note for note in far.notes)
 
 
 def test_a_policy_keeps_its_grids_in_a_market_that_is_far_from_the_kink():
