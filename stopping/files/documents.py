@@ -69,6 +69,13 @@ def parse_yaml(text: str, source: str) -> Any:
         raise InputError("", f"{source}: {str(error).splitlines()[0]}") from None
 
 
+def parse_value(key: str, text: str, source: str) -> Any:
+    """The value of a dotted key. Names are read as text only under their key."""
+    if key.rpartition(".")[2] == "names":
+        return parse_yaml(f"names: {text}", source)["names"]
+    return parse_yaml(text, source)
+
+
 def _check_size(text: str, source: str) -> None:
     """Measure the document with its aliases written out, without building it."""
     anchored: dict[str | None, tuple[int, int]] = {}

@@ -11,7 +11,8 @@ import numpy as np
 
 from stopping import checks, labels
 from stopping.errors import InputError, under
-from stopping.files.tables import Row, Table, is_number, read_npy
+from stopping.files import arrays
+from stopping.files.tables import Row, Table, is_number
 from stopping.labels import Names
 
 
@@ -109,8 +110,8 @@ def _in_order_of_rows(matrix: np.ndarray, names: Names, columns: Names) -> np.nd
 
 
 def _from_file(path: Path, symmetric: bool) -> tuple[Any, Names, Names]:
-    if path.suffix.lower() == ".npy":
-        return np.array(read_npy(path), dtype=float), (), ()
+    if path.suffix.lower() in arrays.SUFFIXES:
+        return np.array(arrays.read_array(path), dtype=float), (), ()
     table = Table(path)
     firsts = [row.cells[0].strip() for row in table.rows()]
     top = next(table.rows())

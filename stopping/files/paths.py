@@ -1,4 +1,4 @@
-"""The one reader of simulated paths: from text, a workbook, Parquet, .npy, an array or a frame."""
+"""The one reader of simulated paths: from text, a workbook, Parquet, NumPy, an array or a frame."""
 
 import array
 import itertools
@@ -12,10 +12,11 @@ import numpy as np
 from stopping import checks, labels
 from stopping.dates import Time, has_dates, looks_like_a_date, read_time, read_times
 from stopping.errors import InputError, warn
+from stopping.files import arrays, parquet
 from stopping.files.layouts import TIME_NAMES, Long, as_times, find_layout, time_text
-from stopping.files.tables import MAX_BYTES, Row, Table, is_number, read_npy
-from stopping.files.text import check_file
+from stopping.files.tables import MAX_BYTES, Row, Table, is_number
 
+_KEYS = "path", *TIME_NAMES
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average|avg|median|std|min|max|count)\W*")
 
 
@@ -38,9 +39,9 @@ def read_paths(source: Any, times: Any) -> PathSet:
     try:
         if suffix is None:
             found = _frame(source) if labels.is_frame(source) else _array(source)
-        elif suffix == ".npy":
-            found = _array(read_npy(Path(source)))
-        elif suffix in (".parquet", ".pq"):
+        elif suffix in arrays.SUFFIXES:
+            found = _array(arrays.read_array(Path(source)))
+        elif parquet.is_parquet(Path(source)):
             found = _parquet(Path(source))
         else:
             found = _text(Table(Path(source)), given is not None)
@@ -141,7 +142,7 @@ def _header(table: Table, times_given: bool) -> tuple[Row, Iterator[Row]]:
     if times is not None and (has_dates(times) or (times[0] == 0 and not starts_alike)):
         return first, body
     comment = table.commented_header
-    if comment and (as_times(comment.cells) or comment.cells[0].lower() in ("path", *TIME_NAMES)):
+    if comment and (as_times(comment.cells) or comment.cells[0].lower() in _KEYS):
         return comment, table.rows()
     if times_given and (times is None or starts_alike) and not labels.is_numbering(first.cells):
         return Row(0, [f"V{i}" for i in range(len(first.cells))]), table.rows()
@@ -225,6 +226,8 @@ def _columns(header: list[str], columns: Sequence[np.ndarray]) -> PathSet:
     """From a table that is held column by column."""
     if not columns:
         raise InputError("", "has no columns")
+    if len(header) > 1 and not header[0] and header[1].casefold() in _KEYS:
+        header, columns = header[1:], columns[1:]  # an index that is neither
     layout = find_layout(header, [str(cell) for cell in columns[0][:3]])
 
     def numbers(wanted: Sequence[int]) -> np.ndarray:
@@ -254,24 +257,12 @@ def _frame(frame: Any) -> PathSet:
     index = frame.index
     header = ["" if name is None else str(name) for name in index.names]
     columns = [index.get_level_values(level).to_numpy() for level in range(index.nlevels)]
-    if header == [""] and str(frame.columns[0]).casefold() in ("path", *TIME_NAMES):
-        header, columns = [], []
     header += [str(name) for name in frame.columns]
     return _columns(header, columns + [frame.iloc[:, i].to_numpy() for i in range(frame.shape[1])])
 
 
 def _parquet(path: Path) -> PathSet:
-    try:
-        import pyarrow as pa
-        import pyarrow.parquet as pq
-    except ImportError:
-        raise InputError("", "Parquet needs pyarrow: install the parquet extra") from None
-    check_file(path, MAX_BYTES)
-    try:
-        table = pq.read_table(path)
-        # pandas writes its index last.
-        index = (table.schema.pandas_metadata or {}).get("index_columns", [])
-        header = sorted(table.column_names, key=lambda name: name not in index)
-        return _columns(header, [table.column(name).to_numpy() for name in header])
-    except (pa.ArrowException, OSError, KeyError) as error:
-        raise InputError("", f"cannot read {path.name}: {str(error).splitlines()[0]}") from None
+    names, values, partitions = parquet.read_columns(path, MAX_BYTES)
+    # A folder may be divided by anything, such as a batch's number, and that is no asset.
+    kept = [i for i, name in enumerate(names) if name not in partitions or name.casefold() in _KEYS]
+    return _columns([names[i] for i in kept], [values[i].to_numpy() for i in kept])

@@ -1,4 +1,4 @@
-"""Delimited text as spreadsheets export it: any separator, decimal commas, titles and labels."""
+"""Tables as spreadsheets save them: any separator, decimal commas, titles and labels."""
 
 import csv
 import itertools
@@ -9,11 +9,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from stopping.errors import InputError
-from stopping.files.text import check_file, open_text
-from stopping.files.workbooks import SUFFIXES, read_workbook
+from stopping.files import parquet, workbooks
+from stopping.files.text import check_file, open_text, reopen_text
+from stopping.files.workbooks import NO_RESULT, UNCALCULATED
 
 MAX_BYTES = 16 * 2**30
 _SAMPLE = 200
@@ -37,18 +36,32 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(text) is not None and not _DOTTED_DATE.fullmatch(text)
 
 
-class Table:
-    """The rows of a file, without blank rows, comments, a title, or empty edge columns."""
+def _is_marked(cell: str) -> bool:
+    return ("." in cell or "," in cell) and is_number(cell)
 
-    def __init__(self, path: Path) -> None:
+
+class Table:
+    """The rows of a file, without blank rows, comments, a title, or empty edge columns.
+
+    Rows beyond `most_rows` may be missing. With `partly_used`, a formula that has no result is
+    refused only where a number is asked of it.
+    """
+
+    def __init__(self, path: Path, most_rows: float = math.inf, partly_used: bool = False) -> None:
         self.path = path
         self._sheet: list[list[str]] | None = None
         self.delimiter = ","
         self.commented_header: Row | None = None
         """The comment just above the first row, if it has as many cells: NumPy's header."""
-        if path.suffix.lower() in SUFFIXES:
+        self._margin = 0
+        if path.suffix.lower() in workbooks.SUFFIXES:
             check_file(path, MAX_BYTES)
-            self._sheet = read_workbook(path)
+            self._sheet = workbooks.read_workbook(path, most_rows + _SAMPLE)
+            for line, cells in enumerate(self._sheet, 1):
+                if UNCALCULATED in cells and not partly_used:
+                    raise self.error(NO_RESULT, line, cells.index(UNCALCULATED))
+        elif parquet.is_parquet(path):
+            self._sheet = parquet.read_rows(path, MAX_BYTES, most_rows)
         else:
             self._sniff()
         sample = list(itertools.islice(self._read(), _SAMPLE))
@@ -59,7 +72,7 @@ class Table:
         body = (row for row in sample if widest - self._margin == 1 or not _is_title(row))
         self._top = next(body, sample[0]).line
         rows = (row for row in sample if row.line >= self._top)
-        self._comma = self._sheet is None and self._decimal_comma(rows)
+        self.decimal_comma = self._sheet is None and self._decimal_comma(rows)
 
     def _sniff(self) -> None:
         with open_text(self.path, MAX_BYTES) as file:
@@ -95,7 +108,7 @@ class Table:
                 yield Row(line, cells if end == len(cells) else cells[:end])
 
     def _lines(self) -> Iterator[tuple[int, list[str]]]:
-        with self.path.open(encoding=self._encoding, errors="replace", newline="") as file:
+        with reopen_text(self.path, self._encoding) as file:
             lines = (line if _has_content(line) else "\n" for line in file)
             if self.delimiter == " ":
                 lines = (line.strip() for line in lines)
@@ -114,10 +127,16 @@ class Table:
                 raise self.error("starts further left than the rows before it", row.line)
             yield Row(row.line, row.cells[self._margin :]) if self._margin else row
 
+    def settle_decimal_mark(self, rows: Sequence[Row]) -> None:
+        """Look at all rows, if the first ones hold only whole numbers."""
+        marked = (row for row in rows if any(map(_is_marked, row.cells)))
+        if self._sheet is None and not any(any(map(_is_marked, r.cells)) for r in rows[:_SAMPLE]):
+            self.decimal_comma = self._decimal_comma(itertools.islice(marked, _SAMPLE))
+
     def _decimal_comma(self, rows: Iterable[Row]) -> bool:
         """Whether the decimal mark is a comma. 1,234 alone could mean either."""
         cells = [(row.line, _tidy(cell)) for row in rows for cell in row.cells[:200]]
-        marked = [(line, c) for line, c in cells if is_number(c) and {".", ","} & set(c)]
+        marked = [(line, c) for line, c in cells if _is_marked(c)]
         votes = Counter(
             (cell.rfind(",") > cell.rfind(".")) == (cell.count(",") == 1 or cell.count(".") == 1)
             for _, cell in marked
@@ -132,21 +151,21 @@ class Table:
 
     def number(self, cell: str, line: int, column: int) -> float:
         text = _tidy(cell)
-        decimal, group = ",." if self._comma else ".,"
+        decimal, group = ",." if self.decimal_comma else ".,"
         if re.fullmatch(rf"[-+]?[1-9][0-9]{{0,2}}([{group}][0-9]{{3}})+([{decimal}][0-9]*)?", text):
             text = text.replace(group, "")
         if _NUMBER.fullmatch(text) and group not in text and text.count(decimal) < 2:
             value = float(text.replace(decimal, "."))
             if math.isfinite(value):
                 return value / 100 if cell.rstrip().endswith("%") else value
-        if not text:
-            raise self.error("the cell is empty", line, column)
+        if not text or text == UNCALCULATED:
+            raise self.error(NO_RESULT if text else "the cell is empty", line, column)
         mark = f" with the decimal mark '{decimal}'" if is_number(cell) else ""
         raise self.error(f"{cell.strip()[:40]!r} is not a number{mark}", line, column)
 
     def format(self, value: float, digits: int = 6) -> str:
         """A number with this file's decimal mark."""
-        return f"{value:.{digits}g}".replace(".", "," if self._comma else ".")
+        return f"{value:.{digits}g}".replace(".", "," if self.decimal_comma else ".")
 
     def numbers(self, row: Row, columns: Sequence[int], width: int) -> list[float]:
         """Some cells of a row that must be `width` cells wide."""
@@ -154,9 +173,9 @@ class Table:
             raise self.error(f"has {len(row.cells)} cells, not {width}", row.line)
         cells = [row.cells[column] for column in columns]
         joined = "\n".join(cells)
-        if "_" not in joined and not (self._comma and "." in joined):
+        if "_" not in joined and not (self.decimal_comma and "." in joined):
             try:
-                plain = joined.replace(",", ".").split("\n") if self._comma else cells
+                plain = joined.replace(",", ".").split("\n") if self.decimal_comma else cells
                 values = list(map(float, plain))
                 if len(values) == len(cells) and math.isfinite(sum(values)):
                     return values
@@ -178,20 +197,15 @@ def _is_title(row: Row) -> bool:
 
 def _delimiter(lines: list[str]) -> str:
     """The first separator that splits most lines. A comma comes late: it may be a decimal mark."""
+    bare = [re.sub('"[^"]*"', "", line.strip("\r\n ")) for line in lines]
     for delimiter in "\t;|, ":
-        bare = (re.sub('"[^"]*"', "", line.strip("\r\n ")) for line in lines)
         if 2 * sum(delimiter in line for line in bare) > len(lines):
-            return delimiter
+            return "," if delimiter != "\t" and _only_within_cells(delimiter, bare) else delimiter
     return ","
 
 
-def read_npy(path: Path) -> np.ndarray:
-    """An array of numbers, left on disk."""
-    check_file(path, 64 * MAX_BYTES)
-    try:
-        array = np.load(path, mmap_mode="r", allow_pickle=False)
-    except (ValueError, OSError, EOFError):
-        array = None
-    if not isinstance(array, np.ndarray) or array.dtype.kind not in "fiu":
-        raise InputError("", f"{path.name} is not a whole .npy array of numbers")
-    return array
+def _only_within_cells(mark: str, lines: list[str]) -> bool:
+    """Whether a mark is part of the cells, as in a list of dates, of a table that commas divide."""
+    even = len({line.count(",") for line in lines}) == 1
+    dividing = all(re.search("(?<![0-9]),|,(?![0-9])", line) for line in lines)
+    return mark not in lines[0] and even and dividing

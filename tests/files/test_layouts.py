@@ -49,6 +49,10 @@ LAYOUTS = [
     saved(lambda wide, file: wide.to_excel(file), ".xlsx"),
     saved(lambda wide, file: melted(wide).to_excel(file), ".xlsx"),
     saved(lambda wide, file: melted(wide).to_parquet(file), ".parquet"),
+    saved(lambda wide, file: wide.T.add_prefix("path ").to_parquet(file), ".parquet"),
+    saved(lambda wide, file: melted(wide).to_parquet(file, partition_cols=["path"]), ""),
+    saved(lambda wide, file: melted(wide).assign(n=7).to_parquet(file, partition_cols=["n"]), ""),
+    saved(lambda wide, file: wide.to_csv(file), ".csv.gz"),
 ]
 
 
@@ -173,3 +177,35 @@ def test_scenarios_on_dates_start_at_their_first_or_at_the_valuation_date():
 def test_commented_states_are_skipped(command, put_run, tmp_path):
     (tmp_path / "s.csv").write_text("id,time,asset_1\n# T1,0.4,30\nT3,0.4,39\n")
     assert command("decide", put_run[0], "s.csv").out.splitlines()[1:] == ["T3,0.4,39,1,hold"]
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "America/New_York"])
+def test_parquet_dates_are_those_of_their_own_time_zone(tmp_path, zone):
+    wide = pd.DataFrame(np.ones((9, 4)), columns=pd.DatetimeIndex(DAYS, tz=zone))
+    for frame in melted(wide), wide.T.add_prefix("path "):
+        frame.to_parquet(tmp_path / "paths.parquet")
+        assert read_paths(tmp_path / "paths.parquet", None).times == DAYS
+
+
+def test_parquet_keeps_an_index_that_pandas_only_describes(tmp_path):
+    values = np.random.default_rng(0).uniform(50, 150, (4, 50))
+    frame = pd.DataFrame(values, pd.RangeIndex(0, 8, 2, name="time")).add_prefix("path ")
+    frame.to_parquet(tmp_path / "paths.parquet")
+    found = read_paths(tmp_path / "paths.parquet", None)
+    assert (found.values.shape, found.times) == ((50, 4, 1), [0, 2, 4, 6])
+
+
+def test_an_npz_file_must_hold_one_array(tmp_path):
+    values = np.random.default_rng(0).uniform(50, 150, (9, 4))
+    np.savez_compressed(tmp_path / "one.npz", values)
+    np.testing.assert_allclose(read_paths(tmp_path / "one.npz", TIMES).values[..., 0], values)
+    np.savez(tmp_path / "two.npz", paths=values, times=TIMES)
+    with pytest.raises(s.InputError, match=r"holds 2 arrays \(paths, times\)"):
+        read_paths(tmp_path / "two.npz", TIMES)
+
+
+def test_a_formula_without_a_result_is_no_gap_in_a_matrix(tmp_path):
+    matrix = pd.DataFrame([[1, "=0.2+0.3"], [0.4, 1]])
+    matrix.to_excel(tmp_path / "matrix.xlsx", header=False, index=False)
+    with pytest.raises(s.InputError, match="line 1, column 2: is a formula with no stored"):
+        s.BlackScholes(spot=[1, 1], volatility=0.2, correlation=tmp_path / "matrix.xlsx")

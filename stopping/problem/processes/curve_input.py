@@ -39,7 +39,7 @@ def _written_out(key: str, given: Any, per_asset: bool) -> Any:
         curve = read_curve(table, of, kind, given.get("column"), given.get("unit"))
         return _one_or_by_name(curve, per_asset)
     quotes = {time: value for time, value in given.items() if time != "kind"}
-    if not quotes or not _are_times(quotes, numbers=not per_asset):
+    if not quotes or not are_times(quotes, numbers="kind" in given or not per_asset):
         return given
     curve = {"times": list(quotes), "values": list(quotes.values())}
     return curve | ({"kind": given["kind"]} if "kind" in given else {})
@@ -52,17 +52,17 @@ def _is_table(given: Any) -> bool:
 
 
 def _is_by_asset(table: Any) -> bool:
-    if isinstance(table, str | Path) or _are_times(table.index, numbers=False):
+    if isinstance(table, str | Path) or are_times(table.index, numbers=False):
         return False
     if names_a_time(table.index.name) or table.index.dtype.kind == "f":
         return False
     if labels.is_series(table):
         return True
     has_times = len(table.columns) > 1 and any(map(names_a_time, table.columns))
-    return not has_times and not _are_times(table.columns, numbers=False)
+    return not has_times and not are_times(table.columns, numbers=False)
 
 
-def _are_times(keys: Iterable[Any], numbers: bool) -> bool:
+def are_times(keys: Iterable[Any], numbers: bool) -> bool:
     """Without `numbers`, only if they cannot be tickers, as 7203 and a lone 3M can."""
     try:
         times = [read_curve_time("", key) for key in keys]
