@@ -13,7 +13,7 @@ from lightning.pytorch import Trainer
 from lightning.pytorch.loggers import TensorBoardLogger
 
 from stopping import checks, signals
-from stopping.errors import InputError, Interrupted, LeaderFailed, listening, under
+from stopping.errors import InputError, Interrupted, LeaderFailed, listening, under, warn
 from stopping.files.atomic import save_tensors
 from stopping.policy import transfer
 from stopping.policy.policy import Policy
@@ -25,7 +25,8 @@ from stopping.pricing.team import Team
 from stopping.pricing.valuation import check_request, value
 from stopping.problem.problem import Problem
 from stopping.quiet import is_leader
-from stopping.runs.directory import FORMAT, RunDirectory
+from stopping.runs.directory import RunDirectory
+from stopping.runs.origins import Origins
 from stopping.runs.schema import UNSTORED, describe, flatten
 from stopping.settings import Settings
 from stopping.simulation.choice import choose_view
@@ -38,9 +39,11 @@ from stopping.training.module import StoppingModule
 from stopping.training.monitor import Monitor
 from stopping.training.plan import announce, check_memory, usual_batch
 from stopping.training.trainer import HARDWARE, LEARNING, check_options, make_trainer, train
+from stopping.version import source_digest
 
 # A run continues only if these are unchanged. Hardware and evaluation may differ.
 _FIXED = ("seed_everything", "problem", "model", "data", *(f"trainer.{key}" for key in LEARNING))
+OTHER_VERSION = "Another version of stopping trained this policy, and the present one priced it."
 
 
 @dataclass(frozen=True)
@@ -77,12 +80,13 @@ def fit(
     check_request(problem, settings.evaluation)
     settings = _as_begun(settings, output).with_steps(problem, short=start is not None)
     trainer = make_trainer(settings.trainer, devices)
-    seed, origin = settings.seed_everything, None if start is None else _weights_digest(start)
+    seed, begun = settings.seed_everything, None if start is None else _weights_digest(start)
+    origins = Origins.of(problem) if output else None  # before any of the user's code has run
     with _preparing(), _explained(problem):
         view = _view(problem, settings, output, start)
         settings, policy = _new_policy(view, settings, trainer, start)
-    shared = [seed, settings.model, settings.data, settings.evaluation, trainer.max_steps, origin]
-    if output is None:
+    shared = [seed, settings.model, settings.data, settings.evaluation, trainer.max_steps, begun]
+    if output is None or origins is None:
         with _working(trainer, problem, shared) as team:
             _train(trainer, policy, settings, team, None)
             return value(policy, settings.evaluation, seed, Loop(team, settings.shown), started)
@@ -91,7 +95,10 @@ def fit(
     with _working(trainer, problem, shared) as team:
         run = RunDirectory(team.lead(lambda: output.choose(config)))
         with _holding(run, team, f"give the same command with --out {run.path}"):
-            team.lead(lambda: run.begin(config, _FIXED, files, view, origin))
+            notes = team.lead(lambda: run.record().notes_on(origins) if run.has_learned else [])
+            team.lead(lambda: run.begin(config, _FIXED, files, view, begun, origins))
+            for note in notes:
+                warn(note)
             trained = team.lead(run.policy_file.exists)
             if settings.shown and team.rank == 0 and sys.stderr:
                 print(f"Run directory: {run.path}{' (trained already)' * trained}", file=sys.stderr)
@@ -215,10 +222,13 @@ def _value_in(
     run: RunDirectory, policy: Policy, settings: Evaluation, seed: int, loop: Loop, started: float
 ) -> Result:
     """Price a policy, keeping the progress and then the result in its run."""
-    file = run.path / f"evaluation-{_digest(FORMAT, settings, seed, loop.team.device.type)}.pt"
+    sources = Origins.of(policy.problem), _weights_digest(policy), settings, seed
+    file = run.path / f"evaluation-{_digest(sources, loop.team.device.type)}.pt"
     loop.progress = loop.team.lead(lambda: run.load_progress(file))
     loop.save = lambda progress: save_tensors(file, progress)
     result = value(policy, settings, seed, loop, started)
+    if loop.team.lead(lambda: run.record().origins().stopping) != source_digest():
+        result.notes.append(OTHER_VERSION)
     loop.team.lead(lambda: run.save_result(result))
     loop.team.lead(lambda: file.unlink(missing_ok=True))
     return result
@@ -265,6 +275,7 @@ def _working(trainer: Trainer, problem: Problem, shared: list[Any]) -> Iterator[
                 terms = flatten(describe(problem, {}))
                 terms = {key: value for key, value in terms.items() if not key.endswith(UNSTORED)}
                 _check_agreement(team, "problem", terms)
+                _check_agreement(team, "file or module", Origins.of(problem).files)
                 _check_agreement(team, "settings or policy", shared)
             yield team
         except Interrupted as stop:

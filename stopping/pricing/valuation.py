@@ -27,7 +27,7 @@ from stopping.pricing.settings import Evaluation
 from stopping.pricing.step_bias import NO_BIAS, StepBias, step_bias
 from stopping.problem.problem import Problem
 from stopping.terms.events import ACCRUED
-from stopping.version import __version__
+from stopping.version import __version__, source_digest
 
 GRID_BOUNDS = (
     "The bounds are for exercise on the grid's dates. Continuous exercise is worth more to whoever "
@@ -197,4 +197,5 @@ def _notes(found: Price, settings: Evaluation, stopped: bool) -> list[str]:
 
 def _versions() -> dict[str, str]:
     packages = {name: metadata.version(name) for name in ("torch", "lightning", "numba", "numpy")}
-    return {"stopping": __version__, "python": platform.python_version(), **packages}
+    ours = {"stopping": __version__, "stopping_source": source_digest()}
+    return {**ours, "python": platform.python_version(), **packages}

@@ -1,6 +1,5 @@
 """The run directory: what it holds, who may write to it, and whether it can be continued."""
 
-import dataclasses
 import itertools
 import json
 import reprlib
@@ -20,14 +19,12 @@ from stopping.policy.settings import Model
 from stopping.pricing.result import Result
 from stopping.problem.problem import Problem
 from stopping.runs import rereading
+from stopping.runs.origins import Origins, have_changed
+from stopping.runs.record import FORMAT, Record, record_text
 from stopping.runs.schema import anchor_files, build_problem, build_settings, describe, flatten
-from stopping.simulation.choice import format_1_view
 from stopping.simulation.settings import Inputs
 from stopping.simulation.view import View
-from stopping.terms.american import AmericanGrid
-from stopping.terms.events import PROCESS, Event
-
-FORMAT = 3
+from stopping.terms.events import PROCESS
 
 
 class RunDirectory:
@@ -84,26 +81,29 @@ class RunDirectory:
         fixed: tuple[str, ...],
         files: dict[str, Any],
         view: View,
-        origin: str | None,
+        start_from: str | None,
+        origins: Origins,
     ) -> None:
         """Start a run, or check that the one here has the same keys starting with `fixed`.
 
-        `files` are arrays and source files that the config refers to, by name. `origin` is a
+        `files` are arrays and source files that the config refers to, by name. `start_from` is a
         digest of the policy that the training starts from.
         """
         if (self.path / "run.json").exists():
             begun = {"start_from": self.read_json("run.json").get("start_from")}
-            self._compare(begun, {"start_from": origin}, ("start_from",))
+            self._compare(begun, {"start_from": start_from}, ("start_from",))
         if self.config_file.exists():
             self._compare(self._flat_config(flatten(config)), flatten(config), fixed)
         if found := self._read_differently(view.problem):
             cause = f"{self.path} cannot be continued. {rereading.note(found)}"
             raise InputError("out", cause)
-        record = {"format": FORMAT, "start_from": origin} | view.to_dict()
-        record["timeline"] = view.problem.timeline.to_list()
-        if grid := view.problem.timeline.american_grid:
-            record["american_grid"] = dataclasses.asdict(grid)
-        write_text(self.path / "run.json", json.dumps(record) + "\n")
+        if self.has_learned:
+            then = self.record().origins()
+            if changed := then.changed_files(origins):
+                cause = f"{have_changed(changed)} since the run in {self.path} began"
+                raise InputError("out", f"{cause}; choose another directory")
+            origins = then._replace(files=origins.files)
+        write_text(self.path / "run.json", record_text(view, start_from, origins))
         for name, content in files.items():
             with replacing(self.path / name) as file:
                 if isinstance(content, np.ndarray):
@@ -115,7 +115,7 @@ class RunDirectory:
     def _flat_config(self, new: dict[str, Any]) -> dict[str, Any]:
         """With dotted keys. Format 2 wrote out a default step, where a `new` config has none."""
         old, step = flatten(self.config()), "problem.process.init_args.max_step"
-        if old.get(step) == 0.01 and new.get(step) is None and self._events() is None:
+        if old.get(step) == 0.01 and new.get(step) is None and self.record().events() is None:
             old[step] = None
         return old
 
@@ -133,21 +133,14 @@ class RunDirectory:
     def has_begun(self) -> bool:
         return self.config_file.is_file() and (self.path / "run.json").is_file()
 
-    def _events(self) -> list[Event] | None:
-        """The stored timeline's, unless the format is older than that."""
-        stored = self.read_json("run.json")
-        try:
-            return list(map(Event.from_dict, stored["timeline"])) if stored["format"] > 2 else None
-        except (LookupError, TypeError, ValueError):
-            raise InputError("", f"{self.path / 'run.json'} is damaged") from None
+    @property
+    def has_learned(self) -> bool:
+        """Whether any training is kept here."""
+        kept = self.policy_file.exists() or any(self.checkpoints.glob("step-*.ckpt"))
+        return kept and self.has_begun
 
-    def _american_grid(self) -> AmericanGrid:
-        """The one that the run was trained on, if it is American. Format 2 had only this one."""
-        stored = self.read_json("run.json").get("american_grid", {"steps": 128, "strides": [1, 2]})
-        try:
-            return AmericanGrid(**stored | {"strides": tuple(stored["strides"])})
-        except (LookupError, TypeError):
-            raise InputError("", f"{self.path / 'run.json'} is damaged") from None
+    def record(self) -> Record:
+        return Record(self.read_json("run.json"), self.path)
 
     def on_stored_dates(self, problem: Problem) -> Problem:
         """A problem with this run's contract, on the dates that the contract had for the run."""
@@ -157,7 +150,8 @@ class RunDirectory:
         terms = [key for key in old | new if key.startswith(("problem.payoff", "problem.exercise"))]
         if any(old.get(key) != new.get(key) for key in terms):
             return problem
-        stored, grid, timeline = self._events(), self._american_grid(), problem.timeline
+        record, timeline = self.record(), problem.timeline
+        stored, grid = record.events(), record.american_grid()
         contracts = (stored or timeline.listed, timeline.listed)
         then, now = ([event for event in each if event.owner != PROCESS] for each in contracts)
         if then == now and timeline.american_grid in (None, grid):
@@ -200,21 +194,7 @@ class RunDirectory:
         if inputs.largest is not None:
             new["model.inputs.largest"] = inputs.largest
         same = all(old.get(key) == value for key, value in new.items())
-        return self._view(problem, inputs) if same else None
-
-    def _view(self, problem: Problem, inputs: Inputs) -> View:
-        stored = self.read_json("run.json")
-        if stored["format"] == 1:
-            return format_1_view(problem, inputs)
-        try:
-            view = View.from_dict(problem, stored)
-            view.names()
-        except InputError:
-            raise
-        except (RuntimeError, LookupError, TypeError, ValueError):
-            cause = "is damaged, or does not fit this problem"
-            raise InputError("", f"{self.path / 'run.json'} {cause}") from None
-        return view
+        return self.record().view(problem, inputs) if same else None
 
     def config(self) -> dict[str, Any]:
         config = read_yaml(self.config_file)
@@ -261,19 +241,21 @@ class RunDirectory:
         self, imports: bool, problem: Problem | None = None
     ) -> tuple[Policy, list[list[float]]]:
         """The stored policy and its history. The trainer section is never looked at."""
-        config = self.config()
+        config, record = self.config(), self.record()
         if problem is None:
             if imports:
                 sys.path.append(str(self.path.resolve()))
             given = anchor_files(config.get("problem"), self.path)
-            problem = build_problem(given, imports, self._events(), self._american_grid())
+            problem = build_problem(given, imports, record.events(), record.american_grid())
         else:
             problem = self.on_stored_dates(problem)
         if found := self._read_differently(problem):
             problem = problem.with_note(rereading.note(found))
+        for note in record.notes_on(Origins.of(problem)):
+            problem = problem.with_note(note)
         with under("model"):
             model = build_settings(Model, config.get("model"))
-        view = self._view(problem, model.inputs)
+        view = record.view(problem, model.inputs)
         policy = Policy(problem, model, config.get("seed_everything", 0), view).eval()
         return policy, self.restore(policy, other_dates=bool(found))
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+import functools
 import hashlib
 import importlib
 import inspect
@@ -33,7 +34,7 @@ _CURVE_KEYS = (
     *("rate", "forecast_rate", "dividend_yield", "drift", "volatility", "forward"),
     *("file", "values"),
 )
-_PER_ASSET = ("spot", "start", "volatility", "dividend_yield", "drift", "weights")
+PER_ASSET = ("spot", "start", "volatility", "dividend_yield", "drift", "weights")
 UNSTORED = "unstored"
 _INLINE = 400  # entries of a matrix that are written into the config itself
 
@@ -123,6 +124,21 @@ def _find(name: Any, base: type, imports: bool) -> type:
     return kind
 
 
+def find_class(name: Any) -> type | None:
+    """The class that a config's `class_path` names, or None. Building it would say why not."""
+    try:
+        return _find(name, Part, imports=True)
+    except InputError:
+        return None
+
+
+def argument_names(kind: type) -> list[str] | None:
+    """Those of a class's constructor, or None if it takes any."""
+    parameters = _parameters(kind)
+    return None if any(p.kind is p.VAR_KEYWORD for p in parameters.values()) else list(parameters)
+
+
+@functools.lru_cache(256)
 def _parameters(kind: Any) -> dict[str, inspect.Parameter]:
     if kind.__init__ is object.__init__:
         return {}
@@ -134,7 +150,7 @@ def _construct(kind: Any, arguments: Mapping[str, Any]) -> Any:
     named = {
         key: p for key, p in parameters.items() if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
     }
-    if not any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
+    if argument_names(kind) is not None:
         checks.known_keys(arguments, named)
     for key, parameter in named.items():
         if parameter.default is parameter.empty and key not in arguments:
@@ -207,7 +223,7 @@ def describe(value: Any, arrays: dict[str, np.ndarray]) -> Any:
 
 def _with_labels(key: str, value: Any) -> Any:
     """A per-asset Series as a mapping, since a list would lose its labels."""
-    if key not in _PER_ASSET or not hasattr(value, "to_numpy"):
+    if key not in PER_ASSET or not hasattr(value, "to_numpy"):
         return value
     values, names = labels.split(key, value)
     return dict(zip(names, values, strict=True)) if names else values

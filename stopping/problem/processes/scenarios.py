@@ -1,7 +1,9 @@
 """The user's own paths, replayed."""
 
 import datetime as dt
+import hashlib
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -29,7 +31,7 @@ class Scenarios(Process):
     gone far enough, and 50% for pricing.
 
     Args:
-        path: A CSV, .xlsx, .npy or Parquet file, a DataFrame, or an array [path, time] or
+        path: A CSV, .xlsx, .npy, .npz or Parquet file, a DataFrame, or an array [path, time] or
             [path, time, asset].
         rate: The discount rate, continuously compounded.
         times: The time of each column, in years or as dates, in place of any that the paths have.
@@ -95,6 +97,14 @@ class Scenarios(Process):
             f"{named} from {self.source}, at {len(self.times):,} times from {first} to {last}"
             f"{'' if self._clock.today else ' years'}."
         )
+
+    @cached_property
+    def digest(self) -> str:
+        """Of the paths as they were read, so that it does not matter how the file was saved."""
+        digest = hashlib.sha256(repr((self.values.shape, self.schedule, self.names)).encode())
+        for block in np.array_split(self.values, 1 + self.values.size // 2**22):
+            digest.update(block.astype(np.float32).tobytes())
+        return digest.hexdigest()[:16]
 
     @property
     def random_start(self) -> bool:
