@@ -1,5 +1,6 @@
 """The Python interface."""
 
+import itertools
 import time
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 import torch
 
 from stopping import checks, jobs
+from stopping.book.planning import MOST_ROWS
 from stopping.book.workers import solved
 from stopping.errors import InputError, under
 from stopping.policy import transfer
@@ -83,7 +85,10 @@ def solve_many(
     if not isinstance(problems, Iterable):
         raise InputError("problems", f"must be a list of problems, not {type(problems).__name__}")
     given = {"model": model, "data": data, "trainer": trainer, "evaluation": evaluation}
-    settings, listed = _settings(seed, upper_bound, greeks, given, False), list(problems)
+    settings = _settings(seed, upper_bound, greeks, given, False)
+    listed = list(itertools.islice(problems, MOST_ROWS + 1))
+    if len(listed) > MOST_ROWS:
+        raise InputError("problems", f"are more than the limit of {MOST_ROWS:,}; split the book")
 
     def trade(row: int) -> tuple[Problem, Settings]:
         return checks.instance(f"problems[{row}]", listed[row], Problem), settings

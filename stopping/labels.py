@@ -66,8 +66,9 @@ def places(key: str, labels: Sequence[str], names: Sequence[str]) -> list[int]:
     return [place[fold(name)] for name in names]
 
 
-def listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:6]) + (f" and {len(names) - 6:,} more" if len(names) > 6 else "")
+def listed(names: Sequence[str], most: int = 6) -> str:
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
 
 
 def read_names(given: Any) -> Names:

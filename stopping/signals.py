@@ -17,6 +17,7 @@ _CAUGHT = [number for number in (signal.SIGINT, signal.SIGTERM, REQUEUE) if numb
 _received: list[int] = []
 _depth = 0
 _received_at = 0.0
+_at_once = False
 GRACE = 2.0  # seconds that a piece of work may go on after a signal, before it is given up
 _abortable = ContextVar("abortable", default=False)
 
@@ -27,11 +28,33 @@ def _note(number: int, _: object) -> None:
     if number == signal.SIGINT and _received.count(number) >= 2:
         raise KeyboardInterrupt  # The third Ctrl-C means now; launchers may double the first.
     _received.append(number)
+    if _at_once and len(_received) == 1:
+        raise Interrupted(number)
 
 
 def received() -> int:
     """The first signal that has come, or 0."""
     return _received[0] if _received else 0
+
+
+def check() -> None:
+    if _received:
+        raise Interrupted(_received[0])
+
+
+@contextmanager
+def at_once() -> Iterator[None]:
+    """Work with nothing to save and no ranks to tell, which a signal may end anywhere."""
+    global _at_once
+    before = _at_once
+    if threading.current_thread() is threading.main_thread():
+        _at_once = True
+    try:
+        check()
+        yield
+    finally:
+        if threading.current_thread() is threading.main_thread():
+            _at_once = before
 
 
 @contextmanager

@@ -1,8 +1,9 @@
 """Putting a book's rows into chains, in which each starts from the policy of the one before."""
 
+import hashlib
 import itertools
 from collections import defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,22 +13,34 @@ _SMALL = 0.05  # numbers below this, such as rates, are compared as if they were
 _MAY_DIFFER = "problem.process.", "problem.payoff.", "problem.exercise.maturity"
 
 
-def chains(rows: dict[int, dict[str, Any]]) -> list[list[int]]:
-    """From each row's config, with dotted keys. The chains depend on nothing else."""
-    families: dict[str, list[tuple[list[float], int]]] = defaultdict(list)
-    for row, config in rows.items():
-        fixed, numbers = [], list[float]()
-        for key, value in config.items():
-            own = _numbers(value) if key.startswith(_MAY_DIFFER) else None
-            fixed.append((key, value if own is None or key.endswith(".assets") else len(own)))
-            numbers += own or []
-        families[repr(fixed)].append((numbers, row))
+class Likeness(NamedTuple):
+    family: bytes  # the digest of what neighbours must have in common
+    numbers: tuple[tuple[float, ...], ...]  # those of each key that may differ
+
+
+def likeness(config: dict[str, Any], shared: dict[Any, Any]) -> Likeness:
+    """From a row's config, with dotted keys. `shared` holds one copy of the values that recur."""
+    fixed, numbers = [], []
+    for key, value in config.items():
+        own = _numbers(value) if key.startswith(_MAY_DIFFER) else None
+        fixed.append((key, value if own is None or key.endswith(".assets") else len(own)))
+        if own:
+            numbers.append(shared.setdefault(own, own))
+    family = hashlib.sha256(repr(fixed).encode()).digest()
+    return Likeness(shared.setdefault(family, family), tuple(numbers))
+
+
+def chains(rows: dict[int, Likeness]) -> list[list[int]]:
+    """The rows' numbers. The chains depend on nothing else."""
+    families: dict[bytes, list[tuple[Any, int]]] = defaultdict(list)
+    for row, (family, numbers) in rows.items():
+        families[family].append((numbers, row))
     found: list[list[int]] = []
     for members in families.values():
         members.sort()
         runs = [[members[0][1]]]
         for (before, _), (numbers, row) in itertools.pairwise(members):
-            if not _close(np.array(before), np.array(numbers)):
+            if not _close(before, numbers):
                 runs.append([])
             runs[-1].append(row)
         for run in runs:
@@ -35,11 +48,12 @@ def chains(rows: dict[int, dict[str, Any]]) -> list[list[int]]:
     return sorted(found, key=len, reverse=True)
 
 
-def _numbers(value: Any) -> list[float] | None:
+def _numbers(value: Any) -> tuple[float, ...] | None:
     items = value if isinstance(value, list) else [value]
-    return list(items) if all(type(item) in (int, float) for item in items) else None
+    return tuple(items) if all(type(item) in (int, float) for item in items) else None
 
 
-def _close(first: np.ndarray, second: np.ndarray) -> bool:
+def _close(*pair: Any) -> bool:
+    first, second = (np.array([*itertools.chain(*numbers)]) for numbers in pair)
     size = np.maximum(abs(first), abs(second)).clip(_SMALL)
     return bool((abs(first - second) <= _CLOSE * size).all())

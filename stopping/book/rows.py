@@ -11,27 +11,29 @@ from pathlib import Path
 from typing import Any
 
 from stopping import jobs
-from stopping.book.chains import chains
 from stopping.errors import InputError, RunError, StoppingWarning
 from stopping.files.atomic import load_tensors, save_tensors, write_text
 from stopping.policy.policy import Policy
 from stopping.policy.settings import Model
 from stopping.pricing.result import FORMAT, Result
 from stopping.problem.problem import Problem
-from stopping.runs.schema import build_settings, flatten
+from stopping.runs.origins import Origins
+from stopping.runs.schema import UNSTORED, build_settings, flatten
 from stopping.settings import Settings
 from stopping.simulation.view import View
-from stopping.version import __version__
 
 Trades = Callable[[int], tuple[Problem, Settings]]
 """Builds a row from its number, so that a large book need not be in memory."""
 
 _FAIR_GAP = 1e-3  # of the price: a started policy within this is kept, whatever the first one's
+_CHANGED = "one of its files changed while the book was running; give the same command again"
 
 
-@dataclass
+@dataclass(slots=True)
 class Row:
     number: int
+    terms: bytes = b""
+    """The digest of its terms and data, as they were when the book was planned."""
     file: Path | None = None
     """Named for everything that its result depends on, so that no stale result is ever found."""
     error: str = "was not priced, because its worker died; give the same command again"
@@ -44,12 +46,13 @@ class Row:
         except (OSError, ValueError, TypeError, KeyError):
             return None
 
-    def outcome(self) -> dict[str, Any]:
-        """Its `columns`, or else its `error`."""
-        return self.record() or {"error": self.error}
+    def columns(self) -> dict[str, Any]:
+        """Its figures by name, or else its `error`."""
+        record = self.record() or {}
+        return record.get("columns") or {"error": record.get("error", self.error)}
 
     def result(self, trades: Trades) -> Result | InputError:
-        outcome = self.outcome()
+        outcome = self.record() or {"error": self.error}
         if "error" in outcome or self.file is None:
             return InputError("", outcome["error"])
         (problem, _), stored = trades(self.number), load_tensors(self.file.with_suffix(".pt"))
@@ -59,26 +62,15 @@ class Row:
         return Result.from_dict(outcome["result"], policy)
 
 
-def plan(trades: Trades, count: int, folder: Path, keep: bool) -> tuple[list[Row], list[list[Row]]]:
-    """Every row, and the chains of those that could be built."""
-    rows, configs, timelines = [Row(number) for number in range(count)], {}, {}
-    for row in rows:
-        try:
-            with warnings.catch_warnings(action="ignore", category=StoppingWarning):
-                problem, settings = trades(row.number)
-            if settings.trainer.keys() & {"devices", "num_nodes"}:
-                raise InputError("trainer.devices", "has no effect: a book spreads its rows itself")
-            configs[row.number] = flatten(_silent(settings).config(problem, {}))
-            timelines[row.number] = hashlib.sha256(repr(problem.timeline.listed).encode()).digest()
-        except Exception as error:  # the user's own classes may raise anything
-            row.error = _message(error)
-    planned = [[rows[number] for number in chain] for chain in chains(configs)]
-    for chain in planned:
-        digest = hashlib.sha256(repr((__version__, keep)).encode())
-        for row in chain:
-            digest.update(repr(configs[row.number]).encode() + timelines[row.number])
-            row.file = folder / f"{digest.hexdigest()[:20]}.json"
-    return rows, planned
+def flat_config(problem: Problem, settings: Settings) -> dict[str, Any]:
+    return flatten(_silent(settings).config(problem, {}))
+
+
+def terms_digest(problem: Problem, config: dict[str, Any], origins: Origins) -> bytes:
+    """Of what is read anew whenever a row is built: its config, its dates and its data."""
+    terms = {key: value for key, value in config.items() if not key.endswith(UNSTORED)}
+    data = {name: digest for name, digest in origins.files.items() if not name.endswith(".py")}
+    return hashlib.sha256(repr((terms, problem.timeline.listed, data)).encode()).digest()
 
 
 def solve_chain(
@@ -96,14 +88,16 @@ def solve_chain(
         ) as said:
             try:
                 problem, settings = trades(row.number)
-                built = len(said)
+                built, config = len(said), flat_config(problem, settings)
+                if terms_digest(problem, config, Origins.of(problem)) != row.terms:
+                    raise RunError(_CHANGED)
                 result = _started(problem, _silent(settings), devices, start, fair)
                 if result is None:
                     del said[built:]
                     result = jobs.fit(problem, _silent(settings), None, time.monotonic(), devices)
                     fair = max(_FAIR_GAP, 1.5 * _relative_gap(result))
             except Exception as error:
-                record["error"] = _message(error)
+                record |= {"error": message(error), "try_again": not isinstance(error, InputError)}
         if result is not None:
             start, notes = result.policy, result.notes
             heard = [str(each.message) for each in said if each.category is StoppingWarning]
@@ -138,6 +132,6 @@ def _silent(settings: Settings) -> Settings:
     return dataclasses.replace(settings, trainer={**settings.trainer, "enable_progress_bar": False})
 
 
-def _message(error: Exception) -> str:
+def message(error: Exception) -> str:
     known = isinstance(error, InputError | RunError)
     return " ".join((str(error) if known else f"{type(error).__name__}: {error}").split())

@@ -18,7 +18,8 @@ import torch
 from filelock import FileLock, Timeout
 
 from stopping import quotas, signals
-from stopping.book.rows import Row, Trades, plan, solve_chain
+from stopping.book.planning import plan
+from stopping.book.rows import Row, Trades, solve_chain
 from stopping.errors import InputError, Interrupted
 from stopping.pricing.loop import progress_bar
 from stopping.quiet import is_leader, quiet_lightning
@@ -38,31 +39,58 @@ def solved(
         raise InputError("out", "is required, as the directory in which the ranks share a book")
     with nullcontext(out) if out else tempfile.TemporaryDirectory() as place, signals.deferred():
         folder = _book_folder(Path(place))
-        rows, chains = plan(trades, count, folder, keep_policies)
-        unfinished = {row.number for chain in chains for row in chain}
-        with progress_bar("Book", "trade", 0, count, shown) as bar, cluster.on_its_own() as devices:
-
-            def show() -> None:
-                unfinished.difference_update([n for n in unfinished if rows[n].record()])
-                bar.update(count - len(unfinished) - bar.n)
-
-            def work(after_each_row: Callable[[], object]) -> None:
-                for chain in chains:
-                    with suppress(Timeout), _lock(chain).acquire(timeout=0), quiet_lightning():
-                        if not all(row.record() for row in chain):
-                            solve_chain(chain, trades, devices, keep_policies, after_each_row)
-
-            try:
-                workers = 1 if launched else min(_cores(), len(chains))
-                _in_workers(work, workers, show) if workers > 1 else work(show)
-                for chain in chains:  # other ranks may still be at work
-                    while not _is_free(chain):
-                        _pause(show)
-            except Interrupted as stop:
-                stop.advice = f" To continue, give the same command with --out {out}" if out else ""
-                raise
-            show()
+        try:
+            rows, chains = plan(trades, count, folder, keep_policies, shown)
+            with progress_bar("Book", "trade", 0, count, shown) as bar:
+                progress = _Progress(bar, rows, folder)
+                _solve_all(chains, trades, keep_policies, progress.show)
+                progress.count()
+        except Interrupted as stop:
+            stop.advice = f" To continue, give the same command with --out {out}" if out else ""
+            raise
         yield rows
+
+
+def _solve_all(
+    chains: list[list[Row]], trades: Trades, keep: bool, show: Callable[[], None]
+) -> None:
+    workers = 1 if cluster.launched() else min(_cores(), len(chains))
+    with cluster.on_its_own() as devices:
+
+        def work(after_each_row: Callable[[], object]) -> None:
+            for chain in filter(_is_unfinished, chains):
+                with suppress(Timeout), _lock(chain).acquire(timeout=0), quiet_lightning():
+                    if _is_unfinished(chain):
+                        solve_chain(chain, trades, devices, keep, after_each_row)
+
+        _in_workers(work, workers, show) if workers > 1 else work(show)
+    for chain in filter(_is_unfinished, chains):  # other ranks may still be at work
+        while not _is_free(chain):
+            _pause(show)
+
+
+def _is_unfinished(chain: list[Row]) -> bool:
+    signals.check()
+    return not all(row.record() for row in chain)
+
+
+class _Progress:
+    """Counts the rows' files, since other processes write them."""
+
+    def __init__(self, bar: Any, rows: list[Row], folder: Path) -> None:
+        self.bar, self.folder, self.due = bar, folder, 0.0
+        self.unfinished = [row.file.name for row in rows if row.file]
+
+    def show(self) -> None:
+        """Counting takes at most a fiftieth of the time, however large the book."""
+        if (started := time.monotonic()) >= self.due:
+            self.count()
+            self.due = started + 50 * (time.monotonic() - started)
+
+    def count(self) -> None:
+        present = set(os.listdir(self.folder))
+        self.unfinished = [name for name in self.unfinished if name not in present]
+        self.bar.update(self.bar.total - len(self.unfinished) - self.bar.n)
 
 
 def _book_folder(out: Path) -> Path:
@@ -98,8 +126,7 @@ def _cores() -> int:
 def _pause(show: Callable[[], None]) -> None:
     time.sleep(0.2)
     show()
-    if signals.received():
-        raise Interrupted(signals.received())
+    signals.check()
 
 
 def _in_workers(work: Work, count: int, show: Callable[[], None]) -> None:
@@ -115,8 +142,7 @@ def _in_workers(work: Work, count: int, show: Callable[[], None]) -> None:
         for worker in filter(lambda worker: worker.pid, workers):
             worker.kill()
             worker.join()
-    if signals.received():
-        raise Interrupted(signals.received())
+    signals.check()
 
 
 def _serve(work: Work, parent: int) -> None:

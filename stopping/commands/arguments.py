@@ -16,7 +16,8 @@ _WITH_KEYS = *LONG, "terms"
 _SHORT = {"seed": "seed_everything", "paths": "evaluation.paths"}
 _BOOK = """\
 A column named like a config key, such as problem.payoff.strike, overrides it for that row. Other
-columns pass through. The table is printed again with price, std_error, error and warnings."""
+columns pass through. The table is printed again with price, std_error, error and warnings.
+It may be CSV, .xlsx or Parquet."""
 _KEYS = """\
 Any key of the config can be set by a flag, which wins over the file:
   --seed_everything=2  --problem.process.assets=50  --trainer.max_steps=2000
@@ -64,6 +65,7 @@ def parse(argv: list[str]) -> tuple[argparse.Namespace, dict[str, str]]:
     book.add_argument(
         "--out", type=Path, metavar="DIR", help="keeps finished rows, so that the book can continue"
     )
+    book.add_argument("--check", action="store_true", help="read every row, and price none")
     fit.add_argument(
         "--start-from", type=Path, metavar="DIR", help="train briefly, from that run's policy"
     )

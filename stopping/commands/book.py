@@ -1,87 +1,120 @@
 """`stopping book`."""
 
-import copy
 import re
+import sys
 from argparse import Namespace
 from typing import Any
 
+from stopping import signals
+from stopping.book.planning import MOST_ROWS, checked
 from stopping.book.workers import solved
-from stopping.commands.arguments import SECTIONS
-from stopping.commands.config import build_all_settings, read_config, with_flags
+from stopping.commands.cells import read_cell
+from stopping.commands.columns import Columns
+from stopping.commands.config import build_all_settings, read_config
 from stopping.commands.fit import extras
+from stopping.commands.overrides import with_row
 from stopping.commands.tables import Sheet
-from stopping.errors import InputError
-from stopping.files.tables import Row, is_number
+from stopping.errors import InputError, warn
+from stopping.files.tables import Row
 from stopping.problem.problem import Problem
-from stopping.quiet import is_leader, quiet_lightning
+from stopping.quiet import is_leader
 from stopping.runs.schema import build_problem
 from stopping.settings import Settings
 
-ALWAYS = ["price", "std_error", "error", "warnings"]
+_FIRST, _LAST = ["price", "std_error"], ["error", "warnings"]
+_NOT_FURTHER = (*_FIRST, *_LAST, "european", "gap")
 _TOTALS = re.compile(r"(grand |sub)?(totals?|sum)\W*")
-_NOT_FURTHER = (*ALWAYS, "european", "gap")
+_ALL_EMPTY = "This row sets no key, so it is the base's trade."
+
+
+class Book:
+    """A table of trades over a base config."""
+
+    def __init__(self, options: Namespace) -> None:
+        self.base = read_config(options.config, options.keys | extras(options))
+        self.sheet = Sheet(options.trades, "trades", MOST_ROWS)
+        self.columns, self.folder = Columns(self.sheet, self.base), options.trades.resolve().parent
+
+    def trade(self, number: int) -> tuple[Problem, Settings]:
+        config, _ = self._config(self.sheet.rows[number])
+        return build_problem(config.get("problem"), imports=True), build_all_settings(config)
+
+    def notes(self, number: int) -> list[str]:
+        """Sentences on how a row was read. They are no part of its kept result."""
+        return self._config(self.sheet.rows[number])[1]
+
+    def _config(self, row: Row) -> tuple[dict[str, Any], list[str]]:
+        given, columns = self._values(row), self.columns
+        config, notes = with_row(self.base, given, self.folder)
+        for place, key in columns.near.items():
+            if row.cells[place].strip() and key not in given:
+                notes.append(columns.near_note(place))
+        return config, notes if given else [_ALL_EMPTY, *notes]
+
+    def _values(self, row: Row) -> dict[str, Any]:
+        """By key. An empty cell leaves the base's value."""
+        sheet, keys = self.sheet, self.columns.keys
+        if len(row.cells) > sheet.width:
+            cause = f"has {len(row.cells)} cells, not {sheet.width}"
+            raise InputError("", f"{cause}; a cell that holds the separator needs quotes")
+        if 0 not in keys.values() and _TOTALS.fullmatch(row.cells[0].strip().casefold()):
+            raise InputError("", "is a row of totals, not a trade")
+        given = {
+            key: read_cell(sheet.table, key, row.cells[place], row.line, place)
+            for key, place in keys.items()
+            if row.cells[place].strip()
+        }
+        if not given and not any(map(str.isalnum, "".join(row.cells))):
+            raise InputError("", "is a ruled line, not a trade")
+        return given
 
 
 def run(options: Namespace) -> None:
-    base = read_config(options.config, options.keys | extras(options))
-    sheet = Sheet(options.trades, "trades")
-    sheet.reserve(ALWAYS)
-    keys = _config_columns(sheet)
+    if options.check and options.out:
+        raise InputError("out", "has no effect with --check, which prices nothing")
+    with signals.at_once():
+        book = Book(options)
+        shown, count = build_all_settings(book.base).shown, len(book.sheet.rows)
+    if is_leader():
+        print(book.columns.summary(), file=sys.stderr)
+    for place in book.columns.near:
+        warn(book.columns.near_note(place))
+    if options.check:
+        _show(book, checked(book.trade, count, shown and is_leader()), [])
+        return
+    with solved(book.trade, count, options.out, shown) as rows, signals.at_once():
+        _show(book, [row.columns() for row in rows], _FIRST)
 
-    def trade(number: int) -> tuple[Problem, Settings]:
-        given = _overrides(sheet, sheet.rows[number], keys)
-        config = with_flags(copy.deepcopy(base), given, options.trades.resolve().parent)
-        with quiet_lightning():
-            return build_problem(config.get("problem"), imports=True), build_all_settings(config)
 
-    with quiet_lightning():
-        shown = build_all_settings(copy.deepcopy(base)).shown
-    with solved(trade, len(sheet.rows), options.out, shown) as rows:
-        outcomes = [row.outcome() for row in rows]
+@signals.at_once()
+def _show(book: Book, outcomes: list[dict[str, Any]], first: list[str]) -> None:
+    """Print the table with each row's outcome, and fail if any is an error."""
     if not is_leader():
         return
-    cells = [each.get("columns") or {"error": each["error"]} for each in outcomes]
-    further = dict.fromkeys(name for row in cells for name in row if name not in _NOT_FURTHER)
-    added = [*ALWAYS[:2], *further, *ALWAYS[2:]]
-    sheet.print_with(added, ([_text(sheet, row.get(name)) for name in added] for row in cells))
-    failed = [row.line for row, each in zip(sheet.rows, outcomes, strict=True) if "error" in each]
+    sheet, failed = book.sheet, []
+    for number, outcome in enumerate(outcomes):
+        if "error" in outcome:
+            failed.append(sheet.rows[number].line)
+        else:
+            outcome["warnings"] = " ".join([*book.notes(number), outcome["warnings"]]).strip()
+    further = dict.fromkeys(name for row in outcomes for name in row if name not in _NOT_FURTHER)
+    added = [*first, *further, *_LAST]
+    cells = ([_text(sheet, row.get(name)) for name in added] for row in outcomes)
+    sheet.print_with([_free_name(sheet, name) for name in added], cells)
     if failed:
-        cause = f"{len(failed):,} of {len(cells):,} trades have no price; see the error column"
+        fate = "have no price" if first else "cannot be priced"
+        cause = f"{len(failed):,} of {len(outcomes):,} trades {fate}; see the error column"
         raise sheet.table.error(cause, failed[0])
 
 
-def _config_columns(sheet: Sheet) -> dict[str, int]:
-    """The place of each column named like a config key. Names in the key keep their case."""
-    keys: dict[str, int] = {}
-    for place, (name, cell) in enumerate(zip(sheet.names, sheet.header.cells, strict=True)):
-        if name == "seed_everything" or ("." in name and name.partition(".")[0] in SECTIONS):
-            key = cell.strip() if cell.strip()[0].islower() else name
-            if keys.setdefault(key, place) != place:
-                raise sheet.table.error(f"has two columns named {key}", sheet.header.line)
-    if not keys:
-        cause = "has no column named like a config key, such as problem.payoff.strike"
-        raise sheet.table.error(cause, sheet.header.line)
-    return keys
-
-
-def _overrides(sheet: Sheet, row: Row, keys: dict[str, int]) -> dict[str, Any]:
-    """An empty cell leaves the config's value."""
-    if len(row.cells) > sheet.width:
-        raise InputError("", f"has {len(row.cells)} cells, not {sheet.width}")
-    if 0 not in keys.values() and _TOTALS.fullmatch(row.cells[0].strip().casefold()):
-        raise InputError("", "is a row of totals, not a trade")
-    given: dict[str, Any] = {}
-    for key, place in keys.items():
-        if is_number(cell := row.cells[place].strip()):
-            number = sheet.table.number(cell, row.line, place)
-            given[key] = int(number) if number.is_integer() else number
-        elif cell.startswith("#"):  # which YAML would take for a comment
-            raise InputError(key, f"{cell!r} is no value")
-        elif cell:
-            given[key] = cell
-    if not given and any(row.cells) and not any(map(str.isalnum, "".join(row.cells))):
-        raise InputError("", "is a ruled line, not a trade")
-    return given
+def _free_name(sheet: Sheet, name: str) -> str:
+    """The user's own columns keep their names."""
+    ours = name
+    while ours.casefold() in sheet.names:
+        ours = f"model_{ours}"
+    if ours != name:
+        print(f"The table has a column {name} of its own, so ours is {ours}.", file=sys.stderr)
+    return ours
 
 
 def _text(sheet: Sheet, value: Any) -> str:

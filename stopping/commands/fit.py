@@ -38,7 +38,7 @@ def run(options: Namespace) -> None:
         if root and options.out:
             raise InputError("trainer.default_root_dir", "has no effect with --out")
         root = Path(root or ".") / "lightning_logs" / options.config[0].stem
-        output = jobs.Output(options.out, root, user_modules(config, options.config))
+        output = jobs.Output(options.out, root, user_modules(problem, options.config))
         start = options.start_from and _stored_policy(options.start_from, config)
         show(jobs.fit(problem, settings, output, options.started, start=start), options)
 

@@ -1,6 +1,7 @@
 """A user's table with a header, read in and printed again with more columns."""
 
 import csv
+import itertools
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -11,9 +12,12 @@ from stopping.files.tables import Row, Table, is_number
 class Sheet:
     """`content` says what the rows are, for an error."""
 
-    def __init__(self, path: Path, content: str) -> None:
-        self.table = table = Table(path)
-        header, *rest = table.rows()
+    def __init__(self, path: Path, content: str, most_rows: int = sys.maxsize // 2) -> None:
+        self.table = table = Table(path, most_rows, partly_used=True)
+        header, *rest = itertools.islice(table.rows(), most_rows + 2)
+        if len(rest) > most_rows:
+            raise table.error(f"holds more than the limit of {most_rows:,} {content}; split it")
+        table.settle_decimal_mark(rest)
         if table.commented_header is not None and all(map(is_number, header.cells)):
             header, rest = table.commented_header, [header, *rest]
         one_more = all(len(row.cells) == len(header.cells) + 1 for row in rest)

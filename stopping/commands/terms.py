@@ -6,15 +6,13 @@ from argparse import Namespace
 
 from stopping.commands.config import build_all_settings, read_config
 from stopping.errors import StoppingWarning
-from stopping.quiet import quiet_lightning
 from stopping.runs import words
 from stopping.runs.schema import build_problem
 
 
 def run(options: Namespace) -> None:
     config = read_config(options.config, options.keys)
-    with quiet_lightning():
-        build_all_settings(config)
+    build_all_settings(config)
     with warnings.catch_warnings(record=True, action="always", category=StoppingWarning) as said:
         problem = build_problem(config.get("problem"), imports=True)
     terms = problem.terms()

@@ -36,7 +36,7 @@ class Part(metaclass=Brief):
 
     def __setattr__(self, name: str, value: Any) -> None:
         if self._state == "built":
-            is_argument = name in inspect.signature(type(self).__init__).parameters
+            is_argument = name in _argument_names(type(self))
             if is_built_in(self) or (is_argument and name not in vars(self)):
                 cause = f"cannot be changed; build a new {type(self).__name__} instead"
                 raise FrozenError(name, cause)
@@ -48,12 +48,12 @@ class Part(metaclass=Brief):
     def arguments(self) -> dict[str, Any]:
         """The constructor's arguments by name, as far as they were given."""
         args, kwargs = self._given
-        names = list(inspect.signature(type(self).__init__).parameters)[1:]
+        names = _argument_names(type(self))
         return dict(_copied(dict(zip(names, args, strict=False)) | kwargs, arrays=False))
 
     def _store_as(self, **values: Any) -> None:
         """Store these in place of the arguments given, such as a matrix for its file's name."""
-        own = inspect.signature(type(self).__init__).parameters
+        own = _argument_names(type(self))
         kept = {name: value for name, value in values.items() if name in own}
         vars(self)["_given"] = (), self.arguments() | kept
 
@@ -65,6 +65,11 @@ class Part(metaclass=Brief):
     def __repr__(self) -> str:
         shown = (f"{name}={_brief(value)}" for name, value in self.arguments().items())
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+@functools.lru_cache(256)
+def _argument_names(kind: Any) -> list[str]:
+    return list(inspect.signature(kind.__init__).parameters)[1:]
 
 
 def is_built_in(part: object) -> bool:

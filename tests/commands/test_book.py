@@ -8,7 +8,7 @@ from helpers import ROOT, assert_near, put
 
 import stopping as s
 from stopping.book import rows, workers
-from stopping.book.chains import chains
+from stopping.book.chains import chains, likeness
 
 BASE = ROOT / "configs/put.yaml"
 SMALL = "--problem.exercise.dates=3", "--trainer.max_steps=40", "--evaluation.paths=4000"
@@ -78,12 +78,18 @@ def test_greeks_and_bounds_add_columns(book, monkeypatch):
     ("trades", "message"),
     [
         ("id,strike\na,40\n", "no column named like a config key"),
-        ("price,seed_everything\n1,1\n", "price"),
+        ("problem.payoff.strike,problem.payoff.init_args.strike\n1,1\n", "two columns"),
     ],
 )
 def test_a_table_that_is_no_book_is_refused(book, trades, message):
     code, table, errors = book(trades=trades)
     assert (code, table) == (2, []) and message in errors
+
+
+def test_the_users_own_prices_keep_their_column(book):
+    code, (row,), errors = book(trades="Price,problem.payoff.strike\n5.1,40\n")
+    assert (code, row["Price"]) == (0, "5.1") and "ours is model_price" in errors
+    assert row["model_price"] == book(trades="problem.payoff.strike\n40\n")[1][0]["price"]
 
 
 def test_solve_many_returns_results_and_errors_in_order():
@@ -102,4 +108,8 @@ def test_only_similar_rows_start_from_each_other():
         {"problem.payoff.class_path": kind, "problem.payoff.init_args.strike": strike}
         for strike, kind in zip(strikes, kinds, strict=True)
     ]
-    assert chains(dict(enumerate(configs))) == [[3, 0, 2], [1], [4]]
+    assert chains({n: likeness(each, {}) for n, each in enumerate(configs)}) == [
+        [3, 0, 2],
+        [1],
+        [4],
+    ]

@@ -1,0 +1,136 @@
+"""The config of a book's row: the base, with the row's values in place of its own."""
+
+from pathlib import Path
+from typing import Any
+
+from stopping import checks, labels
+from stopping.commands.config import holder_of, is_by_asset, unshared
+from stopping.errors import InputError
+from stopping.runs.schema import anchor_files, argument_names, find_class
+
+_SCHEDULE = "maturity", "dates", "times"
+
+
+def plain_key(key: str) -> str:
+    """One spelling for each place in a config."""
+    return key.replace(".init_args.", ".")
+
+
+def with_row(
+    base: dict[str, Any], given: dict[str, Any], folder: Path
+) -> tuple[dict[str, Any], list[str]]:
+    """The config, and notes on what became of the base's terms. File names in the values that are
+    `given` by dotted keys are taken from the folder."""
+    row = _Row(unshared(base), {plain_key(key): value for key, value in given.items()})
+    # Whatever the order of the columns, a section is settled before the keys within it.
+    for key in sorted(row.given, key=lambda key: (key.count("."), not key.endswith("class_path"))):
+        row.set(key, folder)
+    row.settle_dates()
+    return row.config, row.notes
+
+
+class _Row:
+    def __init__(self, config: dict[str, Any], given: dict[str, Any]) -> None:
+        self.config, self.given, self.notes = config, given, list[str]()
+        self.begun: set[str] = set()  # the mappings that this row's columns make up
+
+    def set(self, key: str, folder: Path) -> None:
+        value, path = self.given[key], key.split(".")
+        if _is_part(path) and isinstance(value, str):
+            path.append("class_path")
+        place, name = self._find(path)
+        if name == "class_path":
+            self._change_class(place, value)
+        elif value is None:
+            place.pop(name, None)
+        else:
+            old = place.get(name)
+            if _is_part(path) and isinstance(value, dict) and isinstance(old, dict):
+                value = {"class_path": old.get("class_path")} | value
+            place.update(anchor_files({name: value}, folder))
+
+    def _find(self, path: list[str]) -> tuple[dict[str, Any], str]:
+        """The mapping that holds the last of these names, and its name there."""
+        place = self.config
+        for depth, name in enumerate(path[:-1], 1):
+            place, within = holder_of(place, name), ".".join(path[:depth])
+            if not isinstance(place.get(name), dict):
+                place[name] = self._new_mapping(within, place.get(name))
+            place = place[name]
+            if is_by_asset(name, place) and not isinstance(place.get(path[depth]), dict):
+                asset = ".".join(path[depth:])  # a ticker may have dots
+                known = {str(each): each for each in place}
+                if asset not in known and within not in self.begun:
+                    raise InputError(
+                        f"{within}.{asset}",
+                        f"names no asset of {labels.listed(list(known))}; for other assets, give "
+                        f"the whole mapping in a column {within}",
+                    )
+                return place, known.get(asset, asset)
+        return holder_of(place, path[-1]), path[-1]
+
+    def _new_mapping(self, key: str, old: Any) -> dict[str, Any]:
+        if _is_part(key.split(".")) and isinstance(old, str):
+            return {"class_path": old}
+        inner = [each for each in self.given if each.startswith(f"{key}.")]
+        if self.given.get(key) is not None and inner:
+            raise InputError(inner[0], f"contradicts the cell under {key}")
+        if isinstance(old, list) and len(inner) != len(old):
+            raise InputError(inner[0], f"cannot change part of a list; give all of it under {key}")
+        self.begun.add(key)
+        return {}
+
+    def _change_class(self, part: dict[str, Any], name: Any) -> None:
+        """The new class keeps those of the base's arguments that it has a use for."""
+        old, part["class_path"] = part.get("class_path"), name
+        kind, arguments = find_class(name), part.get("init_args")
+        if kind is None or old is None or kind is find_class(old):
+            return
+        taken = argument_names(kind)
+        if taken is not None and isinstance(arguments, dict):
+            unused = [key for key in arguments if key not in taken]
+            dropped = [key for key in unused if arguments.pop(key) is not None]
+            kept = [key for key, value in arguments.items() if value is not None]
+            kept = [key for key in kept if not any(f".{key}" in own for own in self.given)]
+            if dropped:
+                rest = f", and keeps its {labels.listed(kept)}" if kept else ""
+                self.notes.append(f"{name} leaves out the base's {labels.listed(dropped)}{rest}.")
+        own_dates = any(f"problem.exercise.{key}" in self.given for key in _SCHEDULE)
+        inherits = any(map(self._exercise().get, _SCHEDULE)) and not own_dates
+        if getattr(kind, "brings_dates", False) and inherits:
+            self.notes.append(f"The exercise dates are the base's, and not the {name}'s own.")
+
+    def _exercise(self) -> dict[str, Any]:
+        """The base's section, with this row's keys; or nothing, if a cell replaces it."""
+        problem = self.config.get("problem")
+        exercise = problem.get("exercise") if isinstance(problem, dict) else None
+        own = isinstance(exercise, dict) and "problem.exercise" not in self.given
+        return exercise if own else {}  # type: ignore[return-value]
+
+    def settle_dates(self) -> None:
+        """A row's way to state its exercise dates replaces the base's way."""
+        exercise = self._exercise()
+        own = {key for key in exercise if f"problem.exercise.{key}" in self.given}
+        replaced = set()
+        if "style" in own and checks.bare(str(exercise["style"])) == "american":
+            replaced = {"dates", "times"}
+            for listed in (exercise.get(key) for key in replaced - own):
+                if isinstance(listed, list) and listed and exercise.get("maturity") is None:
+                    exercise["maturity"] = listed[-1]
+        elif "times" in own:
+            replaced = {"maturity", "dates"}
+        elif "dates" in own:
+            replaced = {"times"}
+            last, listed = exercise.get("maturity"), exercise["dates"]
+            if isinstance(listed, list) and "maturity" not in own and last not in (None, *listed):
+                self.notes.append(
+                    f"The base's maturity, {last}, is an exercise date too. A list under "
+                    "problem.exercise.times would replace it."
+                )
+        for key in replaced - own:
+            exercise.pop(key, None)
+
+
+def _is_part(path: list[str]) -> bool:
+    """Whether a key names the process, the payoff, or a payoff within that."""
+    return path[0] == "problem" and path[-1] in ("process", "payoff")
