@@ -68,7 +68,7 @@ def test_a_moved_run_is_evaluated_without_losing_a_result(command, config, tmp_p
         ("--trainer.accelerator=abacus", "abacus"),
         ("--seed_everything=true", "seed_everything: must be a number"),
         ("--data.batch_size=1e12", "GiB"),
-        ("--paths=3", "unrecognized arguments"),
+        ("--pats=3", "unrecognized arguments"),
     ],
 )
 def test_bad_input_gets_exit_2_and_a_line_before_any_work(command, config, tmp_path, flag, message):
