@@ -1,5 +1,6 @@
 """`stopping book`."""
 
+import itertools
 import re
 import sys
 from argparse import Namespace
@@ -12,7 +13,7 @@ from stopping.commands.cells import read_cell
 from stopping.commands.columns import Columns
 from stopping.commands.config import build_all_settings, read_config
 from stopping.commands.fit import extras
-from stopping.commands.overrides import with_row
+from stopping.commands.overrides import plain_key, with_row
 from stopping.commands.tables import Sheet
 from stopping.errors import InputError, warn
 from stopping.files.tables import Row
@@ -32,6 +33,7 @@ class Book:
 
     def __init__(self, options: Namespace) -> None:
         self.base = read_config(options.config, options.keys | extras(options))
+        self.flagged = set(map(plain_key, options.keys))
         self.sheet = Sheet(options.trades, "trades", MOST_ROWS)
         self.columns, self.folder = Columns(self.sheet, self.base), options.trades.resolve().parent
 
@@ -46,6 +48,9 @@ class Book:
     def _config(self, row: Row) -> tuple[dict[str, Any], list[str]]:
         given, columns = self._values(row), self.columns
         config, notes = with_row(self.base, given, self.folder)
+        for key, flag in itertools.product(given, sorted(self.flagged)):
+            if f"{key}.".startswith(f"{flag}.") or flag.startswith(f"{key}."):
+                notes.append(f"The cell under {key} replaces what the flag --{flag} set.")
         for place, key in columns.near.items():
             if row.cells[place].strip() and key not in given:
                 notes.append(columns.near_note(place))
@@ -113,7 +118,10 @@ def _free_name(sheet: Sheet, name: str) -> str:
     while ours.casefold() in sheet.names:
         ours = f"model_{ours}"
     if ours != name:
-        print(f"The table has a column {name} of its own, so ours is {ours}.", file=sys.stderr)
+        taken = ours.removeprefix("model_")
+        print(
+            f"The table has a column {taken} of its own, so our {name} is {ours}.", file=sys.stderr
+        )
     return ours
 
 

@@ -17,7 +17,16 @@ from stopping.settings import Settings
 from stopping.training.trainer import OPTIONS
 
 _ALIKE = 0.83  # one wrong letter in six
-_OTHER_NAMES = {"vol": "volatility", "expiry": "maturity", "seed": "seedeverything"}
+_OTHER_NAMES = {
+    "volatility": ("vol", "impliedvol", "impliedvolatility", "iv", "sigma"),
+    "maturity": ("expiry", "expiration"),
+    "spot": ("underlyingprice", "stockprice", "shareprice"),
+    "rate": ("interestrate", "riskfreerate"),
+    "dividendyield": ("div", "dividend"),
+    "payoffclasspath": ("optiontype", "callput", "putcall", "type"),
+    "style": ("exercisetype",),
+    "seedeverything": ("seed",),
+}
 # The other settings have names, such as `name` and `width`, that any table may use.
 _KNOWN_ALONE = "problem.", "seed_everything", "evaluation.paths", "trainer.max_steps"
 
@@ -89,7 +98,8 @@ def _spellings(keys: Iterable[str]) -> dict[str, str]:
         names = key.split(".")
         for start in range(len(names) - (not key.startswith(_KNOWN_ALONE))):
             found.setdefault(_letters("".join(names[start:])), key)
-    return found | {other: found[own] for other, own in _OTHER_NAMES.items() if own in found}
+    known = ((found[own], others) for own, others in _OTHER_NAMES.items() if own in found)
+    return {other: key for key, others in known for other in others} | found
 
 
 def _nearest(heading: str, spellings: dict[str, str]) -> str | None:

@@ -6,7 +6,7 @@ from typing import Any
 from stopping import checks, labels
 from stopping.commands.config import holder_of, is_by_asset, unshared
 from stopping.errors import InputError
-from stopping.runs.schema import anchor_files, argument_names, find_class
+from stopping.runs.schema import PER_ASSET, anchor_files, argument_names, find_class, flatten
 
 _SCHEDULE = "maturity", "dates", "times"
 
@@ -47,7 +47,26 @@ class _Row:
             old = place.get(name)
             if _is_part(path) and isinstance(value, dict) and isinstance(old, dict):
                 value = {"class_path": old.get("class_path")} | value
+            if all(isinstance(each, dict) and is_by_asset(name, each) for each in (old, value)):
+                value = self._in_the_bases_order(old, value)
             place.update(anchor_files({name: value}, folder))
+
+    def _in_the_bases_order(self, old: Any, new: dict[Any, Any]) -> dict[Any, Any]:
+        """The base's lists without names were written for its order of the assets."""
+        if new.keys() == old.keys():
+            return {asset: new[asset] for asset in old}
+        unnamed = [
+            name
+            for key, value in flatten(self.config["problem"]).items()
+            if (name := key.rpartition(".")[2]) in (*PER_ASSET, "correlation")
+            and isinstance(value, list)
+            and plain_key(f"problem.{key}") not in self.given
+        ]
+        order = labels.listed(list(map(str, new)))
+        note = f"The base's {' and '.join(unnamed)} has no names, and was taken as that of {order}."
+        if unnamed and len(new) > 1 and note not in self.notes:
+            self.notes.append(note)
+        return new
 
     def _find(self, path: list[str]) -> tuple[dict[str, Any], str]:
         """The mapping that holds the last of these names, and its name there."""

@@ -81,7 +81,9 @@ def start_notes(problem: Problem, stopped: bool) -> list[str]:
         notes.insert(0, process.contents())
     if problem.timeline.expires_today:
         return [*notes, "The option expires today, so it is worth its payoff."]
-    if stopped and any(event.detail == ASSUMED for event in problem.timeline.events):
+    dates = problem.exercise.dates
+    looks_european = len(dates.given or ()) == 1 and not dates.american and dates.at_start is None
+    if stopped and (looks_european or any(e.detail == ASSUMED for e in problem.timeline.events)):
         notes.append(
             "The price is that of exercising at once, although the listed times leave out today. "
             "If that is not allowed, set exercise.at_start to false."

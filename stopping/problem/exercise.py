@@ -58,6 +58,8 @@ class Exercise(Part):
             raise InputError("day_count", "has no effect without valuation_date")
         self.clock = Clock(today, checks.choice("day_count", day_count or "ACT/365", DAY_COUNTS))
         styles = "bermudan", "american"
+        if checks.bare(str(style)) == "european":
+            raise InputError("style", "for a European option, give one date and at_start: false")
         self.american = style is not None and checks.choice("style", style, styles) == "american"
         self._read_rights(rights, min_rights, refraction)
         terms = {key for key, value in self.arguments().items() if value is not None}

@@ -88,7 +88,7 @@ def test_a_table_that_is_no_book_is_refused(book, trades, message):
 
 def test_the_users_own_prices_keep_their_column(book):
     code, (row,), errors = book(trades="Price,problem.payoff.strike\n5.1,40\n")
-    assert (code, row["Price"]) == (0, "5.1") and "ours is model_price" in errors
+    assert (code, row["Price"]) == (0, "5.1") and "our price is model_price" in errors
     assert row["model_price"] == book(trades="problem.payoff.strike\n40\n")[1][0]["price"]
 
 

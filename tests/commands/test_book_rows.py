@@ -123,6 +123,9 @@ def test_a_change_does_not_reach_a_yaml_alias(tmp_path):
 
 
 NEAR = {
+    "implied_vol": "problem.process.volatility",
+    "div yield": "problem.process.dividend_yield",
+    "option_type": "problem.payoff.class_path",
     **dict.fromkeys(
         ("process.volatility", "problme.process.volatility", "volatility", "Volatilty", "vol"),
         "problem.process.volatility",
@@ -141,6 +144,29 @@ def test_a_column_that_is_nearly_a_key_draws_a_warning(command, tmp_path, column
     filled, empty = csv.DictReader(io.StringIO(out))
     note = f"The column {column} was not used. Did you mean {NEAR[column]}?"
     assert (code, filled["warnings"], empty["warnings"]) == (0, note, "") and note in errors
+
+
+def test_the_bases_lists_stay_with_their_assets(tmp_path):
+    base = BASE.replace("volatility: 0.2", "volatility: [0.2, 0.4]")
+    found, notes = terms(tmp_path, base, process__spot="{BBB: 91, AAA: 101}")
+    assert (found["names"], found["spot"], notes) == (["AAA", "BBB"], [101, 91], "")
+    _, notes = terms(tmp_path, base, process__spot="{CCC: 91, AAA: 101}")
+    assert "volatility has no names, and was taken as that of CCC, AAA" in notes
+
+
+def test_a_cell_that_undoes_a_flag_says_so(command, tmp_path):
+    rows = [{"id": 1, "problem.process.rate": cell} for cell in (0.04, "")]
+    out = command(*saved(tmp_path, rows), "--check", "--problem.process.rate=0.1").out
+    filled, empty = csv.DictReader(io.StringIO(out))
+    assert "replaces what the flag" in filled["warnings"] and "flag" not in empty["warnings"]
+
+
+def test_one_date_that_is_not_european_says_so(command, tmp_path):
+    row = {"problem.exercise.dates": 1, "problem.payoff.class_path": "Put"}
+    rows = [row | {"problem.payoff.strike": 900}, {"problem.exercise.style": "European"}]
+    out = command(*saved(tmp_path, rows), "--paths=1000", "--trainer.max_steps=0").out
+    at_once, refused = csv.DictReader(io.StringIO(out))
+    assert "at_start" in at_once["warnings"] and "at_start" in refused["error"]
 
 
 def test_a_desks_own_columns_are_listed_once_and_draw_none(command, tmp_path):
