@@ -9,7 +9,7 @@ from typing import Any
 from stopping import checks, labels
 from stopping.dates import Tenor, Time, looks_like_a_date, read_curve_time, read_month
 from stopping.errors import InputError
-from stopping.files.curve_rows import CurveRows
+from stopping.files.curve_rows import Cells, CurveRows
 from stopping.files.tables import Row, is_number
 
 _TIME_WORDS = {"time", "date", "tenor", "maturity", "term", "expiry", "pillar", "delivery", "t"}
@@ -27,13 +27,13 @@ _OTHER_RATES = re.compile(
 )
 
 
-def _words(cell: str) -> set[str]:
+def words_of(cell: str) -> set[str]:
     spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", cell)
     return set(re.findall(r"[^\W\d_]+|%", spaced.casefold()))
 
 
 def names_a_time(name: Any) -> bool:
-    words = _words(str(name))
+    words = words_of(str(name))
     singular = {word.removesuffix("s") for word in words}
     is_edge = bool(words) and words <= _START_WORDS | _END_WORDS | {"period"}
     return is_edge or bool(singular & {*_TIME_WORDS, "month"} or words & set(_TIME_UNITS))
@@ -60,14 +60,14 @@ def read_curve(
     elif starts is not None and ends is not None:
         place = ends
     kind = kind or said
-    times = [_time(source, row, place) for row in source.rows]
+    times = [time_in(source, row, place, source.names[place]) for row in source.rows]
     series = {source.names[i]: _values(source, i, kind, of, unit) for i in chosen}
     order = _order(source, [time for time, _ in times])
     spelled = [times[i][1] for i in order]
     if (
         kind == "from" and ends is not None and ends != place
     ):  # the last value is quoted up to its end
-        _, last = _time(source, source.rows[order[-1]], ends)
+        _, last = time_in(source, source.rows[order[-1]], ends, source.names[ends])
         if last != spelled[-1]:
             spelled.append(last)
             order.append(order[-1])
@@ -79,13 +79,13 @@ def read_curve(
 def _column_named(source: CurveRows, words: set[str]) -> int | None:
     """A column of times with one of the words in its header, unless all its cells are the same."""
     for place, name in enumerate(source.names):
-        if words & _words(name) and names_a_time(name) and len(set(source.column(place))) > 1:
+        if words & words_of(name) and names_a_time(name) and len(set(source.column(place))) > 1:
             return place
     return None
 
 
 def _counts_rows(source: CurveRows, place: int) -> bool:
-    unnamed = _words(source.names[place]) <= {"unnamed", "index", "id", "no", "row"}
+    unnamed = words_of(source.names[place]) <= {"unnamed", "index", "id", "no", "row"}
     return unnamed and len(source.names) > 2 and labels.is_numbering(source.column(place))
 
 
@@ -97,7 +97,7 @@ def _time_column(source: CurveRows) -> int:
 
 
 def _kind(name: str) -> str | None:
-    words = _words(name)
+    words = words_of(name)
     if words & {"rate", "rates", *_UNITS} and not words & {"factor", "factors"}:
         words -= {"discount"}  # a discount rate is no discount factor
     return next((kind for kind, own in _KIND_WORDS.items() if own & words), None)
@@ -131,12 +131,12 @@ def _value_columns(source: CurveRows, time: int, kind: str | None, column: Any) 
     return fitting if len(fitting) == 1 else places
 
 
-def _time(source: CurveRows, row: Row, place: int) -> tuple[Time, Any]:
+def time_in(source: Cells, row: Row, place: int, header: str) -> tuple[Time, Any]:
     """A row's time, and how a config would spell it."""
     cell = row.cells[place].strip()
     spelled: Any = cell
     if is_number(cell):
-        units = [unit for word, unit in _TIME_UNITS.items() if word in _words(source.names[place])]
+        units = [unit for word, unit in _TIME_UNITS.items() if word in words_of(header)]
         number = source.number(row, place)
         spelled = f"{number:g}{units[0]}" if units and units[0] else number
     try:
@@ -159,7 +159,7 @@ def _values(
     if of == "rates" and kind != "discount" and _OTHER_RATES.search(name.replace("_", " ")):
         cause = "give continuously compounded zero or forward rates, or discount factors"
         raise source.error(f"cannot use the rates of its column {name}; {cause}")
-    unit = next((_UNITS[word] for word in (given, *_words(name)) if word in _UNITS), 1)
+    unit = next((_UNITS[word] for word in (given, *words_of(name)) if word in _UNITS), 1)
     bare = [not re.search("(?i)(%|bps?)$", cell) for cell in cells]
     values = [
         source.number(row, place) / (unit if plain else 1)
