@@ -21,7 +21,8 @@ _MODULES = {
     "problem.payoffs.payoff": ("Payoff",),
     "problem.processes.gaussian": ("BlackScholes", "BrownianMotion"),
     "problem.processes.heston": ("Heston",),
-    "problem.processes.euler": ("SDE", "LocalVolatility"),
+    "problem.processes.euler": ("SDE",),
+    "problem.processes.local_volatility": ("LocalVolatility",),
     "problem.processes.history": ("FractionalBrownianMotion", "RollingWindow"),
     "problem.processes.mean_reverting": ("MeanReverting",),
     "problem.processes.hull_white": ("HullWhite",),
@@ -32,6 +33,7 @@ _MODULES = {
     "problem.processes.scenarios": ("Scenarios",),
     "problem.payoffs.vanilla": ("Call", "Forward", "Legs", "Put"),
     "problem.payoffs.path_dependent": ("Average", "Lookback"),
+    "problem.payoffs.note": ("StructuredNote",),
     "problem.payoffs.barrier": ("Barrier",),
     "problem.payoffs.structured": ("Coupons", "ReverseConvertible"),
 }
@@ -52,6 +54,7 @@ if TYPE_CHECKING:
     from stopping.problem.payoffs.barrier import Barrier as Barrier
     from stopping.problem.payoffs.bond import CallableBond as CallableBond
     from stopping.problem.payoffs.curve_payoff import CurvePayoff as CurvePayoff
+    from stopping.problem.payoffs.note import StructuredNote as StructuredNote
     from stopping.problem.payoffs.path_dependent import Average as Average
     from stopping.problem.payoffs.path_dependent import Lookback as Lookback
     from stopping.problem.payoffs.payoff import Payoff as Payoff
@@ -64,7 +67,6 @@ if TYPE_CHECKING:
     from stopping.problem.payoffs.vanilla import Put as Put
     from stopping.problem.problem import Problem as Problem
     from stopping.problem.processes.euler import SDE as SDE
-    from stopping.problem.processes.euler import LocalVolatility as LocalVolatility
     from stopping.problem.processes.gaussian import BlackScholes as BlackScholes
     from stopping.problem.processes.gaussian import BrownianMotion as BrownianMotion
     from stopping.problem.processes.heston import Heston as Heston
@@ -74,6 +76,7 @@ if TYPE_CHECKING:
     from stopping.problem.processes.history import RollingWindow as RollingWindow
     from stopping.problem.processes.hull_white import HullWhite as HullWhite
     from stopping.problem.processes.libor import LiborMarketModel as LiborMarketModel
+    from stopping.problem.processes.local_volatility import LocalVolatility as LocalVolatility
     from stopping.problem.processes.mean_reverting import MeanReverting as MeanReverting
     from stopping.problem.processes.process import Process as Process
     from stopping.problem.processes.scenarios import Scenarios as Scenarios

@@ -20,7 +20,25 @@ DATED = {"valuation_date": "2027-01-04", "style": "american"}
 TODAY = {"valuation_date": "2027-01-04", "at_start": False}
 RULES = {"calendar": "TARGET", "day_count": "30/360", "notice": "5 business days"}
 FACTORS = {"times": ["1Y", "4Y"], "values": [0.975, 0.885], "kind": "discount"}
+SKEW = {"ssvi": {"volatility": 0.2, "rho": -0.7, "eta": 1.1}}
+QUOTES = {"times": [0.5, 1], "strikes": [50, 90, 120], "volatilities": [[0.4, 0.25, 0.2]] * 2}
+SMILE = s.LocalVolatility(spot=100, surface=QUOTES, cash_dividends=[{"time": 0.3, "amount": 2}])
+SMILES = s.LocalVolatility(spot={"A": 100, "B": 90}, surface=[SKEW, QUOTES], correlation=0.6)
+NOTE = {"end": 1, "observations": 4, "coupon": 3, "coupon_barrier": 0.7, "knock_in": 0.6}
+LIVE = {"observations": ["2026-10-05", "2027-01-04", "3M", "6M"], "end": None, "initial": 105}
 PARTS = {
+    "american on a smile": (SMILE, s.Put(100), ANY_TIME),
+    "swing on smiles": (SMILES, s.Put(100, "min"), s.Exercise(0.5, 3, rights=2)),
+    "callable note on smiles": (SMILES, s.StructuredNote(**NOTE, first_call=0.5, monitoring=24)),
+    "autocallable on heston": (HESTON, s.StructuredNote(**NOTE, call="auto", memory=True)),
+    "note that is never called": (SMILE, s.StructuredNote(**NOTE, payments="5 days")),
+    "live note": (
+        TWO,
+        s.StructuredNote(
+            **NOTE | LIVE, call="issuer", memory=True, monitoring="daily", spread=0.01
+        ),
+        s.Exercise(valuation_date="2027-01-04"),
+    ),
     "american worst-of": (TWO, s.Put(100, "min"), ANY_TIME),
     "american average": (HESTON, s.Average(s.Put(100), fixings=4), ANY_TIME),
     "american barrier": (ONE, s.Barrier(s.Put(100), 70, "down_and_out", "continuous"), ANY_TIME),

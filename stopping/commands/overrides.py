@@ -6,7 +6,14 @@ from typing import Any
 from stopping import checks, labels
 from stopping.commands.config import holder_of, is_by_asset, unshared
 from stopping.errors import InputError
-from stopping.runs.schema import PER_ASSET, anchor_files, argument_names, find_class, flatten
+from stopping.runs.schema import (
+    PER_ASSET,
+    anchor_files,
+    anchor_surfaces,
+    argument_names,
+    find_class,
+    flatten,
+)
 
 _SCHEDULE = "maturity", "dates", "times"
 
@@ -49,6 +56,7 @@ class _Row:
                 value = {"class_path": old.get("class_path")} | value
             if all(isinstance(each, dict) and is_by_asset(name, each) for each in (old, value)):
                 value = self._in_the_bases_order(old, value)
+            value = anchor_surfaces(value, folder) if "surface" in path[:-1] else value
             place.update(anchor_files({name: value}, folder))
 
     def _in_the_bases_order(self, old: Any, new: dict[Any, Any]) -> dict[Any, Any]:

@@ -14,9 +14,9 @@ SECOND, THIRD = math.sqrt(1 / 2), math.sqrt(1 / 6)
 
 
 @inline
-def expand(z: Any, scale: Any, out: Any) -> None:
-    """Write 1, and then the other terms times scale."""
-    width = len(z)
+def expand(z: Any, bets: int, scale: Any, out: Any) -> None:
+    """Write 1, and then the other terms times scale. The last `bets` of z are terms as they are."""
+    width = len(z) - bets
     out[0] = 1
     for i in range(width):
         square = z[i] * z[i]
@@ -28,14 +28,16 @@ def expand(z: Any, scale: Any, out: Any) -> None:
         for j in range(1, i):
             at += 1
             out[uint64(at)] = scale * z[uint64(i)] * z[uint64(j)]
+    for i in range(bets):
+        out[uint64(at + 1 + i)] = scale * z[uint64(width + i)]
 
 
 @compiled
-def _expand(_: int, low: int, high: int, rows: Any, scale: Any, out: Any) -> None:
+def _expand(_: int, low: int, high: int, rows: Any, bets: int, scale: Any, out: Any) -> None:
     for row in range(low, high):
-        expand(rows[row], scale, out[row])
+        expand(rows[row], bets, scale, out[row])
 
 
-def expand_rows(rows: Any, scale: Any, out: Any, workers: int) -> None:
+def expand_rows(rows: Any, bets: int, scale: Any, out: Any, workers: int) -> None:
     """Fill out [row, term] from rows [row, normal]."""
-    share(_expand, (rows, scale, out), len(rows), workers)
+    share(_expand, (rows, bets, scale, out), len(rows), workers)

@@ -30,6 +30,7 @@ class Hedge(NamedTuple):
     """The networks' outputs are the coefficients of the Hermite terms of the shocks."""
 
     shocks: Any  # [date, path, shock]
+    bets: int  # how many of the last shocks are terms as they are
     scale: Any  # [date]: multiplies the terms
     deflators: Any  # [date or 0, path]: multiply the gains
 
@@ -105,7 +106,7 @@ def _win(
             _run(networks, room, date, features, chosen)
             for row in range(len(chosen)):
                 shocks = hedge.shocks[date, uint64(chosen[row])]
-                expand(shocks, hedge.scale[date], terms[row * columns :])
+                expand(shocks, hedge.bets, hedge.scale[date], terms[row * columns :])
                 terms[row * columns] = 0  # the constant is no gain
             for row in range(len(chosen)):
                 path, total = chosen[row], f32(0)

@@ -96,7 +96,12 @@ def telling_inputs(policy: Policy, sampled: Sampled) -> list[tuple[str, Tensor]]
     if sampled.states:
         return list(sampled.states.items())
     if policy.view.ranking and policy.view.ranking.count > 1:
-        return [(sampled.names[i], features[..., i]) for i in (0, 1)]
+        first = sampled.names.index("price ranked 1")
+        return [(sampled.names[i], features[..., i]) for i in (first, first + 1)]
+    if policy.problem.timeline.has_observations and "unpaid_coupons" in sampled.names:
+        places = int(policy.problem.payoff.is_automatic), sampled.names.index("unpaid_coupons")
+        names = "performance", "unpaid coupons"
+        return [(name, features[..., i]) for name, i in zip(names, places, strict=True)]
     if features.shape[2] <= 2:
         return [(sampled.names[i], features[..., i]) for i in (0, -1)]
     with torch.enable_grad():

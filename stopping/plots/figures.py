@@ -16,9 +16,13 @@ from stopping.plots.decisions import (
     sample_decisions,
     telling_inputs,
 )
+from stopping.plots.smiles import smiles_figure
 from stopping.policy.policy import Policy
+from stopping.problem.payoffs.note import StructuredNote
 from stopping.problem.payoffs.payoff import layers
 from stopping.problem.problem import Problem
+from stopping.problem.processes.local_volatility import smiles_of
+from stopping.problem.processes.process import asset_names
 
 _MOST_DATES, _MOST_COUNTS = 130, 6  # that a boundary is drawn for
 _LEVELS = "price ranked 1", "basket"  # the inputs that a strike or a barrier applies to
@@ -26,6 +30,8 @@ _LEVELS = "price ranked 1", "basket"  # the inputs that a strike or a barrier ap
 
 def verbs(problem: Problem) -> tuple[str, str]:
     """The words for stopping and for waiting."""
+    if problem.payoff.is_automatic:
+        return "Autocalled", "No call"
     return ("Issuer calls", "No call") if problem.payoff.minimise else ("Exercise", "Hold")
 
 
@@ -33,8 +39,13 @@ def figures(policy: Policy, times: Sequence[float], shares: Sequence[float]) -> 
     """By title. `shares` are those of the paths that exercise at each of the times."""
     problem = policy.problem
     noun = "Call" if problem.payoff.minimise else "Exercise"
-    drawn = {f"{noun} dates": exercise_dates(problem, np.array(times), shares)}
-    if problem.last > 1:
+    drawn = {}
+    if smiles := smiles_of(problem.process):
+        drawn["Smile"] = smiles_figure(
+            smiles, asset_names(problem.process), problem.timeline.maturity
+        )
+    drawn[f"{noun} dates"] = exercise_dates(problem, np.array(times), shares)
+    if problem.timeline.on_grids[:-1].any():
         sampled = sample_decisions(policy)
         if sampled.states and has_one_price(problem):
             drawn[f"{noun} boundary"] = exercise_boundary(policy, sampled)
@@ -80,6 +91,12 @@ def exercise_dates(problem: Problem, times: np.ndarray, shares: Sequence[float])
 
 def _terms(problem: Problem) -> dict[str, float]:
     """The strike and the barriers, by label."""
+    if isinstance(note := problem.payoff, StructuredNote):
+        # One share is drawn by its price, and several by their performances.
+        unit = 1 if problem.process.assets == 1 else note.initial_prices[0]
+        own = {name: each[0] / unit for name, each in note.price_levels(1).items()}
+        shown = {name: own[name] for name in ("coupon barrier", "knock-in") if name in own}
+        return {f"{name.capitalize()} {level:.6g}": level for name, level in shown.items()}
     levels = {f"Barrier {level:g}": level for level in problem.payoff.barriers}
     payoff = next((each for each in layers(problem.payoff) if hasattr(each, "strike")), None)
     if payoff is not None and payoff.basket is not None:
@@ -89,7 +106,7 @@ def _terms(problem: Problem) -> dict[str, float]:
 
 def _draw_terms(problem: Problem, axes: Axes, upright: bool, labelled: bool = True) -> None:
     for label, level in _terms(problem).items():
-        style = "--" if label.startswith("Strike") else ":"
+        style = "--" if label.startswith(("Strike", "Coupon")) else ":"
         line = axes.axvline if upright else axes.axhline
         line(level, color=INK, lw=1, ls=style, label=label if labelled else None)
 
@@ -187,4 +204,5 @@ def _in_words(policy: Policy, name: str) -> str:
     rank = int(name.rpartition(" ")[2])
     place = {1: "", 2: "second ", 3: "third "}.get(rank, f"{rank}th ")
     what = "price" if ranking.scale(policy.problem) is None else "weighted price"
+    what = "performance" if isinstance(policy.problem.payoff, StructuredNote) else what
     return f"{place}{'best' if ranking.sign > 0 else 'worst'} {what}"

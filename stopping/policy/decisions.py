@@ -20,6 +20,7 @@ from stopping.policy.questions import (
 from stopping.policy.rule import StoppingRule
 from stopping.problem.checked import checked
 from stopping.problem.kinks import near_a_kink
+from stopping.problem.payoffs.note import StructuredNote
 from stopping.problem.problem import State
 
 # Of the prices' spread at maturity: twice as far as a grid's rule stops short of a kink.
@@ -90,6 +91,10 @@ class Decider(nn.Module):
                 "at time 0 this policy knows only the problem's own starting state; "
                 "fit again with today's prices as the spot",
             )
+        if isinstance(problem.payoff, StructuredNote):
+            prices, memory = states[:, : problem.process.assets], states[:, self.split :]
+            memory = problem.payoff.consistent(time, prices, memory)
+            states = torch.cat((states[:, : self.split], memory), dim=1)
         asked, states = states, cautions.with_breaches(problem, states)
         features = self.features(date, states)
         given = time, states[:, : problem.process.assets], states[:, self.split :]
@@ -101,7 +106,7 @@ class Decider(nn.Module):
         waiting = self._continuation(date, features, holder)
         if waiting is not None and time != problem.times[date]:
             waiting = waiting + payoff - features[:, -1]  # such as interest accrued since the date
-        if waiting is not None and holder is None and date < problem.last:
+        if waiting is not None and holder is None and problem.has_choice(date):
             waiting = self._within_known_limits(waiting, payoff, exercise, states, date)
         flags = {
             cautions.STRANGE: cautions.strange(policy, date, features),

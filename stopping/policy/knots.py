@@ -29,6 +29,8 @@ def training_stride(problem: Problem) -> int:
     unless the process is made of steps."""
     if problem.rights or problem.timeline.american or not problem.process.any_time:
         return 1
+    if problem.timeline.has_observations:  # the hedge of a barrier is made for one step
+        return 1
     return -(-problem.last // TRAINED_DATES)
 
 

@@ -15,6 +15,8 @@ from stopping.simulation.choice import choose_view
 from stopping.simulation.fastest import simulator
 from stopping.simulation.view import View
 
+_SURE = 100.0  # twice the logit of a stop that the contract makes
+
 
 class StoppingRule(nn.Module):
     """The stopping rule for one problem.
@@ -57,10 +59,12 @@ class StoppingRule(nn.Module):
         self.networks = StackedNetworks(
             dates - self.first, inputs, outputs, model.network, generator, shared(self.first)
         )
-        self.networks.requires_grad_(dates > self.first)  # or DDP would wait for their gradients
+        # Networks that nothing uses must be frozen, or DDP would wait for their gradients.
+        self.networks.requires_grad_(dates > self.first and not problem.payoff.is_automatic)
         self.value: ValueNetworks | None = None
         if objective.value_network and problem.process.factors:
-            sizes = inputs, self.view.hedge.count, self.rights.series if self.rights else 1
+            hedge = self.view.hedge
+            sizes = inputs, hedge.count, hedge.bets, self.rights.series if self.rights else 1
             self.value = ValueNetworks(problem.times, sizes, generator, shared(0))
         self.register_buffer("mean", torch.zeros(dates, 1, inputs))
         self.register_buffer("scale", torch.ones(dates, 1, inputs))
@@ -108,6 +112,10 @@ class StoppingRule(nn.Module):
 
     def scores(self, inputs: Tensor, dates: slice = EVERY) -> Tensor:
         """The networks' outputs [date, path, output] at dates before maturity."""
+        if self.problem.payoff.is_automatic:  # the first feature says whether it stops
+            return (
+                inputs[..., :1] * self.scale[dates, :, :1] + self.mean[dates, :, :1] - 0.5
+            ) * _SURE
         # Not `dates.indices`, at which older versions of torch.compile split the graph.
         start, step = dates.start or 0, dates.step or 1
         stop = self.problem.last if dates.stop is None else dates.stop

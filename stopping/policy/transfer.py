@@ -6,12 +6,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping.errors import InputError
+from stopping.errors import InputError, warn
 from stopping.policy.networks import ACTIVATION
 from stopping.policy.policy import Policy
+from stopping.problem.payoffs.note import StructuredNote
 from stopping.problem.payoffs.payoff import layers
 from stopping.problem.problem import Problem
 from stopping.simulation.view import View
+from stopping.terms.note import ISSUER
 
 _OTHER_UNITS = 2  # times the inputs' spread, beyond which they are scaled anew
 
@@ -29,8 +31,15 @@ def _kind(problem: Problem) -> dict[str, Any]:
         "state": problem.columns(),
         "number of factors": problem.process.factors,
         "decider": "issuer" if problem.payoff.minimise else "holder",
+        "call": _call(problem),
         "number of rights, most and least,": rights if problem.rights else "one",
     }
+
+
+def _call(problem: Problem) -> str | None:
+    if not isinstance(note := problem.payoff, StructuredNote):
+        return None
+    return "over" if note.terms.call == ISSUER and note.is_automatic else note.terms.call
 
 
 def view_for(policy: Policy, problem: Problem, key: str) -> View:
@@ -49,6 +58,9 @@ def view_for(policy: Policy, problem: Problem, key: str) -> View:
 def in_market(policy: Policy, problem: Problem) -> Policy:
     """The same rule for another problem, with no training."""
     view = view_for(policy, problem, "problem")
+    old, new = (getattr(each.payoff, "initial_prices", 0) for each in (policy.problem, problem))
+    if not np.allclose(old, new):
+        warn("The note's initial levels have changed too. To move the market alone, set initial.")
     moved = Policy(view.problem, policy.model, policy.seed, view)
     sources = _adopt(moved, policy, "problem")
     _take_scales(moved, policy, sources)

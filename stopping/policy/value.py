@@ -15,29 +15,30 @@ from stopping.policy.settings import Network
 SHAPE = Network(hidden_layers=2, width=32, activation="silu")
 
 
-def basis_size(picks: int) -> int:
-    return 2 * (2 + picks) + math.comb(min(picks, PAIRED), 2)
+def basis_size(picks: int, bets: int = 0) -> int:
+    return 2 * (2 + picks) + math.comb(min(picks, PAIRED), 2) + bets
 
 
-def basis(shocks: Tensor, scale: float) -> Tensor:
+def basis(shocks: Tensor, scale: float, bets: int = 0) -> Tensor:
     """Hermite polynomials [date, path, term] of shocks [date, path, shock]: 1, and then the
     others times scale. Those have mean zero given the past, so any multiple of them that is fixed
-    beforehand is a fair bet."""
+    beforehand is a fair bet. The last `bets` shocks have mean zero already, and come last."""
     if not compilable(shocks):
-        return plain_basis(shocks, scale)
-    out = shocks.new_empty(*shocks.shape[:2], basis_size(shocks.shape[2] - 1))
+        return plain_basis(shocks, scale, bets)
+    out = shocks.new_empty(*shocks.shape[:2], basis_size(shocks.shape[2] - 1 - bets, bets))
     rows = array(shocks.flatten(0, 1))
-    expand_rows(rows, np.float32(scale), out.flatten(0, 1).numpy(), threads())
+    expand_rows(rows, bets, np.float32(scale), out.flatten(0, 1).numpy(), threads())
     return out
 
 
-def plain_basis(shocks: Tensor, scale: float) -> Tensor:
+def plain_basis(shocks: Tensor, scale: float, bets: int = 0) -> Tensor:
+    shocks, ready = shocks.split((shocks.shape[2] - bets, bets), dim=2)
     along, picks, square = shocks[..., :1], shocks[..., 1 : 1 + PAIRED], shocks * shocks
     pairs = [picks[..., :i] * picks[..., i : i + 1] for i in range(1, picks.shape[2])]
     # A problem with no main direction has a first shock of exactly 0, whose square is no bet.
     second, third = SECOND * (square - square.sign()), THIRD * (square[..., :1] - 3) * along
-    bets = torch.cat((shocks, second, third, *pairs), dim=2)
-    return nn.functional.pad(scale * bets, (1, 0), value=1)
+    terms = torch.cat((shocks, second, third, *pairs, ready), dim=2)
+    return nn.functional.pad(scale * terms, (1, 0), value=1)
 
 
 class ValueNetworks(nn.Module):
@@ -52,14 +53,14 @@ class ValueNetworks(nn.Module):
     def __init__(
         self,
         times: np.ndarray,
-        sizes: tuple[int, int, int],
+        sizes: tuple[int, int, int, int],
         generator: torch.Generator,
         interpolation: np.ndarray | None,
     ) -> None:
-        """`sizes` are the numbers of inputs, of single shocks, and of series."""
+        """`sizes` are the numbers of inputs, of single shocks, of bets, and of series."""
         super().__init__()
-        (inputs, picks, self.series), dates = sizes, len(times) - 1
-        outputs = basis_size(picks) * self.series
+        (inputs, picks, self.bets, self.series), dates = sizes, len(times) - 1
+        outputs = basis_size(picks, self.bets) * self.series
         self.networks = StackedNetworks(dates, inputs, outputs, SHAPE, generator, interpolation)
         self.networks.silence()
         self.register_buffer("offset", torch.zeros(dates, 1))
@@ -69,7 +70,7 @@ class ValueNetworks(nn.Module):
         self.register_buffer("step_scale", None if interpolation is None else roots, False)
 
     def terms(self, shocks: Tensor, dates: slice = EVERY) -> Tensor:
-        terms = basis(shocks, self.step_size)
+        terms = basis(shocks, self.step_size, self.bets)
         if self.step_scale is not None:
             terms[..., 1:] *= self.step_scale[dates]
         if dates.step is not None:

@@ -6,6 +6,7 @@ Every Greek is taken with two sizes of bump, so that they can be compared.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -13,15 +14,28 @@ from torch import Tensor
 
 from stopping.kernels.streams import Stream
 from stopping.policy.policy import Policy
+from stopping.pricing import moving_boundary
 from stopping.pricing.loop import block_size
 from stopping.pricing.moments import Sample, paired
+from stopping.pricing.moving_boundary import TRIED
 from stopping.pricing.rollout import exercises, outcomes, weighted
 from stopping.pricing.scales import ROUNDING, bump_sizes
 from stopping.problem.problem import Problem, State
+from stopping.problem.processes.correlated import CorrelatedPrices
+from stopping.problem.processes.local_volatility import smiles_of
+from stopping.problem.processes.process import Process
 from stopping.simulation.fastest import simulator
+from stopping.simulation.plain import Paths
 
 MOST_ASSETS = 32
+_PILOT = 2**15  # paths that find how the boundary moves, over all assets
+_LEFT_OVER = 10  # the change with the bump, over the error that extrapolation leaves
 Value = Callable[[float], Tensor]  # each path's, after a bump of so many steps
+
+
+def wants_correlation_risk(problem: Problem) -> bool:
+    is_wanted = smiles_of(problem.process) is not None or problem.timeline.has_observations
+    return is_wanted and problem.process.assets > 1
 
 
 class Bumps:
@@ -44,23 +58,64 @@ class Bumps:
         )
         self.names += ["rho"] * (process.bumped("rate", np.zeros(())) is not None)
         self.names += ["theta"] * process.any_time
+        self.has_smiles = smiles_of(process) is not None
+        """A surface is fitted again for another spot or a later day, so those bump the process."""
+        if wants_correlation_risk(self.problem):
+            bounds = (self._correlated(steps) for steps in (2, -2))
+            self.names += ["correlation_risk"] * all(each is not None for each in bounds)
         self.block = 4 if self.stopped else block_size(self.source)
         # The second size is not counted: it checks the paths, and should not halve them.
         self.cost = self.source.cost * (3 + 2 * process.assets * (1 + ("vega" in self.names)))
         self._problems: dict[tuple[str, int, float], Problem] = {}
         self._views = {self.problem: policy.view}
+        self._shares: list[float] = []
+        """For each asset, how much of a bump of its spot the rule is shown, if not all."""
+        if self.has_smiles and not (self.stopped or self.problem.payoff.is_automatic):
+            self._counts = moving_boundary.counting_inputs(policy.view)
+            self._shares = [self._best_share(asset) for asset in range(process.assets)]
+
+    def _paths(self, problem: Problem, start: State, stream: Stream, rows: range) -> Paths:
+        if problem not in self._views:
+            self._views[problem] = self.policy.view.of(problem)
+        source = simulator(self._views[problem], self.source.device)
+        return source.onwards(start, len(rows), range(problem.last + 1), stream, rows.start)
+
+    def _earned(self, paths: Paths, seen: Paths) -> Tensor:
+        """On each of the paths, by the decisions on those that the rule has `seen`."""
+        ways = (exercises(self.policy, seen, rule) for rule in range(len(self.weights)))
+        found = outcomes(self.policy, paths, self.stream.antithetic, *ways)
+        return weighted(self.weights, [outcome.earned(paths) for outcome in found])
+
+    def _partly_seen(self, base: Paths, bumped: Paths, share: float) -> Tensor:
+        return self._earned(
+            bumped, moving_boundary.partly_bumped(base, bumped, share, self._counts)
+        )
+
+    @torch.no_grad()
+    def _best_share(self, asset: int) -> float:
+        stream, rewards = replace(self.stream, purpose="boundary"), np.zeros(len(TRIED))
+        for first in range(0, max(_PILOT // self.problem.process.assets, 1), self.block):
+            rows = range(first, first + self.block)
+            base = self._paths(self.problem, self.origin, stream, rows)
+            for steps in (2, -2):
+                bumped = self._paths(*self._with_spot(asset, steps), stream, rows)
+                rewards += [float(self._partly_seen(base, bumped, each).mean()) for each in TRIED]
+        return moving_boundary.best_share(rewards)
 
     def sample(self, first: int, count: int) -> Sample:
-        def value(problem: Problem, start: State) -> Tensor:
+        rows = range(first, first + count)
+        base = self._paths(self.problem, self.origin, self.stream, rows) if self._shares else None
+
+        def value(problem: Problem, start: State, asset: int | None = None) -> Tensor:
+            """`asset` is the one whose spot is bumped."""
             if self.stopped:
                 return problem.reward(0, start, problem.value(0, start)).expand(count)
-            if problem not in self._views:
-                self._views[problem] = self.policy.view.of(problem)
-            source = simulator(self._views[problem], self.source.device)
-            paths = source.onwards(start, count, range(problem.last + 1), self.stream, first)
-            ways = (exercises(self.policy, paths, rule) for rule in range(len(self.weights)))
-            found = outcomes(self.policy, paths, self.stream.antithetic, *ways)
-            return weighted(self.weights, [outcome.earned(paths) for outcome in found])
+            if base is not None and problem is self.problem:
+                return self._earned(base, base)
+            paths = self._paths(problem, start, self.stream, rows)
+            if base is None or asset is None:
+                return self._earned(paths, paths)
+            return self._partly_seen(base, paths, self._shares[asset])
 
         def moved(name: str, asset: int) -> Value:
             if self.stopped:  # the payoff knows nothing of the model
@@ -74,9 +129,7 @@ class Bumps:
             return value(problem, self.origin) / problem.process.discount(problem.times[0])
 
         centre, assets = value(self.problem, self.origin), range(self.problem.process.assets)
-        spots = [
-            self._by_spot(asset, centre, lambda at: value(self.problem, at)) for asset in assets
-        ]
+        spots = [self._by_spot(asset, centre, value) for asset in assets]
         pairs = [delta for delta, _ in spots] + [gamma for _, gamma in spots]
         if "vega" in self.names:
             pairs += [_central(moved("volatility", i), self.sizes.volatility[i]) for i in assets]
@@ -84,31 +137,59 @@ class Bumps:
             pairs.append(_central(moved("rate", 0), self.sizes.rate))
         if "theta" in self.names:
             pairs.append(_one_sided(centre, later(1), later(2), later(4), self.sizes.time))
+        if "correlation_risk" in self.names:
+            pairs.append(_central(moved("correlation", 0), self.sizes.correlation))
         fine, coarse = (torch.stack(each, dim=1) for each in zip(*pairs, strict=True))
-        values = torch.cat((fine, coarse - fine), dim=1)
+        change = coarse - fine
+        if self.problem.timeline.has_observations:
+            # A note's bumps are large. Their error goes as their square, and is taken off.
+            fine, change = fine - change / 3, change / _LEFT_OVER
+        values = torch.cat((fine, change), dim=1)
         return Sample(paired(values, self.stream.copies), torch.empty(0))
 
     def _moved(self, name: str, asset: int, steps: float) -> Problem:
         if (name, asset, steps) not in self._problems:
             problem, sizes = self.problem, self.sizes
-            if name == "time":
-                moved = problem.starting_at(steps * sizes.time)
-            else:
-                unit = np.arange(problem.process.assets) == asset
-                amount = np.array(sizes.rate) if name == "rate" else unit * sizes.volatility[asset]
-                process = problem.process.bumped(name, steps * amount)
+            moved = problem.starting_at(steps * sizes.time) if name == "time" else problem
+            if name != "time" or self.has_smiles:
+                process = self._bumped(name, asset, steps)
                 assert process is not None
-                moved = problem.with_process(process)
+                moved = moved.with_process(process)
             self._problems[name, asset, steps] = moved
         return self._problems[name, asset, steps]
+
+    def _bumped(self, name: str, asset: int, steps: float) -> Process | None:
+        if name == "correlation":
+            return self._correlated(steps)
+        process, size = self.problem.process, np.array(getattr(self.sizes, name))
+        amount = size * (np.arange(process.assets) == asset) if size.ndim else size
+        return process.bumped(name, steps * amount)
+
+    def _correlated(self, steps: float) -> Process | None:
+        process = self.problem.process
+        if not isinstance(process, CorrelatedPrices):
+            return None
+        return process.with_more_correlation(steps * self.sizes.correlation)
 
     def _start(self, asset: int, shift: float) -> State:
         market = self.origin.market.clone()
         market[0, asset] += shift
         return self.problem.start_at(market)
 
+    def _with_spot(self, asset: int, steps: float) -> tuple[Problem, State]:
+        """The problem and its start, with a spot bumped by so many steps."""
+        start = self._start(asset, steps * self.sizes.spot[asset])
+        # What has been seen today, such as a breach, is a fact that a bump must not change.
+        seen = len(self.problem.payoff.barriers)
+        if self.problem.timeline.has_observations:
+            seen = start.memory.shape[1]
+        memory = torch.cat((self.origin.memory[:, :seen], start.memory[:, seen:]), dim=1)
+        refits = self.has_smiles and not self.stopped
+        problem = self._moved("spot", asset, steps) if refits else self.problem
+        return problem, self.origin._replace(market=start.market, memory=memory)
+
     def _by_spot(
-        self, asset: int, centre: Tensor, value: Callable[[State], Tensor]
+        self, asset: int, centre: Tensor, value: Callable[[Problem, State, int], Tensor]
     ) -> tuple[tuple[Tensor, Tensor], tuple[Tensor, Tensor]]:
         """Delta and gamma, each with both sizes of bump."""
         step, flags = self.sizes.spot[asset], len(self.problem.payoff.barriers)
@@ -118,10 +199,7 @@ class Bumps:
             return not torch.equal(start.memory[:, :flags], self.origin.memory[:, :flags])
 
         def at(steps: float) -> Tensor:
-            # Whether a barrier is breached today is a fact, which a bump must not change.
-            start = self._start(asset, steps * step)
-            memory = torch.cat((self.origin.memory[:, :flags], start.memory[:, flags:]), dim=1)
-            return value(self.origin._replace(market=start.market, memory=memory))
+            return value(*self._with_spot(asset, steps * (step / self.sizes.spot[asset])), asset)
 
         if self.problem.payoff.bridges and (crosses(2) or crosses(-2)):
             # The value has a kink at a continuous barrier, so all bumps lead away from it.

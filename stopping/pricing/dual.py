@@ -146,7 +146,8 @@ class _Gaps:
         outcome = roll_out(policy, Paths(features, rewards, rewards[1:, :, None]), hedged=False)
         # The best rule never stops for nothing, so the maximum may skip those dates.
         open_ = features[..., -1] > 0 if policy.worthless_is_useless else rewards.isfinite()
-        open_[:first], open_[-1] = False, True
+        open_[:-1] &= ~policy.closed[:, :, 0]
+        open_[-1] = True
         open_.scatter_(0, outcome.date[None], True)
         # Until a path has had a choice, M moves all that it could choose alike.
         needed = open_[:-1].cumsum(0) > 0

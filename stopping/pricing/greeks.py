@@ -6,7 +6,7 @@ from stopping import labels
 from stopping.errors import InputError
 from stopping.kernels.streams import Stream
 from stopping.policy.policy import Policy
-from stopping.pricing.bumps import MOST_ASSETS, Bumps
+from stopping.pricing.bumps import MOST_ASSETS, Bumps, wants_correlation_risk
 from stopping.pricing.curve_risk import CurveRisk
 from stopping.pricing.loop import Loop, power_of_two
 from stopping.pricing.moments import Estimate, Moments, Sample
@@ -34,7 +34,7 @@ class Method(Protocol):
 def labels_of(problem: Problem, name: str) -> list[str] | None:
     """What the entries of a Greek belong to, or None if it is one number."""
     process = problem.process
-    if name in ("rho", "theta"):
+    if name in ("rho", "theta", "correlation_risk"):
         return None
     if name == "forward_risk" and isinstance(process, MeanReverting):
         return process.forward.labels()
@@ -99,6 +99,8 @@ def greeks(
         for name, greek in found.items()
         if greek is None and not of_rates
     ]
+    if wants_correlation_risk(problem) and "correlation_risk" not in found:
+        notes.append("No correlation risk: the process has no correlation that can move both ways.")
     return found, notes + doubts
 
 

@@ -44,7 +44,11 @@ def longstaff_schwartz(
     Loop().run("Pricing", moments, sample, lambda _: goal, block_size(source))
     best: Estimate = moments.compute()[0]
     if problem.timeline.at_start and not process.random_start:
-        best = max(best, Estimate(problem.immediate_reward(), 0.0))
+        immediate = Estimate(problem.immediate_reward(), 0.0)
+        if not problem.payoff.is_automatic:
+            best = max(best, immediate)
+        elif problem.ends_today:
+            best = immediate
     return best.times(problem.sign)
 
 
@@ -57,6 +61,11 @@ class _Rule:
         """Each path's reward under the rule, going back from maturity."""
         problem, earned = self.problem, paths.rewards[-1].clone()
         for date in reversed(range(problem.first_choice, problem.last)):
+            if not problem.timeline.on_grids[date - 1, 0] and date:
+                continue
+            if problem.payoff.is_automatic:
+                earned = torch.where(paths.features[date, :, 0] > 0, paths.rewards[date], earned)
+                continue
             rows = torch.arange(len(earned))
             if problem.worthless_is_useless:
                 rows = rows[paths.features[date, :, -1] > 0]

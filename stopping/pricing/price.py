@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import torch
+from torch import Tensor
 
 from stopping.errors import InputError
 from stopping.kernels.streams import Stream
@@ -15,8 +16,9 @@ from stopping.pricing.moments import Z95, Estimate, Moments, Sample, paired
 from stopping.pricing.rollout import exercises, latest_exercises, outcomes, weighted
 from stopping.pricing.settings import MAX_PATHS, Evaluation
 from stopping.pricing.team import Team
+from stopping.problem.payoffs.note import StructuredNote
 from stopping.simulation.fastest import simulator
-from stopping.simulation.plain import Simulator
+from stopping.simulation.plain import Paths, Simulator
 
 RELATIVE_ERROR = 1e-4
 WIDTH = 4.9e-4  # of the bounds, as a share of the price: just under 0.05%
@@ -38,6 +40,7 @@ class Price(NamedTuple):
     exercised: list[float]  # the share of the paths, for each date
     paths: int
     carriers: float  # how many draws make up the noise of the price or the European, if fewer
+    lost: float = 0.0  # the share of the paths on which a note repays less than its nominal
 
     @property
     def stops_on_first_date(self) -> bool:
@@ -57,7 +60,8 @@ def price(
     stream = source.stream(seed, purpose, reduced=settings.variance_reduction)
     if settings.paths and (settings.paths % stream.copies or settings.paths < _FEW_PATHS):
         stream = replace(stream, reuse=1)
-    dates = policy.problem.last + 1
+    dates, note = policy.problem.last + 1, policy.problem.payoff
+    tallies = dates + isinstance(note, StructuredNote)
     grid = policy.problem.timeline.american_grid
     *estimates, doubts = (grid.weights, grid.least, grid.doubt) if grid else ([1.0], [0.0])
 
@@ -72,16 +76,27 @@ def price(
             best = weighted(weights, rules)
             columns += [best, best - held, best - rules[0]]
         values = torch.stack(columns, dim=1)
-        return Sample(paired(values, stream.copies), found[0].counts(paths))
+        counts = found[0].counts(paths)
+        if isinstance(note, StructuredNote):
+            counts = torch.cat((counts, _losses(note, policy, paths, found[0].date)))
+        return Sample(paired(values, stream.copies), counts)
 
-    moments, block = Moments(3 + 3 * len(estimates), dates), block_size(source)
+    moments, block = Moments(3 + 3 * len(estimates), tallies), block_size(source)
     plan = plan_paths(settings, source, stream, loop.team, lambda: moments.compute()[3])
     paths = loop.run(stage, moments, sample, plan, block)
     european, own, doubt, *corrected = moments.compute()
     waiting, premium, correction = max(corrected[:3], corrected[-3:])
-    exercised = (moments.tallies / paths).tolist()
+    shares = (moments.tallies / paths).tolist()
     carriers = min(moments.carriers()[column] for column in (0, 3))
-    return Price(waiting, european, premium, own, correction, doubt, exercised, paths, carriers)
+    found = waiting, european, premium, own, correction, doubt
+    return Price(*found, shares[:dates], paths, carriers, *shares[dates:])
+
+
+def _losses(note: StructuredNote, policy: Policy, paths: Paths, stops: Tensor) -> Tensor:
+    """How many of the paths end with less than the nominal, as [1]."""
+    last, full = policy.problem.last, note.repaid_in_full(policy.problem.timeline.maturity)
+    short = paths.features[-1, :, -1] < full * (1 - 1e-6)
+    return (short & (stops == last)).sum(0, keepdim=True)
 
 
 def narrowed(

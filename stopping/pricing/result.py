@@ -3,12 +3,14 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from stopping import labels
 from stopping.brief import Brief
 from stopping.displays import as_frame, html_table
 from stopping.policy.policy import Policy
 from stopping.pricing.greeks import labels_of
 from stopping.pricing.moments import Estimate
 from stopping.problem.problem import Problem
+from stopping.problem.processes.local_volatility import smiles_of
 from stopping.problem.processes.mean_reverting import MeanReverting
 
 FORMAT = 3
@@ -18,6 +20,7 @@ UNITS = {
     "vega": "per 1.00 of volatility; divide by 100 for a point",
     "rho": "per 1.00 of the rate; divide by 10,000 for a basis point",
     "theta": "per year",
+    "correlation_risk": "per 1.00 added to every pair's correlation; divide by 100 for a point",
     "bucket_risk": "per basis point added to each quote of the curve",
     "forward_risk": "per unit added to each quote of the forward curve",
 }
@@ -74,6 +77,13 @@ class Result(metaclass=Brief):
     """By how much the time steps of a scheme still make `price` too high. The intervals hold it."""
     step_correction: Estimate | None = None
     """What was added to the price to remove the rest of that bias, if anything."""
+    expected_life: float | None = None
+    """Of a note: the mean time in years until its principal is paid."""
+    loss_probability: float | None = None
+    """Of a note: the chance, under the pricing measure, that it repays less than its nominal."""
+    surfaces: list[dict[str, Any]] | None = None
+    """For each `asset` with a fitted smile: how many `quotes` count, and the `rms` and the `worst`
+    of its misses, in volatility."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON. What was not asked for is left out."""
@@ -94,6 +104,7 @@ class Result(metaclass=Brief):
             rows.append(("True price", f"within {_span(self.bounds, price)} with 95% confidence"))
         side = "an upper" if self.policy.problem.payoff.minimise else "a lower"
         kind = "continuous exercise" if self.policy_value else f"{side} bound"
+        kind = "nobody decides" if self.policy.problem.payoff.is_automatic else kind
         rows.append(("Price", f"{show(price)} ({kind}, on {self.paths:,} unseen paths)"))
         if self.clean_price is not None:
             clean = show(Estimate(self.clean_price, self.std_error))
@@ -119,7 +130,9 @@ class Result(metaclass=Brief):
             )
         for label, bound in ("Upper bound", self.upper_bound), ("Lower bound", self.lower_bound):
             rows += [(label, show(bound))] if bound else []
-        rows.append(("European", show(self.european)))
+        rows.append(
+            ("European" if self.expected_life is None else "Never called", show(self.european))
+        )
         *early, last = self.exercise_probability
         if self.policy.problem.payoff.minimise:
             rows.append(("Called", f"{sum(early):.1%} before maturity"))
@@ -130,6 +143,17 @@ class Result(metaclass=Brief):
             rows.append(
                 ("Exercised", f"{self.expected_exercises:.2f} of {rights} rights on average")
             )
+        if self.expected_life is not None:
+            rows.append(("Life", f"{self.expected_life:.2f} years expected"))
+            rows.append(
+                ("Loss", f"{self.loss_probability:.1%} chance that less than the nominal is repaid")
+            )
+        if self.surfaces:
+            fits = [
+                f"{s['asset']} {100 * s['rms']:.2f} (at most {100 * s['worst']:.2f})"
+                for s in self.surfaces
+            ]
+            rows.append(("Smile's miss", f"{labels.listed(fits)} volatility points rms"))
         for name, greek in (self.greeks or {}).items():
             if greek is not None:
                 each = greek if isinstance(greek, list) else [greek]
@@ -151,6 +175,10 @@ class Result(metaclass=Brief):
         row |= {"european": self.european.value, "gap": self.gap and self.gap.value}
         if self.clean_price is not None:
             row |= {"accrued": self.accrued, "clean_price": self.clean_price}
+        if self.expected_life is not None:
+            row |= {"expected_life": self.expected_life, "loss_probability": self.loss_probability}
+        if self.surfaces:
+            row["smile_miss"] = max(surface["rms"] for surface in self.surfaces)
         if self.step_bias is not None:
             row["step_bias"] = self.step_bias.value
         if self.policy_value is not None:
@@ -159,8 +187,8 @@ class Result(metaclass=Brief):
             row |= {f"{prefix}low": span[0], f"{prefix}high": span[1]} if span else {}
         for name, greek in (self.greeks or {}).items():
             each = greek if isinstance(greek, list) else [greek] * (greek is not None)
-            labels = labels_of(self.policy.problem, name) if len(each) > 1 else None
-            keys = [f"{name}_{label}" for label in labels] if labels else [name]
+            names = labels_of(self.policy.problem, name) if len(each) > 1 else None
+            keys = [f"{name}_{label}" for label in names] if names else [name]
             for key, (value, error) in zip(keys, each, strict=False):
                 row |= {key: value, f"{key}_std_error": error}
         return row | {"warnings": " ".join(self.notes)}
@@ -183,12 +211,16 @@ class Result(metaclass=Brief):
         return html_table([], self.rows())
 
     def __repr__(self) -> str:
-        return "\n".join(f"{label:<13}{text}" for label, text in self.rows())
+        return "\n".join(f"{label:<12} {text}" for label, text in self.rows())
 
 
 def unit_of(problem: Problem, name: str) -> str:
     if isinstance(problem.process, MeanReverting) and name in ("delta", "gamma"):
         return f"{UNITS[name]}, for a shock to today's spot that decays; see the forward risk"
+    if (smiles := smiles_of(problem.process)) and name == "delta":
+        stays = {getattr(surface, "kind", "") == "strike" for surface in smiles.surfaces}
+        ways = {True: "a smile by strike stays", False: "a smile by moneyness moves with the spot"}
+        return f"{UNITS[name]}; {', and '.join(ways[each] for each in sorted(stays))}"
     return UNITS[name]
 
 

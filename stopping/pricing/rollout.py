@@ -60,7 +60,7 @@ def exercises(policy: Policy, paths: Paths, rule: int = 0) -> Tensor:
     """When a rule exercises: the policy's own, or that of one of an American's coarser grids."""
     if policy.rights:
         return exercises_by_count(policy, paths)
-    if not paths.features.is_cpu:
+    if policy.problem.payoff.is_automatic or not paths.features.is_cpu:
         return exercises_at_once(policy, paths, rule)
     if policy.networks.compiled:
         return exercises_compiled(policy, paths, rule)
@@ -185,7 +185,8 @@ def gains_compiled(policy: Policy, paths: Paths, dates: Tensor) -> Tensor:
     assert value is not None
     scale = np.ones(policy.problem.last) if value.step_scale is None else value.step_scale.flatten()
     deflators = np.empty((0, 0)) if paths.deflators is None else paths.deflators
-    hedge = stops.Hedge(array(paths.shocks), floats(value.step_size * scale), floats(deflators))
+    sizes = floats(value.step_size * scale)
+    hedge = stops.Hedge(array(paths.shocks), value.bets, sizes, floats(deflators))
     networks, out = _for_kernel(policy, value.networks), (dates.numpy(), gains.numpy())
     stops.add_gains(networks, hedge, array(paths.features), out, threads())
     return gains

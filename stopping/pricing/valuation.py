@@ -25,7 +25,11 @@ from stopping.pricing.price import Price, narrowed, price
 from stopping.pricing.result import Result
 from stopping.pricing.settings import Evaluation
 from stopping.pricing.step_bias import NO_BIAS, StepBias, step_bias
+from stopping.problem.payoffs.note import StructuredNote
 from stopping.problem.problem import Problem
+from stopping.problem.processes.local_volatility import smiles_of
+from stopping.problem.processes.process import asset_names
+from stopping.problem.smiles.remarks import quality
 from stopping.terms.events import ACCRUED
 from stopping.version import __version__, source_digest
 
@@ -57,7 +61,9 @@ def _value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started:
         found = found._replace(waiting=immediate, european=immediate, own=immediate)
     gap, bias, extras = None, None, dict[str, Any]()
     if settings.upper_bound:
-        gap = duality_gap(policy, found.own, found.paths, seed, loop)
+        gap = Estimate(0.0, 0.0)  # where nobody decides, nobody can do better
+        if not problem.payoff.is_automatic:
+            gap = duality_gap(policy, found.own, found.paths, seed, loop)
         found = narrowed(policy, settings, seed, loop, found, gap)
     if problem.last_chance is not None:
         found = with_last_chance(policy, found, seed, loop)
@@ -66,16 +72,19 @@ def _value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started:
         found = bias.applied_to(found)
     stop = timeline.expires_today or _stops_at_once(policy, immediate, found)
     policy.stop_at_start.fill_(stop)
+    if problem.payoff.is_automatic and not stop:
+        immediate = Estimate(-math.inf, 0.0)
     best, notes = immediate if stop else found.waiting, start_notes(problem, stop)
-    notes += _notes(found, settings, stop)
+    notes += _notes(found, settings, stop, not problem.payoff.is_automatic)
     if gap is not None:
-        extras |= _bounds(problem, found.own, gap, immediate, bias)
+        called = stop and problem.payoff.is_automatic
+        extras |= _bounds(problem, immediate if called else found.own, gap, immediate, bias)
         if timeline.american_grid is not None:
             notes.append(GRID_BOUNDS)
     elif _checks_itself(policy, settings):
         gap = rough_gap(policy, seed, loop)
     doubts = tail_note(found)
-    if gap is not None:
+    if gap is not None and not problem.payoff.is_automatic:
         # If the policy stops at once, only what waiting might earn beyond that is at stake.
         gap = Estimate(max(found.waiting.value + gap.value - best.value, 0.0), gap.std_error)
         doubts += gap_note(policy, gap, best.value)
@@ -98,6 +107,10 @@ def _value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started:
         extras["accrued"] = accrued = interest.amount or 0.0
         extras["clean_price"] = best.times(sign).value - accrued
     exercised = [1.0] + [0.0] * problem.last if stop else found.exercised
+    if isinstance(problem.payoff, StructuredNote):
+        extras |= _life_of(problem.payoff, problem, exercised, 0.0 if stop else found.lost)
+    if smiles := smiles_of(problem.process):
+        extras["surfaces"] = quality(smiles, asset_names(problem.process)) or None
     shown = slice(0 if timeline.at_start else 1, 1 if timeline.expires_today else None)
     clock, times = timeline.clock, problem.times[shown].tolist()
     return Result(
@@ -122,8 +135,20 @@ def _value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started:
     )
 
 
+def _life_of(
+    note: StructuredNote, problem: Problem, called: list[float], lost: float
+) -> dict[str, float]:
+    """The result's fields for a note. `called` is the share of the paths that end at each date."""
+    *early, _ = zip(problem.times.tolist(), called, strict=True)
+    ends = [*early, (problem.timeline.maturity, 1 - sum(called[:-1]))]
+    life = sum(share * note.payment_time(time) for time, share in ends if share)
+    return {"expected_life": life, "loss_probability": lost}
+
+
 def _stops_at_once(policy: Policy, immediate: Estimate, found: Price) -> bool:
     """Where a grid's policy stops at once, its correction alone must be beyond doubt to count."""
+    if policy.problem.payoff.is_automatic:
+        return policy.settles_start and policy.problem.ends_today
     if policy.worthless_is_useless and immediate.value == 0:
         return False
     grid, (correction, error) = policy.problem.timeline.american_grid, found.correction
@@ -165,6 +190,8 @@ def _premium(found: Price, best: Estimate, stopped: bool) -> Estimate:
 
 
 def _checks_itself(policy: Policy, settings: Evaluation) -> bool:
+    if policy.problem.payoff.is_automatic:
+        return False
     if settings.self_check is not None:
         return settings.self_check
     process = policy.problem.process
@@ -184,9 +211,9 @@ def _immediate(policy: Policy) -> Estimate:
     return Estimate(policy.problem.immediate_reward(), 0.0)
 
 
-def _notes(found: Price, settings: Evaluation, stopped: bool) -> list[str]:
+def _notes(found: Price, settings: Evaluation, stopped: bool, decides: bool) -> list[str]:
     notes, (shortfall, error) = [], found.premium
-    if not stopped and -shortfall > max(3 * error, 1e-5 * abs(found.waiting.value)):
+    if decides and not stopped and -shortfall > max(3 * error, 1e-5 * abs(found.waiting.value)):
         notes.append(
             f"The policy does worse than holding to maturity, by {-shortfall:.2g}. Train it longer."
         )

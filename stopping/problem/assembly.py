@@ -9,7 +9,9 @@ from stopping.errors import InputError, under
 from stopping.problem.exercise import Exercise
 from stopping.problem.payoffs.payoff import Payoff
 from stopping.problem.payoffs.structured import Wrapper
+from stopping.problem.processes.local_volatility import smiles_of
 from stopping.problem.processes.process import Process
+from stopping.problem.smiles.remarks import remarks_on_levels
 from stopping.terms.american import AmericanGrid
 from stopping.terms.events import EXERCISE, NO_NOTICE, PAST, PROCESS, Event
 from stopping.terms.exercise_dates import ASSUMED
@@ -99,4 +101,6 @@ def notes(process: Process, payoff: Payoff, exercise: Exercise) -> list[str]:
     horizon = max(timeline.maturity, layers[-1].reads_until)
     found += [note for curve in process.market_curves() for note in curve.remarks(horizon)]
     found += [note for part in (process, *layers) for note in part.timeline_notes(timeline)]
+    if smiles := smiles_of(process):
+        found += remarks_on_levels(smiles, payoff.price_levels(process.assets), timeline.maturity)
     return list(dict.fromkeys(found))

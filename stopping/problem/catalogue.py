@@ -2,16 +2,17 @@
 
 from stopping.problem.payoffs.barrier import Barrier
 from stopping.problem.payoffs.bond import CallableBond
+from stopping.problem.payoffs.note import StructuredNote
 from stopping.problem.payoffs.path_dependent import Average, Lookback
 from stopping.problem.payoffs.structured import Coupons, ReverseConvertible
 from stopping.problem.payoffs.swaption import Swaption
 from stopping.problem.payoffs.vanilla import Call, Forward, Legs, Put
-from stopping.problem.processes.euler import LocalVolatility
 from stopping.problem.processes.gaussian import BlackScholes, BrownianMotion
 from stopping.problem.processes.heston import Heston
 from stopping.problem.processes.history import FractionalBrownianMotion, RollingWindow
 from stopping.problem.processes.hull_white import HullWhite
 from stopping.problem.processes.libor import LiborMarketModel
+from stopping.problem.processes.local_volatility import LocalVolatility
 from stopping.problem.processes.mean_reverting import MeanReverting
 from stopping.problem.processes.scenarios import Scenarios
 
@@ -22,6 +23,6 @@ BUILT_IN: dict[str, type] = {
         *(RollingWindow, FractionalBrownianMotion, Scenarios),
         *(MeanReverting, HullWhite, LiborMarketModel),
         *(Call, Put, Forward, Legs, Average, Lookback, Barrier, Coupons, ReverseConvertible),
-        *(Swaption, CallableBond),
+        *(StructuredNote, Swaption, CallableBond),
     )
 }

@@ -13,12 +13,13 @@ from torch import Tensor
 from stopping import checks, signals
 from stopping.errors import InputError, heard, under, warn
 from stopping.kernels.streams import CPU, Stream
-from stopping.problem import assembly, halving, kinks
+from stopping.problem import assembly, halving, kinks, leaps
 from stopping.problem.checked import checked
 from stopping.problem.exercise import NO_SCHEDULE, Exercise
 from stopping.problem.part import Part
 from stopping.problem.payoffs.barrier import Barrier
 from stopping.problem.payoffs.payoff import Move, Payoff, layers
+from stopping.problem.processes.local_volatility import smiles_of
 from stopping.problem.processes.process import Process
 from stopping.problem.processes.scenarios import Scenarios
 from stopping.problem.recorded import check_recorded, recorded_exercise
@@ -154,10 +155,20 @@ class Problem(Part):
         by_network = self.process.random_start or self.rights is not None
         return 0 if by_network and self.timeline.at_start else 1
 
+    def has_choice(self, date: int) -> bool:
+        """Whether someone decides on a date before maturity."""
+        if self.payoff.is_automatic or date == self.last:
+            return False
+        return bool(self.timeline.on_grids[date - 1, 0]) if date else self.timeline.at_start
+
     @property
     def has_numeraire(self) -> bool:
         """Whether discounting depends on the path."""
         return type(self.process).numeraire_growth is not Process.numeraire_growth
+
+    @property
+    def can_leap(self) -> bool:
+        return leaps.can_leap(self.process, self.payoff)
 
     def change_times(self) -> np.ndarray:
         """When the best rule may change abruptly."""
@@ -209,9 +220,19 @@ class Problem(Part):
         vars(twin).pop("probe", None)
         return twin
 
+    @property
+    def first_event(self) -> float:
+        """When the first step ends, but for the short ones that only correlated smiles need."""
+        if smiles_of(self.process) is None:
+            return float(self.grid[1])
+        events = np.setdiff1d(self.grid[1:], self.process.event_times(self.timeline.times))
+        return float(events.min(initial=self.times[1]))
+
     def starting_at(self, time: float) -> "Problem":
-        """The same problem from a time within its first step. Rewards stay discounted to 0."""
-        return self._with(times=np.r_[time, self.times[1:]], grid=np.r_[time, self.grid[1:]])
+        """The same problem from a time before its first event. Rewards stay discounted to 0."""
+        grid, first = self.grid, self.first_event
+        grid = np.where(grid < first, time + grid * (1 - time / first), grid)
+        return self._with(times=np.r_[time, self.times[1:]], grid=grid)
 
     def with_times(self, times: np.ndarray) -> "Problem":
         """The same problem on other dates after 0, if neither part depends on the dates."""
@@ -233,7 +254,7 @@ class Problem(Part):
     def start_at(self, market: Tensor) -> State:
         prices = market[:, : self.process.assets]
         memory = checked(self.payoff, "initial", (len(market), None), prices)
-        cash = self.payoff.breach_flow(0.0, 0.0, torch.zeros_like(memory), memory)
+        cash = self.payoff.flow_today(prices, memory)
         cash = market.new_zeros(len(market)) if cash is None else cash
         return State(market, memory, cash, torch.ones_like(cash) if self.has_numeraire else None)
 
@@ -261,13 +282,32 @@ class Problem(Part):
             if spare is not None:
                 move = Move(start, end, before[:, : self.process.assets], prices, spare)
                 memory = self.payoff.between(move, memory)
-            memory = checked(self.payoff, "update", memory.shape, start, end, prices, memory)
-            running = checked(self.payoff, "cash_flow", cash.shape, start, end, prices, memory)
-            for flow in (running, self.payoff.breach_flow(start, end, earlier, memory)):
-                if flow is not None:
-                    cash = cash.add(_deflated(flow, deflator), alpha=self.discount(end))
+            memory, cash = self._observed(
+                State(market, memory, cash, deflator), earlier, start, end
+            )
         assert shock is not None
         return State(market, memory, cash, deflator), shock
+
+    def _observed(
+        self, state: State, earlier: Tensor, start: float, end: float
+    ) -> tuple[Tensor, Tensor]:
+        """The memory and the cash once the payoff has seen a step's end. `earlier` is the memory
+        at the step's start."""
+        prices, (_, memory, cash, deflator) = self.prices(state), state
+        memory = checked(self.payoff, "update", memory.shape, start, end, prices, memory)
+        running = checked(self.payoff, "cash_flow", cash.shape, start, end, prices, memory)
+        for flow in (running, self.payoff.breach_flow(start, end, earlier, memory)):
+            if flow is not None:
+                cash = cash.add(_deflated(flow, deflator), alpha=self.discount(end))
+        return memory, cash
+
+    def _leap(self, state: State, date: int, stream: Stream, first: int) -> tuple[State, Tensor]:
+        """Like `advance`, with all steps at once."""
+        step, grid = self.steps[date], self.grid[self.steps[date] : self.steps[date + 1] + 1]
+        given = self.process, self.payoff, state[:2], grid, (stream, step + 1, first)
+        market, memory, shock = leaps.leap(*given)  # type: ignore[arg-type]
+        reached = State(market, memory, state.cash)
+        return State(market, *self._observed(reached, state.memory, grid[0], grid[-1])), shock
 
     def _move(
         self, before: Tensor, deflator: Tensor | None, start: float, end: float, noise: Tensor
@@ -298,7 +338,10 @@ class Problem(Part):
 
         yield state, None
         for date in dates[1:]:
-            state, drawn = self.advance(state, date - 1, noise)
+            if self.can_leap:
+                state, drawn = self._leap(state, date - 1, stream, first)
+            else:
+                state, drawn = self.advance(state, date - 1, noise)
             yield state, drawn
 
     def pilot(self, count: int) -> Iterator[tuple[State, Tensor | None]]:
@@ -333,6 +376,11 @@ class Problem(Part):
     def immediate_reward(self) -> float:
         """The reward of stopping at time 0, if the start is not random."""
         return float(self.reward(0, self.probe, self.value(0, self.probe))[0])
+
+    @property
+    def ends_today(self) -> bool:
+        """Whether an automatic contract is called at today's prices."""
+        return bool(self.payoff.stops(0.0, self.prices(self.probe))[0])
 
     def columns(self) -> list[str]:
         """The names of the state's columns: the process's, then the payoff's."""

@@ -15,7 +15,9 @@ from stopping.problem.assembly import contracts
 from stopping.problem.exercise import Exercise
 from stopping.problem.payoffs.payoff import Payoff
 from stopping.problem.processes.curve import Curve
-from stopping.problem.processes.process import Process
+from stopping.problem.processes.local_volatility import smiles_of
+from stopping.problem.processes.process import Process, asset_names
+from stopping.problem.smiles.remarks import in_words
 from stopping.terms import events as kinds
 from stopping.terms.events import Event
 from stopping.terms.timeline import Timeline
@@ -96,6 +98,8 @@ def statement(process: Process, payoff: Payoff, exercise: Exercise, notes: Seque
     conventions |= contract.conventions_in_words(timeline)
     if exercise.counts_rights:
         conventions["Rights"] = exercise.rights_in_words()
+    if smiles := smiles_of(process):
+        conventions |= in_words(smiles, asset_names(process))
     conventions |= {f"Curve {curve.key}": _KINDS[curve.kind] for curve in curves if curve.times}
     horizon = max(timeline.maturity, contract.reads_until)
     tables = {curve.key: _curve_rows(curve, timeline, horizon) for curve in curves if curve.times}
@@ -128,7 +132,7 @@ def _order(timeline: Timeline, event: Event) -> tuple[float, bool]:
 def _name(timeline: Timeline, event: Event, contract: Payoff) -> str:
     if event.kind != kinds.EXERCISE:
         return event.kind
-    name = "call" if contract.minimise else "exercise"
+    name = "autocall" if event.level is not None else "call" if contract.minimise else "exercise"
     if timeline.american and not event.left_out:
         opens, closes = (timeline.years(event.when) == time for time in timeline.window)
         name = f"{name} {'period ends' if closes else 'period begins' if opens else 'goes on'}"
@@ -137,8 +141,13 @@ def _name(timeline: Timeline, event: Event, contract: Payoff) -> str:
 
 def _details(timeline: Timeline, event: Event) -> str:
     show, parts = timeline.clock.show, []
+    if event.level:
+        side = "below" if event.kind == kinds.KNOCK_IN else "at or above"
+        parts.append(f"if the worst is {side} {100 * event.level:g}%")
     if event.effective != event.when:
-        parts.append(f"notice for {show(event.effective)}")
+        parts.append(
+            f"{'paid' if timeline.has_observations else 'notice for'} {show(event.effective)}"
+        )
     if event.start != event.end:
         what = "enters " if event.kind == kinds.EXERCISE else ""
         parts.append(f"{what}{show(event.start)} to {show(event.end)}")

@@ -146,6 +146,7 @@ class RunDirectory:
         """A problem with this run's contract, on the dates that the contract had for the run."""
         if not self.has_begun:
             return problem
+        problem = self.record().with_fits(problem)
         old, new = flatten(self.config()), flatten({"problem": describe(problem, {})})
         terms = [key for key in old | new if key.startswith(("problem.payoff", "problem.exercise"))]
         if any(old.get(key) != new.get(key) for key in terms):
@@ -247,6 +248,7 @@ class RunDirectory:
                 sys.path.append(str(self.path.resolve()))
             given = anchor_files(config.get("problem"), self.path)
             problem = build_problem(given, imports, record.events(), record.american_grid())
+            problem = record.with_fits(problem)
         else:
             problem = self.on_stored_dates(problem)
         if found := self._read_differently(problem):

@@ -40,7 +40,7 @@ def page(result: Result, history: list[list[float]], config: dict[str, Any], nam
         result.price - result.european.value,
         math.hypot(result.std_error, result.european.std_error),
     )
-    at = [label for label, _ in rows].index("European")
+    at = next(i for i, (label, _) in enumerate(rows) if label in ("European", "Never called"))
     if problem.payoff.minimise:
         extra = ("Value of the call to the issuer", show(premium.times(-1)))
         rows[at : at + 1] = [("Without the call", rows[at][1]), extra]

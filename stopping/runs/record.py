@@ -10,6 +10,7 @@ from typing import Any
 from stopping import labels
 from stopping.errors import InputError
 from stopping.problem.problem import Problem
+from stopping.problem.processes.local_volatility import LocalVolatility, smiles_of
 from stopping.runs.origins import Origins, file_digest, have_changed
 from stopping.simulation.choice import format_1_view
 from stopping.simulation.settings import Inputs
@@ -26,6 +27,8 @@ def record_text(view: View, start_from: str | None, origins: Origins) -> str:
     record |= {"origins": origins._asdict(), "timeline": timeline.to_list()}
     if timeline.american_grid:
         record["american_grid"] = dataclasses.asdict(timeline.american_grid)
+    if (smiles := smiles_of(view.problem.process)) and (fits := smiles.to_store()):
+        record["surfaces"] = fits
     return json.dumps(record) + "\n"
 
 
@@ -56,6 +59,18 @@ class Record:
         grid = self.stored.get("american_grid", {"steps": 128, "strides": [1, 2]})
         with self._reading():
             return AmericanGrid(**grid | {"strides": tuple(grid["strides"])})
+
+    def with_fits(self, problem: Problem) -> Problem:
+        """A problem on the surfaces that were fitted for the run, if it has the same quotes."""
+        process, stored = problem.process, self.stored.get("surfaces")
+        if not (isinstance(process, LocalVolatility) and process.smiles and stored):
+            return problem
+        if process.smiles.to_store() == stored:
+            return problem
+        with self._reading():
+            parts = process.with_stored_fits(stored), problem.payoff, problem.exercise
+            timeline = problem.timeline
+            return Problem(*parts, _events=timeline.listed, _grid=timeline.american_grid)
 
     def view(self, problem: Problem, inputs: Inputs) -> View:
         if self.stored["format"] == 1:

@@ -34,7 +34,8 @@ _CURVE_KEYS = (
     *("rate", "forecast_rate", "dividend_yield", "drift", "volatility", "forward"),
     *("file", "values"),
 )
-PER_ASSET = ("spot", "start", "volatility", "dividend_yield", "drift", "weights")
+PER_ASSET = ("spot", "start", "volatility", "dividend_yield", "drift", "weights", "initial")
+_TABLE = re.compile(r"(?i)\.(csv|tsv|txt|xlsx|parquet|gz)$")
 UNSTORED = "unstored"
 _INLINE = 400  # entries of a matrix that are written into the config itself
 
@@ -162,12 +163,25 @@ def anchor_files(given: Any, folder: Path) -> Any:
     """A problem section with its file names taken relative to a folder."""
     if not isinstance(given, dict):
         return given
-    return {
-        key: str(folder / Path(value).expanduser())
-        if _names_a_file(key, value, folder)
-        else anchor_files(value, folder)
-        for key, value in given.items()
-    }
+    anchored = {}
+    for key, value in given.items():
+        if key == "surface":
+            anchored[key] = anchor_surfaces(value, folder)
+        elif _names_a_file(key, value, folder):
+            anchored[key] = str(folder / Path(value).expanduser())
+        else:
+            anchored[key] = anchor_files(value, folder)
+    return anchored
+
+
+def anchor_surfaces(given: Any, folder: Path) -> Any:
+    """Files of quotes may stand in a list or a mapping, among text that is no file's name."""
+    if isinstance(given, dict):
+        return {key: anchor_surfaces(value, folder) for key, value in given.items()}
+    if isinstance(given, list):
+        return [anchor_surfaces(value, folder) for value in given]
+    is_file = isinstance(given, str) and (_TABLE.search(given) or os.path.isfile(folder / given))
+    return str(folder / Path(given).expanduser()) if is_file else given
 
 
 def _names_a_file(key: str, value: Any, folder: Path) -> bool:

@@ -9,8 +9,10 @@ from typing import Any
 from stopping import checks
 from stopping.dates import Tenor, read_curve_time, read_month
 from stopping.problem.part import Part, is_built_in
+from stopping.problem.payoffs.note import StructuredNote
 from stopping.problem.problem import Problem
 from stopping.terms.clock import Clock
+from stopping.terms.events import EXERCISE
 from stopping.terms.timeline import Timeline
 
 Rows = list[tuple[str, str]]
@@ -40,11 +42,14 @@ _LABELS = {
     "names": "Underlyings",
     "path": "Paths",
 }
+_NOTE_DATES = "observations", "payments", "monitoring", "calls"
+_NOTE_LABELS = {"knock_in": "Knock-in", "monitoring": "Knock-in dates", "initial": "Initial levels"}
 _BASKETS = {"max": "best-of", "min": "worst-of", "mean": "basket", "geometric": "geometric basket"}
 _MODELS = {
     "BlackScholes": "Black-Scholes",
     "HullWhite": "Hull-White",
     "LiborMarketModel": "LIBOR market model",
+    "LocalVolatility": "Local volatility",
     "MeanReverting": "Mean-reverting price",
 }
 _SHOWN = 8  # entries of a list
@@ -57,7 +62,7 @@ def title(problem: Problem) -> str:
     style = "American" if timeline.american else "Swing" if problem.exercise.rights > 1 else style
     return (
         name[0].upper() + name[1:]
-        if "callable" in name or "puttable" in name
+        if "callable" in name or "puttable" in name or timeline.has_observations
         else f"{style} {name}"
     )
 
@@ -82,6 +87,9 @@ def _contract(payoff: Any, assets: int) -> str:
             return inner if "convertible" in inner else f"{inner} with coupons"
         case "ReverseConvertible":
             return f"issuer-callable {on}barrier reverse convertible"
+        case "StructuredNote":
+            call = {"issuer": "issuer-callable ", "auto": "autocallable ", "none": ""}
+            return f"{call[payoff.terms.call]}{on}note"
         case "Swaption":
             return f"{payoff.side} swaption"
         case "CallableBond":
@@ -95,6 +103,7 @@ def contract_terms(problem: Problem) -> Rows:
     if not contract.brings_dates:
         rows.append(("Maturity", _day(clock, problem.timeline.maturity)))
     right = "Issuer may call" if contract.minimise else "Holder may exercise"
+    right = "Called automatically" if contract.is_automatic else right
     if contract.brings_dates and contract.arguments().get("notice"):
         right += ", by giving notice"
     rows += [*_terms(contract), (right, _exercise_dates(problem.timeline))]
@@ -113,9 +122,9 @@ def _exercise_dates(timeline: Timeline) -> str:
         return (
             f"At any time from {_day(clock, opens) if opens else 'today'} to {_day(clock, closes)}"
         )
-    times = timeline.times[1:][timeline.times[1:] <= closes]
+    times = timeline.times[1:][(timeline.times[1:] <= closes) & timeline.on_grids[:, 0]]
     if not len(times):
-        return "Today" if timeline.at_start else "No longer"
+        return "Today" if timeline.at_start else "No longer" if timeline.of(EXERCISE) else "Never"
     if len(times) > _SHOWN:
         dates = f"On {len(times):,} dates from {_day(clock, times[0])} to {_day(clock, times[-1])}"
     elif clock.today:
@@ -152,10 +161,36 @@ def _terms(part: Part) -> Rows:
             unit = "rate" if key == "strike" and "side" in given else key
             unit = "value" if key == "start" and "end" not in given else unit
             label = _LABELS.get(key) if is_built_in(part) else None
+            if isinstance(part, StructuredNote):
+                label, unit = _NOTE_LABELS.get(key), _note_unit(key, value)
+            if key == "surface" and is_built_in(part):
+                value = _surface(value)
             rows.append(
                 (label or key.replace("_", " ").capitalize(), _value(unit, value, top=True))
             )
     return rows
+
+
+def _note_unit(key: str, value: Any) -> str:
+    if key in ("coupon_barrier", "knock_in", "strike", "autocall_level", "spread"):
+        return "fraction"
+    if key in ("observations", "monitoring") and isinstance(value, int):
+        return "monitoring"
+    is_time = key in ("end", "first_call") or (key in _NOTE_DATES and checks.is_list(value))
+    return "time" if is_time else "value"
+
+
+def _surface(given: Any) -> Any:
+    """With words in place of the quotes, which have a figure."""
+    if isinstance(given, list):
+        return [_surface(each) for each in given]
+    if "ssvi" in given:
+        return "SSVI with volatility {volatility:.2%}, rho {rho:g} and eta {eta:g}".format(
+            **given["ssvi"]
+        )
+    if isinstance(given.get("volatility"), list):
+        return f"{len(given['volatility']):,} quotes"
+    return {name: _surface(each) for name, each in given.items()}
 
 
 def _when(time: Any) -> str:

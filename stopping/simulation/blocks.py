@@ -403,4 +403,28 @@ class Volatility(Block):
         return ["volatility", "log volatility"]
 
 
+@dataclass(frozen=True)
+class Autocall(Block):
+    """1 where a contract ends by its own terms. As the first input, it is the stopping rule."""
+
+    needs, summary = Need.STATE, "whether it is called"
+
+    def values(self, seen: Observation, market: Market) -> Tensor:
+        time = float(market.problem.times[seen.date])
+        return market.problem.payoff.stops(time, seen.prices)[:, None]
+
+    def names(self, problem: Problem) -> list[str]:
+        return ["called"]
+
+
+@dataclass(frozen=True)
+class NoteOdds(Block):
+    """The odds that assets end below a note's levels: see `odds.Odds`."""
+
+    needs, summary = Need.STATE | Need.DYNAMICS | Need.ODDS, "the odds of its barriers"
+
+    def values(self, seen: Observation, market: Market) -> Tensor:
+        return seen.outlook
+
+
 BLOCKS: dict[str, type[Block]] = {kind.__name__: kind for kind in Block.__subclasses__()}

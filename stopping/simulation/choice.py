@@ -5,6 +5,7 @@ import numpy as np
 from stopping.errors import InputError
 from stopping.problem.checked import checked
 from stopping.problem.payoffs.basket import Basket
+from stopping.problem.payoffs.note import StructuredNote
 from stopping.problem.problem import Problem
 from stopping.problem.processes.correlation import Uniform
 from stopping.problem.processes.gaussian import GaussianProcess
@@ -13,6 +14,7 @@ from stopping.simulation import blocks
 from stopping.simulation.blocks import Block
 from stopping.simulation.dynamics import Dynamics, dynamics_of
 from stopping.simulation.hedge import Hedge
+from stopping.simulation.odds import BETS_A_LEVEL
 from stopping.simulation.settings import Inputs
 from stopping.simulation.structure import examine, heaviest
 from stopping.simulation.view import View
@@ -21,13 +23,16 @@ LARGEST = 12  # ranked prices, and single factors in a hedge
 LEADERS = 8  # of unlike assets, whose own shocks are hedged
 MAIN_FACTORS = 6  # of those that come in the order of their importance
 BENT_DIGITS = 5  # directions in which prices are moved apart, to find a kink between two
+FEW_SHARES = 4  # of a note, whose own prices are shown
+AT_RISK = 6  # of a note's shares, whose own shocks are hedged
 DESCRIBED = 3  # leaders whose drifts and volatilities are shown
 
 
 def choose_view(problem: Problem, inputs: Inputs) -> View:
     view = _by_structure(problem, inputs)
     more = _for_sharp_boundaries(problem) if inputs.kind == "auto" else []
-    return View(problem, [*view.blocks, *more], view.hedge) if more else view
+    first = [blocks.Autocall()] if problem.payoff.is_automatic else []
+    return View(problem, [*first, *view.blocks, *more], view.hedge) if first or more else view
 
 
 def _for_sharp_boundaries(problem: Problem) -> list[Block]:
@@ -45,6 +50,12 @@ def _for_sharp_boundaries(problem: Problem) -> list[Block]:
 
 def _by_structure(problem: Problem, inputs: Inputs) -> View:
     basket, assets = problem.payoff.basket, problem.process.assets
+    if (
+        inputs.kind == "auto"
+        and isinstance(problem.payoff, StructuredNote)
+        and problem.process.factors
+    ):
+        return _note_view(problem, problem.payoff, inputs)
     if inputs.kind != "auto" or assets == 1 or has_own_features(problem):
         return plain_view(problem, inputs)
     if basket is None:
@@ -64,6 +75,17 @@ def _leaders_view(problem: Problem, inputs: Inputs) -> View:
         return View(problem, [ranking, *others], _fixed_hedge(problem, ranking))
     chosen = [ranking, *_rival_blocks(ranking), *others]
     return View(problem, chosen, _moving_hedge(problem, "outlook", ranking))
+
+
+def _note_view(problem: Problem, note: StructuredNote, inputs: Inputs) -> View:
+    assets = problem.process.assets
+    if assets == 1:
+        _ranking(problem, inputs)  # which refuses a count of ranked prices
+    ranking = blocks.Ranked(min(_count(problem, inputs), inputs.largest or FEW_SHARES), -1)
+    chosen = [ranking if assets > 1 else blocks.Level(), blocks.NoteOdds(), *_other_state(problem)]
+    chosen += [blocks.Prices()] * (1 < assets <= FEW_SHARES)
+    bets = BETS_A_LEVEL * len(note.jump_levels(problem.times[-1]))
+    return View(problem, chosen, Hedge("outlook", [], "leaders", min(assets, AT_RISK), bets=bets))
 
 
 def _rival_blocks(ranking: blocks.Ranked) -> list[Block]:

@@ -14,6 +14,7 @@ from stopping.kernels.tensors import Constant
 from stopping.problem.problem import Problem
 from stopping.problem.processes.correlation import Correlation, Dense, Uniform
 from stopping.problem.processes.gaussian import GaussianProcess
+from stopping.problem.processes.local_volatility import smiles_of
 
 _PILOT = 2048
 _LARGEST_REGRESSION = 2**20  # entries of an estimated matrix of loadings
@@ -98,7 +99,9 @@ def _estimate(problem: Problem) -> Dynamics:
     variance, mean = torch.var_mean(moves, dim=1, correction=0)
     surprises = (moves - mean[:, None]).flatten(0, 1)
     correlation: Correlation = Uniform(assets)
-    if factors and (factors < assets or factors * assets <= _LARGEST_REGRESSION):
+    if smiles_of(problem.process):
+        correlation = problem.process.correlation  # type: ignore[attr-defined]
+    elif factors and (factors < assets or factors * assets <= _LARGEST_REGRESSION):
         root = torch.linalg.lstsq(torch.cat(noises[1:]).double(), surprises, driver="gelsd")[0]
         correlation = _with_unit_columns(root.numpy())
     elif not factors and assets**2 <= _LARGEST_REGRESSION:

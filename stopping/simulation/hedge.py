@@ -10,7 +10,7 @@ from stopping.kernels.hermite import PAIRED
 from stopping.kernels.tensors import Constant
 from stopping.problem.problem import Problem
 from stopping.problem.processes.correlation import Correlation
-from stopping.simulation import exposures
+from stopping.simulation import exposures, odds
 from stopping.simulation.blocks import Market
 from stopping.simulation.observation import Observation
 
@@ -30,6 +30,7 @@ class Hedge:
             `leaders` own correlated shocks, or those along some `axes`.
         count: How many others.
         axes: Orthogonal unit vectors [count, factor].
+        bets: How many bets on a note's barriers follow. They have mean zero, but are not normal.
     """
 
     follows: str
@@ -37,6 +38,11 @@ class Hedge:
     single: str
     count: int
     axes: list[list[float]] | None = None
+    bets: int = 0
+
+    @property
+    def width(self) -> int:
+        return 1 + self.count + self.bets
 
     @cached_property
     def _axes(self) -> Constant:
@@ -51,7 +57,7 @@ class Hedge:
         return self.follows != "fixed" or self.single == "leaders"
 
     def shocks(self, noise: Tensor, seen: Observation, market: Market) -> Tensor:
-        """The shocks [path, 1 + count] in the noise [path, factor] that follows an observation.
+        """The shocks [path, width] in the noise [path, factor] that follows an observation.
         Each path observed may have several consecutive ones in the noise."""
         repeats = len(noise) // len(seen.payoff)
 
@@ -77,7 +83,11 @@ class Hedge:
         if self.single == "leaders_factors":
             return torch.cat((along, noise.gather(1, leaders)), dim=1)
         shocks = torch.cat((along, mixed.gather(1, leaders)), dim=1)
-        return separate(shocks, leaders, correlation)
+        shocks = separate(shocks, leaders, correlation)
+        if not self.bets:
+            return shocks
+        scores = seen.scores if repeats == 1 else seen.scores.repeat_interleave(repeats, dim=2)
+        return torch.cat((shocks, odds.bets(scores, leaders[:, :1], mixed, correlation)), dim=1)
 
     def _aim(self, seen: Observation, market: Market) -> None:
         """Settle the observation's direction, before the step that follows it."""

@@ -17,6 +17,7 @@ class Need(enum.Flag):
     DYNAMICS = enum.auto()
     MOMENTS = enum.auto()
     RIVALS = enum.auto()
+    ODDS = enum.auto()
 
 
 @dataclass
@@ -36,5 +37,7 @@ class Observation:
     level: Tensor = None  # type: ignore[assignment]
     outlook: Tensor = None  # type: ignore[assignment]
     """The moments of the level, or the rivals of the leader: see `exposures.Outlook`."""
+    scores: Tensor = None  # type: ignore[assignment]
+    """[level, asset, path]: the normal that would take each asset to each of a note's levels."""
     direction: Tensor = None  # type: ignore[assignment]
     """The hedge direction that comes with the outlook."""

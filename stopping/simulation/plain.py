@@ -15,6 +15,7 @@ from stopping.simulation.region import Region
 from stopping.simulation.view import View
 
 _CELLS = 2**19  # of state stepped at a time on the CPU, so that it stays in cache
+_LEAP_COST = 8  # of one asset and step
 _FEW_STEPS = 4  # between two dates; over more, stratifying each step costs more than it saves
 
 
@@ -68,6 +69,8 @@ class Simulator:
         """Rough work per path, in units of one compiled asset-step."""
         problem, steps = self.problem, len(self.problem.grid) - 1
         stepping = steps * (2 * self.columns + 3 * problem.process.factors + 10)
+        if problem.can_leap:
+            stepping = steps * _LEAP_COST * problem.process.factors
         looking = 2 * self.view.looking_cost + 20 * self.features * (self.view.dynamics is not None)
         looking += sum(block.passes for block in self.view.blocks) * problem.process.assets
         return stepping + problem.last * (200 + 2 * self.features + looking)
@@ -143,7 +146,7 @@ class Simulator:
         count, like = len(origins.cash) * repeats, origins.cash
         features = like.new_empty(len(dates), count, self.features)
         rewards = like.new_empty(len(dates), count)
-        shocks = like.new_empty(len(dates) - 1, count, 1 + self.view.hedge.count)
+        shocks = like.new_empty(len(dates) - 1, count, self.view.hedge.width)
         deflators = None if origins.deflator is None else torch.empty_like(rewards)
         for i, (_, now) in enumerate(self.walk(origins, repeats, dates, stream, first)):
             rows = len(now.rewards)

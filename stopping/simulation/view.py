@@ -18,6 +18,7 @@ from stopping.simulation.dynamics import Dynamics, dynamics_of
 from stopping.simulation.exposures import Outlook
 from stopping.simulation.hedge import Hedge
 from stopping.simulation.observation import Need, Observation
+from stopping.simulation.odds import Odds
 
 
 class View:
@@ -45,6 +46,7 @@ class View:
         elif self.level and Need.MOMENTS in self.needs:
             weights = self.level.basket(problem).weights(problem.process.assets)
             self.outlook = Outlook(self.dynamics, weights=weights)
+        self.odds = Odds(problem, self.dynamics) if Need.ODDS in self.needs else None
         self.simulators: dict[torch.device, Any] = {}
         """Those built so far, which `simulation.fastest.simulator` keeps here."""
 
@@ -78,6 +80,8 @@ class View:
     @property
     def looking_cost(self) -> float:
         """The work of the outlook for one path and date, in the units of `Simulator.cost`."""
+        if self.odds is not None:
+            return 150 + 50 * self.problem.process.assets
         if self.outlook is None:
             return 0.0
         passes = 3 if Need.RIVALS in self.needs else 1
@@ -87,6 +91,7 @@ class View:
         """The same functions of the state, taken from a problem in another market."""
         twin = copy.copy(self)
         twin.problem = problem
+        twin.odds = self.odds and Odds(problem, self.dynamics)
         return twin
 
     def observe(self, date: int, state: State) -> Observation:
@@ -106,6 +111,8 @@ class View:
         if self.outlook is not None:
             looked_at = scaled if Need.RIVALS in self.needs else prices
             seen.outlook, seen.direction = self.outlook(date, looked_at, seen.leaders)
+        if self.odds is not None:
+            self.odds.add_to(seen, self.hedge.count)
         return seen
 
     def features(self, seen: Observation) -> Tensor:

@@ -12,6 +12,7 @@ EXERCISE, REDEMPTION = "exercise", "redemption"
 COUPON, ACCRUED, PRICE = "coupon", "accrued interest", "price from this day on"
 FIXED, FLOATING = "fixed payment", "floating payment"
 CASH_DIVIDEND, PROPORTIONAL_DIVIDEND = "dividend", "proportional dividend"
+OBSERVATION, KNOCK_IN, LAST_AUTOCALL = "coupon observation", "knock-in observation", "autocall"
 NEW_FORWARD = "new forward price"
 
 PROCESS, PAYOFF = "process", "payoff"
@@ -38,11 +39,13 @@ class Event:
     owner: str = PAYOFF
     """The part that lists it."""
     effective: Time = _THAT_DAY
-    """Of an exercise: the day on which it takes effect."""
+    """The day on which an exercise takes effect, or on which a note's observation is paid."""
     start: Time = _THAT_DAY
     """Of a payment: when it begins to accrue. Of an exercise: when the swap then begins."""
     end: Time = _THAT_DAY
     notional: float | None = None
+    level: float | None = None
+    """Of a note: the share of the initial level that the worst asset is compared with."""
     detail: str = ""
     left_out: str = ""
     """Why it has no effect, if it has none."""

@@ -39,11 +39,12 @@ class Timeline:
     ) -> None:
         self.clock, self.listed, self._jumps = clock, list(events), jumps
         decisions = self._ahead(EXERCISE)
-        ends = merged(decisions, self._ahead(REDEMPTION))
+        observations = self._ahead(kinds.OBSERVATION)
+        ends = merged(merged(decisions, self._ahead(REDEMPTION)), observations)
         if not len(ends):
             last = max((e.when for e in events if e.kind == EXERCISE), key=clock.years)
             raise InputError("", f"the option expired on {clock.show(last)}, before {clock.today}")
-        self.maturity = float(ends[-1])
+        self.maturity, self.has_observations = float(ends[-1]), len(observations) > 0
         self.expires_today = self.maturity == 0
         self.at_start = 0 in decisions
         """Whether time 0 is an exercise date."""
@@ -53,11 +54,14 @@ class Timeline:
         self.american_grid = american if self.window[0] < self.window[1] else None
         later = np.array([INSTANT]) if self.expires_today else ends[ends > 0]
         self.on_grids = np.ones((len(later), 1), dtype=bool)
-        """[time after 0, grid]: which of the times each of an American option's grids keeps."""
+        """[time after 0, grid]: at which of the times there is a choice, on each of an American
+        option's grids or else on the only one. A note has observations that bring none."""
+        if self.has_observations:
+            self.on_grids[:-1, 0] = np.isin(later[:-1], decisions)
         if self.american_grid is not None:
             later, self.on_grids = self._american_times(self.american_grid, ends)
         self.times = _frozen(np.concatenate(([0.0], later)))
-        """Time 0, the exercise times and maturity."""
+        """Time 0, the exercise times, a note's observations, and maturity."""
         self._place_events()
         stops = [self.years(e.when) for e in self.events if e.ends_step and not e.left_out]
         self.grid = _frozen(np.union1d(self.times, stops))
@@ -103,7 +107,7 @@ class Timeline:
             return kinds.IN_THE_SPOT
         if time == 0 and event.kind == kinds.COUPON:
             return kinds.PAID
-        if time < 0 and self.years(event.effective) >= 0:
+        if time < 0 and self.years(event.effective) >= 0 and not self.has_observations:
             return kinds.NO_NOTICE
         if time < 0:
             return kinds.PAST
@@ -158,7 +162,9 @@ class Timeline:
 
     def dates(self) -> list[Time]:
         """Each of `times` as the terms have it: a date where they give one."""
-        listed = (e.when for e in self.events if e.kind in (EXERCISE, REDEMPTION))
+        listed = (
+            e.when for e in self.events if e.kind in (EXERCISE, REDEMPTION, kinds.OBSERVATION)
+        )
         whens = {0.0: self.clock.now} | {self.years(when): when for when in listed}
         return [whens.get(time, time) for time in self.times.tolist()]
 

@@ -124,7 +124,8 @@ def announce(source: Simulator, model: Model, training: int, pricing: int, team:
 def _layers(source: Simulator, model: Model) -> list[tuple[int, int]]:
     layers = layer_sizes(source.features, 1, model.network)
     if model.objective.value_network:
-        layers += layer_sizes(source.features, basis_size(source.view.hedge.count), SHAPE)
+        hedge = source.view.hedge
+        layers += layer_sizes(source.features, basis_size(hedge.count, hedge.bets), SHAPE)
     return layers
 
 

@@ -73,7 +73,7 @@ def train(
     """Train, from the newest checkpoint if there is one. Every rank ends with rank 0's policy.
     Returns the validation history."""
     policy, team, folder = module.policy, guard.team, guard.folder
-    learns = any(parameter.numel() for parameter in policy.parameters())
+    learns = any(each.numel() and each.requires_grad for each in policy.parameters())
     if not (trainer.max_steps and learns):
         return []
     resume: Path | None = team.lead(lambda: newest_checkpoint(folder) if folder else None)

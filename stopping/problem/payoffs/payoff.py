@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from stopping.errors import InputError
@@ -55,6 +56,11 @@ class Payoff(Timed, ABC):
     """True if what exercise brings cannot be had twice."""
     discount_spread: float = 0.0
     """What is added to the discount rate of its payments."""
+    is_automatic: bool = False
+    """True if nobody decides, and it ends where `stops` says."""
+    reads_lows: bool = False
+    """True if all that happens between its dates is `with_lows`, at the `watched` times."""
+    watched: frozenset[float] = frozenset()
 
     @property
     def reads_until(self) -> float:
@@ -88,6 +94,28 @@ class Payoff(Timed, ABC):
     def breach_flow(self, start: float, end: float, before: Tensor, after: Tensor) -> Tensor | None:
         """The amount [path] paid at a step's end because the `barriers` columns changed."""
         return None
+
+    def flow_today(self, prices: Tensor, memory: Tensor) -> Tensor | None:
+        """The amount [path] paid at time 0, given the `initial` memory."""
+        return self.breach_flow(0.0, 0.0, torch.zeros_like(memory), memory)
+
+    def with_lows(self, lows: Tensor, memory: Tensor) -> Tensor:
+        """The memory after some watched times, given each asset's lowest price at them."""
+        return memory
+
+    def stops(self, time: float, prices: Tensor) -> Tensor:
+        """1 [path] where an automatic contract ends at this time, and else 0."""
+        return torch.zeros_like(prices[:, 0])
+
+    def price_levels(self, assets: int) -> dict[str, np.ndarray]:
+        """By name, the price [asset] at which each asset meets the strike or a barrier."""
+        basket = self.basket
+        if basket is None or not (basket.sign or (assets == 1 and not basket.named)):
+            return {}
+        scale = np.ones(assets) if basket.scale is None else basket.scale.array
+        levels = [("strike", each.strike) for each in layers(self) if hasattr(each, "strike")]
+        levels += [("barrier", level) for level in self.barriers]
+        return {name: level / scale for name, level in levels if level > 0}
 
     def jump_times(self, times: np.ndarray) -> np.ndarray:
         return self.event_times(times)

@@ -10,6 +10,7 @@ from torch import Tensor
 from stopping import checks
 from stopping.errors import InputError
 from stopping.problem.payoffs.basket import Basket
+from stopping.problem.payoffs.note import StructuredNote
 from stopping.problem.payoffs.payoff import Move, Payoff, layers
 from stopping.problem.payoffs.schedule import Dates, Schedule, Scheduled
 from stopping.problem.processes.process import Process
@@ -23,6 +24,8 @@ class Wrapper(Scheduled):
     def __init__(self, payoff: Payoff, schedule: Schedule) -> None:
         if not isinstance(payoff, Payoff):
             raise InputError("payoff", f"must be a payoff, not {payoff!r}")
+        if isinstance(payoff, StructuredNote):
+            raise InputError("payoff", "a StructuredNote takes no further terms; use its own")
         self.payoff, self.schedule = payoff, schedule
         self.basket, self.names, self.barriers = payoff.basket, payoff.names, payoff.barriers
         self.nonnegative, self.minimise = payoff.nonnegative, payoff.minimise

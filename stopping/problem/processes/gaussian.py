@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -10,11 +11,10 @@ from torch import Tensor
 
 from stopping import checks
 from stopping.errors import InputError
-from stopping.files.matrices import Matrix, read_matrix
+from stopping.files.matrices import read_matrix
 from stopping.kernels.tensors import Constant
-from stopping.problem.processes import correlation_input as correlations
-from stopping.problem.processes.assets import aligned
-from stopping.problem.processes.correlation import Correlation, Uniform
+from stopping.problem.processes.correlated import CorrelatedPrices
+from stopping.problem.processes.correlation import Uniform
 from stopping.problem.processes.curve import Curve
 from stopping.problem.processes.curve_input import as_curve
 from stopping.problem.processes.market import (
@@ -22,7 +22,6 @@ from stopping.problem.processes.market import (
     Payments,
     PerAsset,
     Rows,
-    SharePrices,
     TermStructure,
     spots,
     warn_of_percent,
@@ -30,43 +29,15 @@ from stopping.problem.processes.market import (
 from stopping.terms.timeline import Timeline
 
 
-class GaussianProcess(SharePrices):
+class GaussianProcess(CorrelatedPrices):
     """Steps are exact for any length of time, and simple enough for the compiled kernel."""
 
     logarithmic: bool
-    origin: Constant
     volatility: Curve
-    correlation: Correlation
     _steps: dict[tuple[float, float], Constant]
 
-    def _align(self, names: Any, correlation: Any, **arguments: Any) -> dict[str, Any]:
-        """The per-asset arguments without labels, all in the order of the names."""
-        form, value = correlations.read(correlation)
-        for key in {"volatility", "dividend_yield", "drift"} & set(arguments):
-            arguments[key] = as_curve(self, key, arguments[key], per_asset=True)
-        self.names, given = aligned(names, **arguments, **{form: value})
-        stored = dict(given)
-        if form == correlations.LOADINGS:
-            stored["correlation"] = {"loadings": stored.pop(form)}
-        if type(self).__init__ in (BlackScholes.__init__, BrownianMotion.__init__):
-            self._store_as(**{k: v for k, v in stored.items() if k in self.arguments()})
-        elif isinstance(value, Matrix):
-            self._store_as(correlation=stored["correlation"])
-        if self.names:
-            self._store_as(names=list(self.names))
-        return given
-
     def _correlate(self, assets: int | None, given: dict[str, Any], **shapes: Any) -> None:
-        """Settle the number of assets and their correlation."""
-        loadings = given.get(correlations.LOADINGS)
-        value = np.asarray(given["correlation"] if loadings is None else loadings)
-        shapes |= self.carry.shapes | {"volatility": self.volatility.shape}
-        names = (len(self.names),) if self.names else ()
-        self.assets = checks.asset_count(assets, **shapes, correlation=value.shape, names=names)
-        if loadings is None:
-            self.correlation = correlations.from_value(value, self.assets)
-        else:
-            self.correlation = correlations.from_loadings(value)
+        super()._correlate(assets, given, **shapes, volatility=self.volatility.shape)
         self._steps = {}
 
     def on_timeline(self, timeline: Timeline) -> Self:
@@ -75,10 +46,6 @@ class GaussianProcess(SharePrices):
 
     def market_curves(self) -> list[Curve]:
         return [*super().market_curves(), self.volatility]
-
-    @property
-    def factors(self) -> int:
-        return self.correlation.factors
 
     @abstractmethod
     def mean(self, start: float, end: float) -> np.ndarray:
@@ -92,10 +59,13 @@ class GaussianProcess(SharePrices):
     def initial(self, noise: Tensor) -> Tensor:
         return self.origin.like(noise).expand(len(noise), self.assets)
 
-    def step(self, state: Tensor, start: float, end: float, noise: Tensor) -> Tensor:
+    def _moments_like(self, start: float, end: float, like: Tensor) -> Tensor:
         if (start, end) not in self._steps:
             self._steps[start, end] = Constant(self.moments(start, end))
-        mean, spread = self._steps[start, end].like(state)
+        return self._steps[start, end].like(like)
+
+    def step(self, state: Tensor, start: float, end: float, noise: Tensor) -> Tensor:
+        mean, spread = self._moments_like(start, end, state)
         increment = torch.addcmul(mean, spread, self.correlation.mix(noise))
         if not self.logarithmic:
             return increment.add_(state)
@@ -190,6 +160,20 @@ class BlackScholes(GaussianProcess):
 
     def mean(self, start: float, end: float) -> np.ndarray:
         return np.asarray(self.carry.growth(start, end) - self.volatility.integral(start, end) / 2)
+
+    @property
+    def can_run(self) -> bool:
+        return type(self).step is GaussianProcess.step and not len(self.carry.cash.times)
+
+    def run(
+        self, prices: Tensor, times: list[float], shocks: Tensor, watched: list[bool]
+    ) -> tuple[Tensor, Tensor]:
+        logs, lows = torch.zeros_like(prices), torch.full_like(prices, torch.inf)
+        for span, shock, seen in zip(pairwise(times), shocks.unbind(1), watched, strict=True):
+            mean, spread = self._moments_like(*span, prices)
+            logs.addcmul_(spread, shock).add_(mean)
+            lows = lows.minimum(logs) if seen else lows
+        return logs.exp_().mul_(prices), lows.exp_().mul_(prices)
 
 
 class BrownianMotion(GaussianProcess):

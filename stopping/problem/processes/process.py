@@ -105,3 +105,9 @@ class Process(Timed, ABC):
     def supply(self, purpose: str) -> int | None:
         """How many paths exist for a purpose. None for a simulator, which never runs out."""
         return None
+
+
+def asset_names(process: Process) -> list[str]:
+    """Their own, or else numbers."""
+    own = process.names[: process.assets]
+    return [*own, *(f"asset_{i + 1}" for i in range(len(own), process.assets))]
