@@ -4,6 +4,7 @@ A daily barrier has hundreds of steps, and taken one by one they would cost far 
 in arithmetic.
 """
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -46,7 +47,10 @@ def leap(
         prices, lows = process.run(prices, times, shocks, watched)
         memory = payoff.with_lows(lows, memory) if any(watched) else memory
         shares = np.sqrt(np.diff(times) / (grid[-1] - grid[0]))
-        summed = noise * shares.item() if steps == 1 else noise @ _summing(shares, factors, noise)
+        if steps == 1:
+            summed = noise * shares.item()
+        else:
+            summed = noise @ _summing(tuple(shares), factors).like(noise)
         total = summed if total is None else total + summed
     assert total is not None
     return prices, memory, total
@@ -65,6 +69,7 @@ def _stretches(grid: np.ndarray, most: int) -> Iterator[tuple[int, list[float]]]
         yield low, grid[low : low + most + 1].tolist()
 
 
-def _summing(shares: np.ndarray, factors: int, like: Tensor) -> Tensor:
+@functools.lru_cache(1024)
+def _summing(shares: tuple[float, ...], factors: int) -> Constant:
     """[step * factor, factor]"""
-    return Constant(np.kron(shares[:, None], np.eye(factors))).like(like)
+    return Constant(np.kron(np.array(shares)[:, None], np.eye(factors)))

@@ -10,6 +10,7 @@ from torch import Tensor
 from stopping import checks, labels
 from stopping.dates import read_time
 from stopping.errors import InputError
+from stopping.kernels.tensors import Constant
 from stopping.problem.payoffs import note_input
 from stopping.problem.payoffs.basket import Basket
 from stopping.problem.payoffs.payoff import Payoff
@@ -109,6 +110,8 @@ class StructuredNote(Payoff):
             unpaid_coupons, knocked_in, self.has_memory, self.is_monitored
         )
         self.names = ("knocked_in",) * self.is_monitored + ("unpaid_coupons",) * self.has_memory
+        past = [self.knocked_in] * self.is_monitored + [self.unpaid] * self.has_memory
+        self._past = Constant([float(each or 0) for each in past])
         self._initial = None if initial is None else note_input.initial(initial)
         self.basket = Basket("min", None, None)
 
@@ -242,8 +245,7 @@ class StructuredNote(Payoff):
         return self.update(0.0, 0.0, prices, self._memory_so_far(prices))
 
     def _memory_so_far(self, prices: Tensor) -> Tensor:
-        past = [self.knocked_in] * self.is_monitored + [self.unpaid] * self.has_memory
-        return prices[:, :1] * 0 + prices.new_tensor([float(each or 0) for each in past])
+        return self._past.like(prices).expand(prices.shape[0], -1)
 
     def with_lows(self, lows: Tensor, memory: Tensor) -> Tensor:
         assert self.terms.knock_in is not None

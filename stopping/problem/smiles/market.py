@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stopping.errors import InputError
+from stopping.kernels.tensors import Constant
 from stopping.problem.processes.market import Carry
 from stopping.problem.smiles import black
 from stopping.problem.smiles.fit import FARTHEST, Points, fit, misses
@@ -76,14 +77,19 @@ class SmileMarket:
 
     def scale_and_floor(self, time: float) -> np.ndarray:
         """[2, asset]"""
+        return self.levels(time).array
+
+    def levels(self, time: float) -> Constant:
+        """The same, for any device."""
         if time not in self._levels:
             ahead, whole = self._dividends_after(time), self._dividends_after(self.today)
             parts = np.broadcast_arrays(self.spots - whole, ahead)
-            self._levels[time] = np.exp(self.carry.growth(self.today, time)) * np.stack(parts)
+            growth = np.exp(self.carry.growth(self.today, time))
+            self._levels[time] = Constant(growth * np.stack(parts))
         return self._levels[time]
 
     @cached_property
-    def _levels(self) -> dict[float, np.ndarray]:
+    def _levels(self) -> dict[float, Constant]:
         return {}
 
     def _dividends_after(self, time: float) -> np.ndarray:

@@ -6,7 +6,7 @@ from torch import Tensor
 
 from stopping.kernels import quantiles
 from stopping.kernels.quantiles import CENTRE, COLUMNS, DENSE, LEAST, NORMAL_STEP, ROW_STEP, ROWS
-from stopping.kernels.tensors import Constant, array, compilable, floats
+from stopping.kernels.tensors import array, compilable, floats
 from stopping.kernels.threads import threads
 from stopping.problem.smiles.market import SmileMarket
 from stopping.problem.smiles.tables import Sequence
@@ -39,7 +39,7 @@ def plain_run(
     assets = range(prices.shape[1])
     sequences = [_tables(market, asset, times) for asset in assets]
     offsets = torch.arange(len(assets), device=prices.device) * (ROWS * COLUMNS)
-    levels = Constant([market.scale_and_floor(time) for time in times]).like(prices)
+    levels = [market.levels(time).like(prices) for time in times]
     logs, lows = log_prices(prices, levels[0]), torch.full_like(prices, torch.inf)
     for step in range(len(watched)):
         flat = torch.cat([own[chosen[step]].like(prices).flatten() for own, chosen in sequences])
@@ -48,7 +48,7 @@ def plain_run(
         cell = offsets + row.long() * COLUMNS + column.long()
         near, far = (flat[at].lerp(flat[at + 1], column.frac()) for at in (cell, cell + COLUMNS))
         logs = logs + near.lerp(far, row.frac())
-        prices = torch.addcmul(levels[step + 1, 1], levels[step + 1, 0], logs.exp())
+        prices = torch.addcmul(levels[step + 1][1], levels[step + 1][0], logs.exp())
         lows = lows.minimum(prices) if watched[step] else lows
     return prices, lows
 
