@@ -15,7 +15,7 @@ from torch import Tensor
 from stopping.kernels.streams import Stream
 from stopping.policy.policy import Policy
 from stopping.pricing import moving_boundary
-from stopping.pricing.loop import block_size
+from stopping.pricing.loop import block_size, power_of_two
 from stopping.pricing.moments import Sample, paired
 from stopping.pricing.moving_boundary import TRIED
 from stopping.pricing.rollout import exercises, outcomes, weighted
@@ -28,7 +28,6 @@ from stopping.simulation.fastest import simulator
 from stopping.simulation.plain import Paths
 
 MOST_ASSETS = 32
-_PILOT = 2**15  # paths that find how the boundary moves, over all assets
 _LEFT_OVER = 10  # the change with the bump, over the error that extrapolation leaves
 Value = Callable[[float], Tensor]  # each path's, after a bump of so many steps
 
@@ -43,7 +42,8 @@ class Bumps:
 
     checked = True
 
-    def __init__(self, policy: Policy, stream: Stream, device: torch.device) -> None:
+    def __init__(self, policy: Policy, stream: Stream, device: torch.device, pilot: int) -> None:
+        """`pilot` paths, over all assets, find how a smile moves the boundary."""
         self.policy, self.stream, self.problem = policy, stream, policy.problem
         self.source, process = simulator(policy.view, device), policy.problem.process
         self.stopped = bool(policy.stop_at_start)
@@ -72,7 +72,9 @@ class Bumps:
         """For each asset, how much of a bump of its spot the rule is shown, if not all."""
         if self.has_smiles and not (self.stopped or self.problem.payoff.is_automatic):
             self._counts = moving_boundary.counting_inputs(policy.view)
-            self._shares = [self._best_share(asset) for asset in range(process.assets)]
+            self._shares = [
+                self._best_share(i, pilot // process.assets) for i in range(process.assets)
+            ]
 
     def _paths(self, problem: Problem, start: State, stream: Stream, rows: range) -> Paths:
         if problem not in self._views:
@@ -92,10 +94,11 @@ class Bumps:
         )
 
     @torch.no_grad()
-    def _best_share(self, asset: int) -> float:
+    def _best_share(self, asset: int, paths: int) -> float:
         stream, rewards = replace(self.stream, purpose="boundary"), np.zeros(len(TRIED))
-        for first in range(0, max(_PILOT // self.problem.process.assets, 1), self.block):
-            rows = range(first, first + self.block)
+        block = power_of_two(paths, 64, self.block)
+        for first in range(0, max(paths, 1), block):
+            rows = range(first, first + block)
             base = self._paths(self.problem, self.origin, stream, rows)
             for steps in (2, -2):
                 bumped = self._paths(*self._with_spot(asset, steps), stream, rows)

@@ -74,7 +74,7 @@ def greeks(
     elif has_pathwise_greeks(problem) and not stopped:
         methods["Greeks"] = Pathwise(*given), paths / 2
     else:
-        methods["Greeks"] = Bumps(*given), FEWEST
+        methods["Greeks"] = Bumps(*given, pilot=4 * FEWEST), FEWEST
     if isinstance(problem.process, MeanReverting):
         methods["Forward risk"] = CurveRisk(*given), FEWEST / 8
     found: dict[str, Any] = dict.fromkeys(NAMES)

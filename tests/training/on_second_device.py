@@ -30,6 +30,8 @@ def shrunk(given, key=""):
         return {name: shrunk(value, name) for name, value in given.items()}
     if key == "loadings":
         return np.loadtxt(given, delimiter=",")[:3]
+    if key == "observations":
+        return given[:3]
     if key == "times" and len(given) > 9:
         return given[:2]
     if isinstance(given, list) and len(given) > 12:
