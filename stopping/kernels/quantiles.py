@@ -40,11 +40,10 @@ def _walk(worker: int, low: int, high: int, plan: Any, asset: int, data: Any, ro
             least[i] = np.inf
         for step in range(len(chosen)):
             table, scale, floor = tables[chosen[step]], scales[step + 1], floors[step + 1]
-            for i in range(count):
-                z[i] = noise[uint64(base + i), step, asset]
+            normals = noise[asset, step, base:]
             for i in range(count):
                 row = _row(y[i])
-                column = z[i] * f32(1 / NORMAL_STEP) + f32(COLUMNS // 2)
+                column = normals[i] * f32(1 / NORMAL_STEP) + f32(COLUMNS // 2)
                 column = smaller(larger(column, 0), f32(COLUMNS - 1.001))
                 cell[i] = int32(row) * int32(COLUMNS) + int32(column)
                 across[i], z[i] = row - np.floor(row), column - np.floor(column)
@@ -67,7 +66,7 @@ def walk(plan: Any, asset: int, data: Any, workers: int) -> None:
 
     The plan holds flat tables [table, cell], the one that each step uses, the scale and the floor
     that turn a log price into a price at each time, and whether each step's end is watched. The
-    data are the prices [path, asset] and normals [path, step, asset], and then two arrays to fill:
+    data are the prices [path, asset] and normals [asset, step, path], and then two arrays to fill:
     the last prices, and the lowest that were watched.
     """
     rooms = tuple(scratch(workers, _TILE) for _ in range(5))

@@ -12,15 +12,17 @@ import torch
 from torch import Tensor
 
 from stopping import signals
+from stopping.kernels import mixing
 from stopping.kernels.streams import Stream
-from stopping.kernels.tensors import Constant
+from stopping.kernels.tensors import Constant, array, compilable, floats
+from stopping.kernels.threads import threads
 from stopping.problem.payoffs.payoff import Payoff
 from stopping.problem.processes.correlated import CorrelatedPrices
 from stopping.problem.processes.correlation import Correlation
 from stopping.problem.processes.process import Process
 
 _MOST_NORMALS = 256  # that a path draws at once
-_FEW_FACTORS = 32  # so few are mixed faster by one large matrix than step by step
+_FEW_FACTORS = 32  # beyond which torch mixes faster than the kernel
 
 
 def can_leap(process: Process, payoff: Payoff) -> bool:
@@ -43,25 +45,34 @@ def leap(
         signals.poll()
         steps, watched = len(times) - 1, [time in payoff.watched for time in times[1:]]
         noise = stream.normals(first_step + low, first, count, steps * factors, prices.device)
-        shocks = _mixed(process.correlation, noise, steps).view(count, steps, -1)
+        weights = np.sqrt(np.diff(times) / (grid[-1] - grid[0]))
+        shocks, summed = mixed(process.correlation, noise, weights)
         prices, lows = process.run(prices, times, shocks, watched)
         memory = payoff.with_lows(lows, memory) if any(watched) else memory
-        shares = np.sqrt(np.diff(times) / (grid[-1] - grid[0]))
-        if steps == 1:
-            summed = noise * shares.item()
-        else:
-            summed = noise @ _summing(tuple(shares), factors).like(noise)
         total = summed if total is None else total + summed
     assert total is not None
     return prices, memory, total
 
 
-def _mixed(correlation: Correlation, noise: Tensor, steps: int) -> Tensor:
-    """Of noise [path, step * factor]."""
-    if steps == 1 or not 1 < correlation.factors <= _FEW_FACTORS:
-        return correlation.mix(noise.reshape(-1, correlation.factors))
-    root = correlation.mix(torch.eye(correlation.factors, device=noise.device))
-    return noise @ torch.block_diag(*[root] * steps)
+def mixed(correlation: Correlation, noise: Tensor, weights: np.ndarray) -> tuple[Tensor, Tensor]:
+    """From noise [path, step * factor]: the correlated shocks [path, step, asset], and the noises'
+    weighted sum over the steps [path, factor]."""
+    if not compilable(noise) or correlation.factors > _FEW_FACTORS:
+        return plain_mixed(correlation, noise, weights)
+    shocks = noise.new_empty(correlation.assets, len(weights), len(noise))
+    total = noise.new_zeros(correlation.factors, len(noise))
+    root = correlation.mix(torch.eye(correlation.factors, dtype=torch.float32))
+    given = array(noise), array(root), floats(weights)
+    mixing.mix_steps(given, (shocks.numpy(), total.numpy()), threads())
+    return shocks.permute(2, 1, 0), total.T.contiguous()
+
+
+def plain_mixed(
+    correlation: Correlation, noise: Tensor, weights: np.ndarray
+) -> tuple[Tensor, Tensor]:
+    by_step = noise.unflatten(1, (len(weights), -1))
+    shocks = correlation.mix(by_step.flatten(0, 1)).unflatten(0, by_step.shape[:2])
+    return shocks, (by_step * _column(tuple(weights)).like(noise)).sum(1)
 
 
 def _stretches(grid: np.ndarray, most: int) -> Iterator[tuple[int, list[float]]]:
@@ -70,6 +81,5 @@ def _stretches(grid: np.ndarray, most: int) -> Iterator[tuple[int, list[float]]]
 
 
 @functools.lru_cache(1024)
-def _summing(shares: tuple[float, ...], factors: int) -> Constant:
-    """[step * factor, factor]"""
-    return Constant(np.kron(np.array(shares)[:, None], np.eye(factors)))
+def _column(weights: tuple[float, ...]) -> Constant:
+    return Constant(np.array(weights)[:, None])

@@ -14,6 +14,7 @@ from benchmarks.note_grid import Grid, ssvi
 from stopping.kernels.streams import Stream
 from stopping.policy.settings import Inputs
 from stopping.policy.value import basis, plain_basis
+from stopping.problem import leaps
 from stopping.simulation.choice import choose_view
 from stopping.simulation.plain import Simulator
 
@@ -131,6 +132,13 @@ def test_a_leap_is_its_steps(smile, monkeypatch):
     leaping, error = held_to_maturity(problem, 50_000)
     monkeypatch.setattr("stopping.problem.leaps.can_leap", lambda *_: False)
     assert_near((leaping, error * 2**0.5), held_to_maturity(problem, 50_000)[0])
+
+
+def test_the_compiled_mixing_is_that_of_torch():
+    process = market(3, correlation={"loadings": [[0.9], [0.5], [-0.3]]})
+    noise = torch.randn(300, 5 * 4, generator=torch.Generator().manual_seed(0))
+    given = process.correlation, noise, np.linspace(0.1, 0.5, 5)
+    torch.testing.assert_close(leaps.mixed(*given), leaps.plain_mixed(*given))
 
 
 @pytest.mark.parametrize("correlation", [0.7, 0, -0.4, 1])

@@ -19,7 +19,7 @@ def run(
     if not compilable(prices, shocks):
         return plain_run(market, prices, times, shocks, watched)
     out, lows = prices.new_empty(prices.shape), prices.new_empty(prices.shape)
-    data = array(prices), array(shocks), out.numpy(), lows.numpy()
+    data = array(prices), array(shocks.permute(2, 1, 0)), out.numpy(), lows.numpy()
     levels = floats(np.array([market.scale_and_floor(time) for time in times]).T)
     for asset, (scales, floors) in enumerate(levels):
         tables, chosen = _tables(market, asset, times)
