@@ -18,6 +18,8 @@ from stopping.policy.policy import Policy
 from stopping.policy.questions import HOLDER_COLUMNS, column_places, read_holder, read_moment
 from stopping.runs.directory import RunDirectory
 
+_FLAGS = {"true": "1", "false": "0"}
+
 
 def run(options: Namespace) -> None:
     policy, _ = RunDirectory.existing(options.directory).load_policy(options.allow_import)
@@ -48,6 +50,11 @@ def _optional(sheet: Sheet, rows: list[Row], name: str) -> list[float] | None:
     return [sheet.table.number(c[at], line, at) if c[at].strip() else math.nan for line, c in rows]
 
 
+def _flags(row: Row) -> Row:
+    """With true and false, as of a knock-in, as 1 and 0."""
+    return Row(row.line, [_FLAGS.get(cell.strip().casefold(), cell) for cell in row.cells])
+
+
 def _answers(policy: Policy, sheet: Sheet, values: bool) -> list[list[str]]:
     (time, *places), table, problem = _places(policy, sheet), sheet.table, policy.problem
     by_time: dict[str, list[Row]] = defaultdict(list)
@@ -58,7 +65,9 @@ def _answers(policy: Policy, sheet: Sheet, values: bool) -> list[list[str]]:
     for cell, group in by_time.items():
         line = group[0].line
         when: Any = table.number(cell, line, time) if is_number(cell) or not cell else cell
-        states = torch.tensor([table.numbers(row, places, sheet.width) for row in group]).float()
+        states = torch.tensor(
+            [table.numbers(_flags(row), places, sheet.width) for row in group]
+        ).float()
         rights = [_optional(sheet, group, n) if problem.rights else None for n in HOLDER_COLUMNS]
         try:
             moment = read_moment(problem, when, policy.first)

@@ -25,8 +25,8 @@ def is_time(cell: str) -> bool:
 class Cells:
     """The text of a file's cells, or of a frame's, as numbers and in errors."""
 
-    def __init__(self, given: Any) -> None:
-        self.table = Table(Path(given)) if isinstance(given, str | Path) else None
+    def __init__(self, given: Any, percent: bool = False) -> None:
+        self.table = Table(Path(given), percent=percent) if isinstance(given, str | Path) else None
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         if self.table is not None:

@@ -28,7 +28,7 @@ def read_quotes(given: Any) -> dict[str, Columns]:
     They are `time`, `volatility`, and one of `strike`, `moneyness` and `forward_moneyness`. A table
     may add `forward`, and `years` beside its dates. Reading them again changes nothing.
     """
-    source = Cells(given)
+    source = Cells(given, percent=True)
     layout = layout_of(source, _rows(source, given))
     quotes = [q for q in layout.quotes if not any(map(_is_missing, q.volatilities))]
     if not quotes:
@@ -176,7 +176,7 @@ def _volatilities(source: Cells, cells: list[Cell], in_percent: bool) -> list[fl
     values, plain = [_number(source, cell) for cell in cells], [c.text[-1] != "%" for c in cells]
     typical = _median([value for value, bare in zip(values, plain, strict=True) if bare] or [0.0])
     if typical > _HIGHEST and not in_percent:
-        warn(f"surface: the volatilities were read as percentages, such as {typical:.4g}%.")
+        warn("surface: the volatilities were read as percentages.")
     if in_percent or typical > _HIGHEST:
         values = [value / 100 if bare else value for value, bare in zip(values, plain, strict=True)]
     if in_percent and 0 < typical < 1:

@@ -44,10 +44,17 @@ class Table:
     """The rows of a file, without blank rows, comments, a title, or empty edge columns.
 
     Rows beyond `most_rows` may be missing. With `partly_used`, a formula that has no result is
-    refused only where a number is asked of it.
+    refused only where a number is asked of it. With `percent`, a workbook's percentages keep their
+    signs.
     """
 
-    def __init__(self, path: Path, most_rows: float = math.inf, partly_used: bool = False) -> None:
+    def __init__(
+        self,
+        path: Path,
+        most_rows: float = math.inf,
+        partly_used: bool = False,
+        percent: bool = False,
+    ) -> None:
         self.path = path
         self._sheet: list[list[str]] | None = None
         self.delimiter = ","
@@ -56,7 +63,7 @@ class Table:
         self._margin = 0
         if path.suffix.lower() in workbooks.SUFFIXES:
             check_file(path, MAX_BYTES)
-            self._sheet = workbooks.read_workbook(path, most_rows + _SAMPLE)
+            self._sheet = workbooks.read_workbook(path, most_rows + _SAMPLE, percent)
             for line, cells in enumerate(self._sheet, 1):
                 if UNCALCULATED in cells and not partly_used:
                     raise self.error(NO_RESULT, line, cells.index(UNCALCULATED))

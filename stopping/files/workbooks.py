@@ -17,9 +17,10 @@ UNCALCULATED = "#UNCALCULATED!"
 NO_RESULT = "is a formula with no stored result; open the workbook in a spreadsheet and save it"
 
 
-def read_workbook(path: Path, most_rows: float) -> list[list[str]]:
+def read_workbook(path: Path, most_rows: float, percent: bool = False) -> list[list[str]]:
     """The rows of the first visible sheet that holds anything. A formula gives its stored result.
-    Reading ends early if more than `most_rows` are filled."""
+    Reading ends early if more than `most_rows` are filled. With `percent`, a number that is shown
+    as a percentage is read as text like 90%."""
     try:
         import openpyxl
     except ImportError:
@@ -28,7 +29,7 @@ def read_workbook(path: Path, most_rows: float) -> list[list[str]]:
         with closing(openpyxl.load_workbook(path, read_only=True, data_only=True)) as book:
             filled = [sheet for sheet in book.worksheets if any(map(any, _rows(sheet)))]
             sheets = [sheet for sheet in filled if sheet.sheet_state == "visible"]
-            rows = _read_sheet(path, sheets[0], most_rows) if sheets else []
+            rows = _read_sheet(path, sheets[0], most_rows, percent) if sheets else []
     except Exception:  # a damaged archive fails in many ways
         raise InputError("", f"{path.name} is not a whole .xlsx workbook") from None
     if filled and not sheets:
@@ -38,10 +39,15 @@ def read_workbook(path: Path, most_rows: float) -> list[list[str]]:
     return rows
 
 
-def _rows(sheet: Any) -> Iterator[list[str]]:
+def _rows(sheet: Any, percent: bool = False) -> Iterator[list[str]]:
     sheet.reset_dimensions()  # some tools record them wrongly
-    for row in sheet.iter_rows(values_only=True):
-        yield [_text(cell) for cell in row]
+    for row in sheet.iter_rows(values_only=not percent):
+        yield [_as_shown(cell) if percent else _text(cell) for cell in row]
+
+
+def _as_shown(cell: Any) -> str:
+    is_percentage = type(cell.value) in (int, float) and cell.number_format.endswith("%")
+    return f"{100 * cell.value:.14g}%" if is_percentage else _text(cell.value)
 
 
 def _text(cell: Any) -> str:
@@ -50,9 +56,9 @@ def _text(cell: Any) -> str:
     return "" if cell is None else str(cell)
 
 
-def _read_sheet(path: Path, sheet: Any, most_rows: float) -> list[list[str]]:
+def _read_sheet(path: Path, sheet: Any, most_rows: float, percent: bool) -> list[list[str]]:
     rows, filled = [], 0
-    for cells in _rows(sheet):
+    for cells in _rows(sheet, percent):
         rows.append(cells)
         filled += any(cells)
         if filled > most_rows:

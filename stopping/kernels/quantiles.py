@@ -13,7 +13,7 @@ from stopping.kernels.parallel import share
 
 ROWS, CENTRE, ROW_STEP, DENSE = 144, 80, 0.075, 0.03
 """Row i is at DENSE * sinh(ROW_STEP * (i - CENTRE))."""
-COLUMNS, NORMAL_STEP = 97, 0.125
+COLUMNS, NORMAL_STEP = 193, 0.0625
 NORMALS = NORMAL_STEP * (np.arange(COLUMNS) - COLUMNS // 2)
 LEAST = 1e-12  # of a price over its forward
 _TILE = 256

@@ -129,7 +129,7 @@ class Bumps:
             if self.stopped:
                 return centre
             problem = self._moved("time", 0, steps)
-            return value(problem, self.origin) / problem.process.discount(problem.times[0])
+            return value(problem, self.origin) / problem.discount(problem.times[0])
 
         centre, assets = value(self.problem, self.origin), range(self.problem.process.assets)
         spots = [self._by_spot(asset, centre, value) for asset in assets]

@@ -143,11 +143,10 @@ class Result(metaclass=Brief):
             rows.append(
                 ("Exercised", f"{self.expected_exercises:.2f} of {rights} rights on average")
             )
-        if self.expected_life is not None:
+        if self.expected_life is not None and (lost := self.loss_probability) is not None:
             rows.append(("Life", f"{self.expected_life:.2f} years expected"))
-            rows.append(
-                ("Loss", f"{self.loss_probability:.1%} chance that less than the nominal is repaid")
-            )
+            chance = f"{lost:.1%} +/- {(lost * (1 - lost) / self.paths) ** 0.5:.1%}"
+            rows.append(("Loss", f"{chance} chance that less than the nominal is repaid"))
         if self.surfaces:
             fits = [
                 f"{s['asset']} {100 * s['rms']:.2f} (at most {100 * s['worst']:.2f})"

@@ -16,7 +16,7 @@ from stopping.terms.exercise_dates import ExerciseDates, until
 from stopping.terms.timeline import Timeline
 
 When = float | str | dt.date
-NO_SCHEDULE = "is required: give maturity and dates, or times"
+NO_SCHEDULE = "is required: give maturity and dates, or times, unless the contract has its own"
 
 
 class Exercise(Part):

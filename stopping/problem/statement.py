@@ -28,6 +28,7 @@ _KINDS = {
     "average": "each value is the average from today to its time",
     "discount": "discount factors",
 }
+_MOST_KNOCK_INS = 60
 _PERCENT = "quote", "zero rate", "forward rate", "implied volatility", "forward volatility"
 
 
@@ -108,7 +109,7 @@ def statement(process: Process, payoff: Payoff, exercise: Exercise, notes: Seque
 
 def _event_rows(timeline: Timeline, contract: Payoff) -> Rows:
     clock, rows = timeline.clock, []
-    for event in sorted(timeline.events, key=lambda each: _order(timeline, each)):
+    for event in sorted(_folded(timeline), key=lambda each: _order(timeline, each)):
         if event.kind == kinds.NEW_FORWARD or (event.kind == kinds.COUPON and not event.amount):
             continue
         rows.append(
@@ -122,6 +123,16 @@ def _event_rows(timeline: Timeline, contract: Payoff) -> Rows:
             }
         )
     return rows
+
+
+def _folded(timeline: Timeline) -> list[Event]:
+    """The events, with only the first and the last of a daily knock-in's."""
+    watched = timeline.live(kinds.KNOCK_IN)
+    if len(watched) <= _MOST_KNOCK_INS:
+        return timeline.events
+    ends = {"first": watched[0], "last": watched[-1]}
+    kept = [e.but(detail=f"the {which} of {len(watched):,} ahead") for which, e in ends.items()]
+    return [event for event in timeline.events if event.kind != kinds.KNOCK_IN] + kept
 
 
 def _order(timeline: Timeline, event: Event) -> tuple[float, bool]:

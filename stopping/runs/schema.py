@@ -77,7 +77,7 @@ def build_problem(
         for key, base in ("process", Process), ("payoff", Payoff):
             with under(key):
                 parts[key] = _part(given.get(key), base, imports)
-        if given.get("exercise") is not None:
+        if given.get("exercise") not in (None, {}):
             with under("exercise"):
                 parts["exercise"] = _construct(Exercise, section(given["exercise"]))
         return Problem(**parts, _events=events, _grid=grid)

@@ -1,6 +1,7 @@
 """Implied volatilities in every layout give the same surface, or a message that names the cause."""
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -75,6 +76,16 @@ def test_a_workbook_and_parquet(tmp_path):
     LONG.to_parquet(tmp_path / "long.parquet")
     for name in ("grid.xlsx", "long.parquet"):
         assert points(str(tmp_path / name)) == pytest.approx(EXPECTED)
+
+
+def test_a_workbooks_percentages_are_moneyness(tmp_path):
+    book = openpyxl.Workbook()
+    for row in ["Tenor", 0.8, "ATM", 1.1], ["73D", 0.3, 0.25, 0.22], ["1Y", 0.28, 0.24]:
+        book.active.append(row)
+    for cell in (cell for row in book.active["B1:D3"] for cell in row):
+        cell.number_format = "0.0%"
+    book.save(tmp_path / "grid.xlsx")
+    assert points(tmp_path / "grid.xlsx") == pytest.approx(EXPECTED)
 
 
 @pytest.mark.parametrize(

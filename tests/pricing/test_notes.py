@@ -15,6 +15,7 @@ from stopping.kernels.streams import Stream
 from stopping.policy.settings import Inputs
 from stopping.policy.value import basis, plain_basis
 from stopping.problem import leaps
+from stopping.problem.smiles import black
 from stopping.simulation.choice import choose_view
 from stopping.simulation.plain import Simulator
 
@@ -165,6 +166,34 @@ def test_greeks_are_steady_beside_a_barrier():
     assert_near(found["gamma"][0], 16 * (up + down - 2 * grid()), slack=0.01)
     assert_near(found["vega"][0], 250 * (grid(61, 0.202) - grid(61, 0.198)), slack=0.005)
     assert found["gamma"][0].std_error < 0.03 * abs(found["gamma"][0].value)
+
+
+def test_theta_earns_the_spread():
+    problem = s.Problem(market(1, False), s.StructuredNote(100, 1, 1, spread=0.02))
+    found = quick(problem, 0, 64, greeks=True)
+    assert found.greeks["theta"].value == pytest.approx(0.06 * found.price, rel=1e-3)
+
+
+def test_a_digitals_theta_is_its_smiles():
+    def digital(years):
+        k = math.log(75 / 92) - 0.025 * years + np.array([-1e-4, 1e-4])
+        puts = black.time_value(k, np.sqrt(ssvi(0.2, -0.7, 1.1)(years, k)))
+        return math.exp(-0.04 * years) * (
+            100 + 100 * (1 - np.diff(puts)[0] / np.diff(np.exp(k))[0])
+        )
+
+    payoff = s.StructuredNote(100, 0.5, 1, coupon=100, coupon_barrier=0.75, initial=100)
+    found = quick(s.Problem(market(1, spot=92), payoff), 200, 2**14, greeks=True)
+    assert_near(found.greeks["theta"], (digital(0.499) - digital(0.501)) / 0.002, slack=0.02)
+
+
+def test_a_state_may_say_true_and_a_daily_knock_in_takes_two_rows(command, tmp_path):
+    problem = s.Problem(market(1, False), listed([0.5, 1], monitoring="daily"))
+    assert sum("knock-in" in row["event"] for row in problem.terms().events) == 2
+    quick(problem, 0, 64, out="run")
+    (tmp_path / "states.csv").write_text("time,asset_1,knocked_in\n1,80,TRUE\n1,80,false\n")
+    lines = command("decide", "run", "states.csv").out.split()[1:]
+    assert [line.split(",")[3] for line in lines] == ["80", "100"]
 
 
 def test_correlation_risk_is_the_grids():
