@@ -6,6 +6,7 @@ import json
 import pydoc
 import re
 import shlex
+import shutil
 
 import pytest
 from helpers import ROOT
@@ -34,11 +35,16 @@ def test_python_examples_run(code, tmp_path, monkeypatch):
     exec(code, {"__name__": "example"})
 
 
-def test_the_tutorial_runs_as_written(command, tmp_path):
+def test_the_tutorial_runs_as_written(command, tmp_path, monkeypatch):
+    monkeypatch.setattr("stopping.pricing.greeks.WORK", 1)
+    monkeypatch.setattr("stopping.pricing.greeks.FEWEST", 64)
     text = (ROOT / "docs/tutorial.md").read_text()
-    for language, name in ("yaml", "worst_of.yaml"), ("csv", "states.csv"):
-        (tmp_path / name).write_text(re.findall(f"```{language}\n(.*?)```", text, re.DOTALL)[0])
-    runs = [command(*shlex.split(line)) for line in re.findall("```sh\nstopping (.*)", text)]
+    config, states = (
+        re.findall(f"```{kind}\n(.*?)```", text, re.DOTALL)[0] for kind in ("yaml", "csv")
+    )
+    assert config in (ROOT / "configs/callable_note.yaml").read_text()
+    (tmp_path / "states.csv").write_text(states)
+    _, *runs = [command(*shlex.split(line)) for line in re.findall("```sh\nstopping (.*)", text)]
     assert [run.code for run in runs] == [0] * 4
     printed, shown = (re.search(r"Price +([\d.]+) \+/- ([\d.]+)", t) for t in (runs[0].out, text))
     assert abs(float(printed[1]) - float(shown[1])) < 6 * float(shown[2])
@@ -62,6 +68,7 @@ def test_help_on_a_public_name_is_short(name):
 
 @pytest.mark.parametrize("text", blocks("yaml"))
 def test_yaml_examples_price(text, command, tmp_path):
+    shutil.copy(ROOT / "configs/callable_note_quotes.csv", tmp_path)
     (tmp_path / "example.yaml").write_text(text)
     small = "--trainer.max_steps=5", "--evaluation.paths=100"
     assert command("fit", "--config", "example.yaml", "--json", *small).json["price"] > 0

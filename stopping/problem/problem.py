@@ -69,9 +69,10 @@ class Problem(Part):
         given = exercise
         exercise = Exercise(style="bermudan") if given is None else given
         checks.instance("exercise", exercise, Exercise)
-        if exercise.dates.given is None and isinstance(process, Scenarios):
+        brings_dates = assembly.contracts(payoff)[-1].brings_dates
+        if exercise.dates.given is None and isinstance(process, Scenarios) and not brings_dates:
             exercise = recorded_exercise(process, given)
-        if exercise.dates.given is None and not assembly.contracts(payoff)[-1].brings_dates:
+        if exercise.dates.given is None and not brings_dates:
             raise InputError("exercise" if given is None else "exercise.maturity", NO_SCHEDULE)
         self.sign = -1 if payoff.minimise else 1
         """Rewards are multiplied by this, so that every problem is a maximum."""

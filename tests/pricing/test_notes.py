@@ -93,6 +93,12 @@ def test_what_it_pays_if_nothing_moves(terms, paid):
     assert quick(problem, 0, 64).price == pytest.approx(paid)
 
 
+def test_a_note_on_a_file_of_paths():
+    paths = s.Scenarios(np.tile([100.0, 65, 110, 50], (100, 1)), times=[0, 1, 2, 3])
+    payoff = listed([1, 2, 3], call="auto", memory=True)
+    assert s.solve(s.Problem(paths, payoff), trainer={"max_steps": 5}).price == 104.5
+
+
 def test_an_observation_today_counts():
     dates = ["2026-10-05", "2027-01-04", "2027-04-05"]
     owed = {"memory": True, "unpaid_coupons": 1, "call": "auto"}
