@@ -113,9 +113,8 @@ class StoppingRule(nn.Module):
     def scores(self, inputs: Tensor, dates: slice = EVERY) -> Tensor:
         """The networks' outputs [date, path, output] at dates before maturity."""
         if self.problem.payoff.is_automatic:  # the first feature says whether it stops
-            return (
-                inputs[..., :1] * self.scale[dates, :, :1] + self.mean[dates, :, :1] - 0.5
-            ) * _SURE
+            stops = inputs[..., :1] * self.scale[dates, :, :1] + self.mean[dates, :, :1]
+            return (stops - 0.5) * _SURE
         # Not `dates.indices`, at which older versions of torch.compile split the graph.
         start, step = dates.start or 0, dates.step or 1
         stop = self.problem.last if dates.stop is None else dates.stop

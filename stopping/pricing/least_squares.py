@@ -61,10 +61,9 @@ class _Rule:
         """Each path's reward under the rule, going back from maturity."""
         problem, earned = self.problem, paths.rewards[-1].clone()
         for date in reversed(range(problem.first_choice, problem.last)):
-            if not problem.timeline.on_grids[date - 1, 0] and date:
-                continue
             if problem.payoff.is_automatic:
                 earned = torch.where(paths.features[date, :, 0] > 0, paths.rewards[date], earned)
+            if not problem.has_choice(date):
                 continue
             rows = torch.arange(len(earned))
             if problem.worthless_is_useless:

@@ -20,7 +20,7 @@ from stopping.problem.part import Part
 from stopping.problem.payoffs.barrier import Barrier
 from stopping.problem.payoffs.payoff import Move, Payoff, layers
 from stopping.problem.processes.local_volatility import smiles_of
-from stopping.problem.processes.process import Process
+from stopping.problem.processes.process import Process, asset_names
 from stopping.problem.processes.scenarios import Scenarios
 from stopping.problem.recorded import check_recorded, recorded_exercise
 from stopping.problem.rights import Rights
@@ -387,7 +387,7 @@ class Problem(Part):
         """The names of the state's columns: the process's, then the payoff's."""
         state = self.probe
         assets, width = self.process.assets, state.market.shape[1]
-        market = [f"asset_{i + 1}" if i < assets else f"state_{i + 1}" for i in range(width)]
+        market = asset_names(self.process) + [f"state_{i + 1}" for i in range(assets, width)]
         memory = [f"memory_{i + 1}" for i in range(state.memory.shape[1])]
         named = ((self.process.names, market), (self.payoff.names, memory))
         return [name for own, plain in named for name in (*own, *plain[len(own) :])]

@@ -146,12 +146,13 @@ class RunDirectory:
         """A problem with this run's contract, on the dates that the contract had for the run."""
         if not self.has_begun:
             return problem
-        problem = self.record().with_fits(problem)
+        record = self.record()
+        problem = record.with_fits(problem)
         old, new = flatten(self.config()), flatten({"problem": describe(problem, {})})
         terms = [key for key in old | new if key.startswith(("problem.payoff", "problem.exercise"))]
         if any(old.get(key) != new.get(key) for key in terms):
             return problem
-        record, timeline = self.record(), problem.timeline
+        timeline = problem.timeline
         stored, grid = record.events(), record.american_grid()
         contracts = (stored or timeline.listed, timeline.listed)
         then, now = ([event for event in each if event.owner != PROCESS] for each in contracts)

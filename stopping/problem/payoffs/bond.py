@@ -11,6 +11,7 @@ from stopping import checks, labels
 from stopping.dates import Time, read_times, read_wait
 from stopping.errors import InputError
 from stopping.problem.payoffs.curve_payoff import CurvePayoff, Flows
+from stopping.problem.payoffs.payoff import read_spread
 from stopping.terms.bond import CALL_ON, BondTerms
 from stopping.terms.events import ACCRUED, COUPON, PRICE, Event
 from stopping.terms.exercise_dates import ExerciseDates
@@ -79,9 +80,7 @@ class CallableBond(CurvePayoff):
                 "coupon", f"is a rate per year; for {highest:g}% write {highest / 100:g}"
             )
         self.coupon = rates if rates.ndim else float(rates)
-        self.discount_spread = 0.0 if spread is None else checks.number("spread", spread)
-        if abs(size := self.discount_spread) >= 0.5:
-            raise InputError("spread", f"is a rate per year; write {size:g}bp or {size:g}%")
+        self.discount_spread = read_spread(spread)
         if (call_price is None) == (put_price is None):
             raise InputError("call_price", "or else put_price is required, and only one of the two")
         self.minimise = put_price is None

@@ -13,7 +13,7 @@ from stopping.errors import InputError
 from stopping.kernels.tensors import Constant
 from stopping.problem.payoffs import note_input
 from stopping.problem.payoffs.basket import Basket
-from stopping.problem.payoffs.payoff import Payoff
+from stopping.problem.payoffs.payoff import Payoff, read_spread
 from stopping.problem.processes.correlated import CorrelatedPrices
 from stopping.problem.processes.process import Process, asset_names
 from stopping.terms import events as kinds
@@ -103,7 +103,7 @@ class StructuredNote(Payoff):
         )
         self.is_protected = knock_in is None and strike is None
         self.strike = 1.0 if strike is None else note_input.level("strike", strike)
-        self.discount_spread = note_input.spread(spread)
+        self.discount_spread = read_spread(spread)
         self.has_memory = note_input.memory(memory, self.terms)
         self.is_monitored = monitoring is not None
         self.unpaid, self.knocked_in = note_input.past(
@@ -156,7 +156,7 @@ class StructuredNote(Payoff):
         return twin
 
     def _lag_discount(self, process: Process, time: float) -> float:
-        paid = max(self._timeline.years(self._observed[time].effective), time)
+        paid = max(self.payment_time(time), time)
         funding = np.exp(-self.discount_spread * (paid - time))
         return float(funding * process.discount(paid) / process.discount(time))
 
@@ -195,9 +195,8 @@ class StructuredNote(Payoff):
             )
         if self._spots is not None:
             moves = self._spots / self.initial_prices
-            for asset in np.flatnonzero(abs(np.log(moves.clip(1e-30))) > np.log(_FAR_FROM_INITIAL))[
-                :1
-            ]:
+            is_far = abs(np.log(moves.clip(1e-30))) > np.log(_FAR_FROM_INITIAL)
+            for asset in np.flatnonzero(is_far)[:1]:
                 notes.append(
                     f"initial is in the unit of the prices, so {self._names[asset]} stands at "
                     f"{moves[asset]:.1%} of its initial level."

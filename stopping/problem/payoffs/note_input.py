@@ -89,13 +89,6 @@ def calls(given: Any, first_call: Any) -> Times | None:
     return None if given is None else read_times("calls", given)
 
 
-def spread(given: Any) -> float:
-    value = 0.0 if given is None else checks.number("spread", given)
-    if abs(value) >= 0.5:
-        raise InputError("spread", f"is a rate per year; write {abs(value):g}bp or {abs(value):g}%")
-    return value
-
-
 def memory(given: Any, terms: NoteTerms) -> bool:
     if not checks.flag("memory", given):
         return False

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from stopping import checks
 from stopping.errors import InputError
 from stopping.problem.part import Timed
 from stopping.problem.payoffs.basket import Basket
@@ -144,6 +145,14 @@ class Payoff(Timed, ABC):
         """Refuse a number of assets that the payoff cannot use."""
         if self.basket is not None:
             self.basket.check(assets)
+
+
+def read_spread(given: Any) -> float:
+    """A `discount_spread`, or 0 if none is given."""
+    spread = 0.0 if given is None else checks.number("spread", given)
+    if (size := abs(spread)) >= 0.5:
+        raise InputError("spread", f"is a rate per year; write {size:g}bp or {size:g}%")
+    return spread
 
 
 def layers(payoff: Payoff) -> Iterator[Any]:

@@ -182,7 +182,7 @@ class LocalVolatility(CorrelatedPrices):
 
     def event_times(self, times: np.ndarray) -> np.ndarray:
         if self.interpolate:
-            return np.r_[np.arange(0, times[-1], self.max_step)]
+            return np.arange(0, times[-1], self.max_step)
         if self.smiles is None:
             return np.r_[subdivide(times, self.max_step), self.carry.cash.times]
         if self.step_is_given or self.max_step == math.inf:
@@ -196,13 +196,12 @@ class LocalVolatility(CorrelatedPrices):
     def bumped(self, name: str, amount: np.ndarray) -> Self:
         """Vega refers to a parallel shift of an asset's quotes, or else of its local volatility.
         With a surface, the "spot" and the "time" can be bumped too, and it is fitted again."""
-        carry = self.carry.shifted(amount) if name == "rate" else self.carry
-        if self.smiles is None:
-            return self._with(
-                carry=carry, _shift=self._shift if name == "rate" else Constant(amount)
-            )
-        smiles = self.smiles.bumped(name, amount)
-        return self._with(carry=carry, smiles=smiles, origin=Constant(smiles.spots))
+        if self.smiles is not None:
+            smiles = self.smiles.bumped(name, amount)
+            return self._with(smiles=smiles, carry=smiles.carry, origin=Constant(smiles.spots))
+        if name == "rate":
+            return self._with(carry=self.carry.shifted(amount))
+        return self._with(_shift=Constant(amount))
 
 
 def smiles_of(process: Process) -> SmileMarket | None:
