@@ -37,6 +37,8 @@ class CurveRisk:
         self.policy, self.stream, self.source = policy, stream, simulator(policy.view, device)
         if isinstance(model, MeanReverting):
             self.names, sizes = ["forward_risk"], _FORWARD * model.forward.quotes
+            if not model.logarithmic:  # a quote may be 0
+                sizes = np.full_like(sizes, _FORWARD * float(problem.final_spread()) or _FORWARD)
             bumps = [("forward", amount, amount.max()) for amount in np.diag(sizes)]
         else:
             assert isinstance(model, TermStructureModel)

@@ -27,6 +27,7 @@ class _OneAsset:
         process, payoff = checks.instance("problem", problem, Problem).process, problem.payoff
         if not is_textbook(problem) or not (process.assets == 1 or level_is_markov(problem)):
             cause = "needs a vanilla payoff on one Black-Scholes asset, or on a geometric basket"
+            cause += ", without jumps" if getattr(process, "jumps", None) else ""
             raise InputError("problem", cause)
         if problem.rights:
             raise InputError("problem", "has rights or min_rights, which only solve can price")

@@ -9,6 +9,7 @@ from stopping.problem.problem import Problem
 from stopping.problem.processes.gaussian import GaussianProcess
 from stopping.problem.processes.local_volatility import smiles_of
 from stopping.problem.processes.market import SharePrices
+from stopping.problem.processes.mean_reverting import MeanReverting
 
 ROUNDING = 2.0**-23  # of float32
 _SHARE = 0.05  # of an asset's standard deviation at maturity
@@ -34,7 +35,7 @@ def bump_sizes(problem: Problem) -> Sizes:
     if problem.payoff.barriers and not problem.payoff.bridges:
         # Near a barrier, the value bends over the move to the first observation.
         wanted = np.minimum(wanted, spread * np.sqrt(problem.first_event / maturity) / 5)
-    positive = not isinstance(process, GaussianProcess) or process.logarithmic
+    positive = not isinstance(process, GaussianProcess | MeanReverting) or process.logarithmic
     if positive:
         wanted = np.where(spot > 0, np.minimum(wanted, _MOST * spot), wanted)
     least = _LEAST * np.where(spot > 0, spot, np.where(spread > 0, spread, 1))
@@ -46,7 +47,9 @@ def bump_sizes(problem: Problem) -> Sizes:
     volatility = np.full(process.assets, min(0.005, max(0.025 * relative, _LEAST) / maturity**0.5))
     if isinstance(problem.payoff, StructuredNote):
         volatility = np.full(process.assets, min(_NOTE_VOLATILITY, relative / maturity**0.5 / 15))
-    if isinstance(process, GaussianProcess):
+    if isinstance(process, GaussianProcess) or (
+        isinstance(process, MeanReverting) and not positive
+    ):
         lowest = np.broadcast_to(process.volatility.values.min(0), process.assets)
         own = np.minimum(lowest / 3, volatility) if positive else lowest / 40
         volatility = np.where(lowest > 0, own, volatility)

@@ -44,6 +44,10 @@ class State(NamedTuple):
         return self.map(lambda part: part.repeat_interleave(times, dim=0))
 
 
+Watch = Callable[[Tensor, float, float, Tensor], Tensor]
+"""Numbers [path, any] from a step's first state, its start, its end and its noise."""
+
+
 class Problem(Part):
     """An optimal stopping problem. Scenarios, swaptions and bonds bring their own dates.
 
@@ -260,11 +264,12 @@ class Problem(Part):
         return State(market, memory, cash, torch.ones_like(cash) if self.has_numeraire else None)
 
     def advance(
-        self, state: State, date: int, noise: Callable[[int], Tensor]
+        self, state: State, date: int, noise: Callable[[int], Tensor], watch: Watch | None = None
     ) -> tuple[State, Tensor]:
         """The state at date + 1, given each grid step's noise by its number.
 
-        Also returns those noises summed to standard normals [path, factor].
+        Also returns those noises summed to standard normals [path, factor]. After them come the
+        sums of what `watch` gives, over the root of the time.
         """
         market, memory, cash, deflator = state
         span, shock = self.times[date + 1] - self.times[date], None
@@ -276,9 +281,14 @@ class Problem(Part):
             before, earlier = market, memory
             share = math.sqrt((end - start) / span)
             part = z if share == 1 else z * share
+            if watch is not None:
+                part = torch.cat((part, watch(market, start, end, z) / math.sqrt(span)), dim=1)
             shock = part if shock is None else shock + part
+            process = self.process
+            if halves:
+                market, process = process.split_jumps(market, start, end, z)
             for piece in halving.pieces(start, end, z, halves):
-                market, deflator = self._move(market, deflator, *piece)
+                market, deflator = _move(process, market, deflator, *piece)
             prices = market[:, : self.process.assets]
             if spare is not None:
                 move = Move(start, end, before[:, : self.process.assets], prices, spare)
@@ -310,21 +320,8 @@ class Problem(Part):
         reached = State(market, memory, state.cash)
         return State(market, *self._observed(reached, state.memory, grid[0], grid[-1])), shock
 
-    def _move(
-        self, before: Tensor, deflator: Tensor | None, start: float, end: float, noise: Tensor
-    ) -> tuple[Tensor, Tensor | None]:
-        after = checked(self.process, "step", before.shape, before, start, end, noise)
-        if deflator is None:
-            return after, None
-        growth = checked(
-            self.process, "numeraire_growth", deflator.shape, before, after, start, end
-        )
-        return after, deflator / growth * (
-            self.process.discount(start) / self.process.discount(end)
-        )
-
     def walk(
-        self, state: State, dates: range, stream: Stream, first: int
+        self, state: State, dates: range, stream: Stream, first: int, watch: Watch | None = None
     ) -> Iterator[tuple[State, Tensor | None]]:
         """The state at each date, and the noise that led to it, for paths from number `first`."""
         count, device = len(state.cash), state.cash.device
@@ -342,7 +339,7 @@ class Problem(Part):
             if self.can_leap:
                 state, drawn = self._leap(state, date - 1, stream, first)
             else:
-                state, drawn = self.advance(state, date - 1, noise)
+                state, drawn = self.advance(state, date - 1, noise, watch)
             yield state, drawn
 
     def pilot(self, count: int) -> Iterator[tuple[State, Tensor | None]]:
@@ -391,6 +388,16 @@ class Problem(Part):
         memory = [f"memory_{i + 1}" for i in range(state.memory.shape[1])]
         named = ((self.process.names, market), (self.payoff.names, memory))
         return [name for own, plain in named for name in (*own, *plain[len(own) :])]
+
+
+def _move(
+    process: Process, before: Tensor, deflator: Tensor | None, start: float, end: float, z: Tensor
+) -> tuple[Tensor, Tensor | None]:
+    after = checked(process, "step", before.shape, before, start, end, z)
+    if deflator is None:
+        return after, None
+    growth = checked(process, "numeraire_growth", deflator.shape, before, after, start, end)
+    return after, deflator / growth * (process.discount(start) / process.discount(end))
 
 
 def _deflated(amount: Tensor, deflator: Tensor | None) -> Tensor:

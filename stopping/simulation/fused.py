@@ -20,7 +20,13 @@ from stopping.kernels.threads import threads
 from stopping.problem.payoffs.vanilla import Call, Forward, Legs, Put, Vanilla
 from stopping.problem.problem import Problem, State
 from stopping.problem.processes.correlation import Correlation, Dense, FactorModel, Uniform
-from stopping.problem.processes.gaussian import BlackScholes, BrownianMotion, GaussianProcess
+from stopping.problem.processes.gaussian import (
+    BlackScholes,
+    BrownianMotion,
+    GaussianProcess,
+    is_gaussian,
+)
+from stopping.problem.processes.process import Process
 from stopping.simulation.hedge import separate
 from stopping.simulation.levels import LevelPayoff, reads_only_the_level
 from stopping.simulation.observation import Need, Observation
@@ -35,8 +41,11 @@ _MOST_LEVELS = 2**25  # steps times paths in one call
 def is_textbook(problem: Problem) -> bool:
     """Whether process and payoff are the built-in Gaussian and vanilla ones themselves.
     A subclass may have changed what a shortcut takes for granted."""
-    gaussian = type(problem.process) in (BlackScholes, BrownianMotion)
-    return gaussian and type(problem.payoff) in (Call, Put, Forward, Legs)
+    return _is_plain(problem.process) and type(problem.payoff) in (Call, Put, Forward, Legs)
+
+
+def _is_plain(process: Process) -> bool:
+    return type(process) in (BlackScholes, BrownianMotion) and is_gaussian(process)
 
 
 class FusedSimulator(Simulator):
@@ -45,8 +54,7 @@ class FusedSimulator(Simulator):
     @staticmethod
     def serves(view: View) -> bool:
         process, payoff = view.problem.process, view.problem.payoff
-        gaussian = type(process) in (BlackScholes, BrownianMotion)
-        if not (gaussian and reads_only_the_level(payoff)) or Need.STATE in view.needs:
+        if not (_is_plain(process) and reads_only_the_level(payoff)) or Need.STATE in view.needs:
             return False
         assert isinstance(process, GaussianProcess) and payoff.basket is not None
         basket = payoff.basket

@@ -79,6 +79,9 @@ class Barrier(Wrapper):
             cause = "continuous needs one BlackScholes asset; list the times, or give their count"
             raise InputError("monitoring", cause)
         assert isinstance(process, BlackScholes)
+        if process.jumps is not None:
+            cause = "continuous does not go with jumps; list the times, or give their count"
+            raise InputError("monitoring", cause)
         if len(process.carry.cash.times) + len(process.carry.proportional.times):
             raise InputError("monitoring", "continuous does not go with dated dividends")
         if self.level <= 0 or bound.basket.weights(1).array[0] <= 0:

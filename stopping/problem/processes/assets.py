@@ -50,7 +50,7 @@ def aligned(given_names: Any, **arguments: Any) -> tuple[Names, dict[str, Any]]:
 
 
 def _each_per_asset(key: str, value: Any, change: Callable[[str, Any], Any]) -> Any:
-    """Change a value, or the entries of a curve, or the amounts of a list of payments."""
+    """Change a value, the entries of a curve, the terms of jumps, or the amounts of payments."""
     if is_curve(value):
         rows = value.get("values")
         if labels.is_frame(rows):
@@ -59,6 +59,10 @@ def _each_per_asset(key: str, value: Any, change: Callable[[str, Any], Any]) -> 
             return value
         rows = [change(f"{key}.values[{i}]", row) for i, row in enumerate(rows)]
         return {**value, "values": rows}
+    if key == "jumps":
+        if not isinstance(value, Mapping):
+            return value
+        return {field: change(f"{key}.{field}", entry) for field, entry in value.items()}
     if key.endswith("dividends"):
         value = value.to_dict("records") if labels.is_frame(value) else value
         if not checks.is_list(value) or not all(isinstance(entry, Mapping) for entry in value):

@@ -13,12 +13,14 @@ from stopping.problem.processes import correlation_input as correlations
 from stopping.problem.processes.assets import aligned
 from stopping.problem.processes.correlation import Correlation, Dense
 from stopping.problem.processes.curve_input import as_curve
+from stopping.problem.processes.jumps import Jumps
 from stopping.problem.processes.market import SharePrices
 
 
 class CorrelatedPrices(SharePrices):
     origin: Constant
     correlation: Correlation
+    jumps: Jumps | None = None
 
     def _align(self, names: Any, correlation: Any, **arguments: Any) -> dict[str, Any]:
         """The per-asset arguments without labels, all in the order of the names."""
@@ -43,6 +45,9 @@ class CorrelatedPrices(SharePrices):
         loadings = given.get(correlations.LOADINGS)
         value = np.asarray(given["correlation"] if loadings is None else loadings)
         shapes |= self.carry.shapes
+        if given.get("jumps") is not None:
+            self.jumps = Jumps(given["jumps"])
+            shapes |= self.jumps.shapes
         names = (len(self.names),) if self.names else ()
         self.assets = checks.asset_count(assets, **shapes, correlation=value.shape, names=names)
         if loadings is None:
@@ -52,7 +57,19 @@ class CorrelatedPrices(SharePrices):
 
     @property
     def factors(self) -> int:
-        return self.correlation.factors
+        return self.correlation.factors + (0 if self.jumps is None else 2 * self.assets)
+
+    def jump(self, state: Tensor, start: float, end: float, noise: Tensor) -> Tensor:
+        """The state after a step's jumps. They multiply the prices, so they may come first."""
+        if self.jumps is None:
+            return state
+        prices = self.jumps.applied(state[:, : self.assets], end - start, noise)
+        return torch.cat((prices, state[:, self.assets :]), dim=1)
+
+    def split_jumps(
+        self, state: Tensor, start: float, end: float, noise: Tensor
+    ) -> tuple[Tensor, Self]:
+        return self.jump(state, start, end, noise), self._with(jumps=None)
 
     @property
     def can_run(self) -> bool:
@@ -69,7 +86,7 @@ class CorrelatedPrices(SharePrices):
     def with_more_correlation(self, amount: float) -> Self | None:
         """A copy in which every pair's is higher by an amount, or None if there can be no such
         matrix. Its paths stay close to this one's."""
-        root = self.correlation.mix(torch.eye(self.factors)).double().numpy()
+        root = self.correlation.mix(torch.eye(self.correlation.factors)).double().numpy()
         matrix = root.T @ root
         moved = matrix + amount * (1 - np.eye(self.assets))
         if min(np.linalg.eigvalsh(each)[0] for each in (matrix, moved)) < 1e-6:

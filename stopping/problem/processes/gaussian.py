@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any, Self, TypeGuard
 
 import numpy as np
 import torch
@@ -26,11 +26,13 @@ from stopping.problem.processes.market import (
     spots,
     warn_of_percent,
 )
+from stopping.problem.processes.process import Process
 from stopping.terms.timeline import Timeline
 
 
 class GaussianProcess(CorrelatedPrices):
-    """Steps are exact for any length of time, and simple enough for the compiled kernel."""
+    """Steps are exact for any length of time, and simple enough for the compiled kernel, unless
+    there are jumps: see `is_gaussian`."""
 
     logarithmic: bool
     volatility: Curve
@@ -66,6 +68,8 @@ class GaussianProcess(CorrelatedPrices):
 
     def step(self, state: Tensor, start: float, end: float, noise: Tensor) -> Tensor:
         mean, spread = self._moments_like(start, end, state)
+        if self.jumps is not None:
+            state, noise = self.jump(state, start, end, noise), noise[:, : self.correlation.factors]
         increment = torch.addcmul(mean, spread, self.correlation.mix(noise))
         if not self.logarithmic:
             return increment.add_(state)
@@ -85,6 +89,8 @@ class GaussianProcess(CorrelatedPrices):
         uneven = [curve for curve in curves if curve is not None and curve.shape]
         dividends = self.carry.cash.shapes | self.carry.proportional.shapes
         if not isinstance(self.correlation, Uniform) or any(dividends.values()):
+            return None
+        if self.jumps is not None and any(self.jumps.shapes.values()):
             return None
         columns = [curve.values.mean(0) for curve in uneven if np.ptp(curve.values, 1).any()]
         return np.array(columns).reshape(-1, self.assets).T
@@ -111,6 +117,7 @@ class BlackScholes(GaussianProcess):
         cash_dividends: `[{time, amount}]`: the price drops by the amount at that time.
         proportional_dividends: `[{time, fraction}]`: the price drops by that share of itself.
         names: One per asset, in the order wanted. By default the labels of the other arguments.
+        jumps: `{intensity, mean, volatility}`: jumps a year, and the law of their logarithms.
     """
 
     logarithmic = True
@@ -129,6 +136,7 @@ class BlackScholes(GaussianProcess):
         cash_dividends: Payments = (),
         proportional_dividends: Payments = (),
         names: Sequence[str] | None = None,
+        jumps: Mapping[str, Any] | None = None,
     ) -> None:
         matrix = None
         if volatility_matrix is not None:
@@ -147,6 +155,7 @@ class BlackScholes(GaussianProcess):
             drift=drift,
             cash_dividends=cash_dividends,
             proportional_dividends=proportional_dividends,
+            jumps=jumps,
         )
         if matrix is not None:
             self._store_as(volatility_matrix=given["volatility_matrix"])
@@ -163,7 +172,8 @@ class BlackScholes(GaussianProcess):
 
     @property
     def can_run(self) -> bool:
-        return type(self).step is GaussianProcess.step and not len(self.carry.cash.times)
+        plain = self.jumps is None and not len(self.carry.cash.times)
+        return plain and type(self).step is GaussianProcess.step
 
     def run(
         self, prices: Tensor, times: list[float], shocks: Tensor, watched: list[bool]
@@ -210,6 +220,11 @@ class BrownianMotion(GaussianProcess):
 
     def mean(self, start: float, end: float) -> np.ndarray:
         return self.carry.growth(start, end)
+
+
+def is_gaussian(process: Process) -> TypeGuard[GaussianProcess]:
+    """Whether its `moments` tell all about a step."""
+    return isinstance(process, GaussianProcess) and process.jumps is None
 
 
 def _volatility_and_correlation(loadings: np.ndarray) -> dict[str, np.ndarray]:

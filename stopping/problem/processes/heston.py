@@ -1,96 +1,157 @@
 """Heston's stochastic volatility model."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from stopping import checks
 from stopping.kernels.tensors import Constant
+from stopping.problem.processes.correlated import CorrelatedPrices
+from stopping.problem.processes.correlation import Uniform
 from stopping.problem.processes.curve_input import as_curve
-from stopping.problem.processes.heston_scheme import Scheme
-from stopping.problem.processes.market import Carry, Payments, SharePrices, warn_of_percent
+from stopping.problem.processes.heston_scheme import Scheme, Terms
+from stopping.problem.processes.market import (
+    Carry,
+    Payments,
+    PerAsset,
+    Rows,
+    TermStructure,
+    spots,
+    warn_of_percent,
+)
+from stopping.problem.processes.process import asset_names
 from stopping.terms.grid import subdivide
+from stopping.terms.timeline import Timeline
+
+_STEP = 1 / 24
 
 
-class Heston(SharePrices):
-    """One price and its variance, by Andersen's quadratic-exponential scheme (2008), which
-    matches the variance's first two moments and lets it reach zero.
+class Heston(CorrelatedPrices):
+    """Prices that each have a variance of their own, by Andersen's quadratic-exponential scheme
+    (2008), which matches a variance's first two moments and lets it reach zero.
 
     Args:
-        spot: Today's price.
+        spot: Today's price. Like the next five, it is one number, or one per asset, in a list or
+            by name.
         v0: Today's variance: 0.04 for a volatility of 20%.
         kappa: The speed at which the variance reverts, per year.
         theta: The variance it reverts to.
         vol_of_vol: The volatility of the variance.
-        rho: The correlation between the price and its variance.
+        rho: The correlation between a price and its own variance.
         rate: Continuously compounded: one number, or `{times, values}`.
-        dividend_yield: Continuous, in the same forms.
+        dividend_yield: Continuous: one number, one per asset, or `{times, values}`.
         cash_dividends: `[{time, amount}]`: the price drops by the amount at that time.
         proportional_dividends: `[{time, fraction}]`: the price drops by that share of itself.
         max_step: The longest step of the scheme, in years. By default 1/24, and shorter when
             kappa is large.
+        assets: How many. May be left out when a list or a matrix gives it.
+        correlation: Between the prices' Brownian motions: one number, a matrix, a file, or
+            `{loadings: matrix or file}`. The variances are linked only through their prices.
+        names: One per asset, in the order wanted. By default the labels of the other arguments.
+        jumps: `{intensity, mean, volatility}`: jumps a year, and the law of their logarithms.
     """
 
-    names = ("asset_1", "variance")
-    factors = 2
     has_step_bias = True
 
     def __init__(
         self,
-        spot: float,
-        v0: float,
-        kappa: float,
-        theta: float,
-        vol_of_vol: float,
-        rho: float,
+        spot: PerAsset,
+        v0: PerAsset,
+        kappa: PerAsset,
+        theta: PerAsset,
+        vol_of_vol: PerAsset,
+        rho: PerAsset,
         rate: float | Mapping[str, Any] = 0.0,
-        dividend_yield: float | Mapping[str, Any] = 0.0,
+        dividend_yield: TermStructure = 0.0,
         *,
         cash_dividends: Payments = (),
         proportional_dividends: Payments = (),
         max_step: float | None = None,
+        assets: int | None = None,
+        correlation: float | Rows | str | Mapping[str, Any] | None = None,
+        names: Sequence[str] | None = None,
+        jumps: Mapping[str, Any] | None = None,
     ) -> None:
-        self.origin = Constant([checks.positive("spot", spot), checks.number("v0", v0, 0)])
+        per_asset = {"spot": spot, "v0": v0, "kappa": kappa, "theta": theta}
+        per_asset |= {"vol_of_vol": vol_of_vol, "rho": rho}
+        payouts: dict[str, Any] = {"dividend_yield": dividend_yield}
+        payouts |= {"cash_dividends": cash_dividends}
+        payouts |= {"proportional_dividends": proportional_dividends}
+        linked = 0.0 if correlation is None else correlation
+        given = self._align(names, linked, **per_asset, **payouts, jumps=jumps)
+        self.origin = Constant(spots(given["spot"]))
+        self.v0 = Constant(checks.numbers("v0", given["v0"], 0))
         # The floors stand in for the limits at zero, which the scheme's formulas divide by.
-        self.kappa = max(checks.number("kappa", kappa, 0), 1e-8)
-        self.vol_of_vol = max(checks.number("vol_of_vol", vol_of_vol, 0), 1e-4)
-        self.theta = checks.number("theta", theta, 0)
-        self.rho = checks.number("rho", rho, -1, 1)
-        warn_of_percent("v0", self.origin.array[1:], 3)
-        warn_of_percent("theta", np.array(self.theta), 3)
-        curves = as_curve(self, "rate", rate), as_curve(self, "dividend_yield", dividend_yield)
-        self.carry = Carry(*curves, cash_dividends, proportional_dividends)
-        checks.asset_count(1, **self.carry.shapes)
+        self.kappa = np.maximum(checks.numbers("kappa", given["kappa"], 0), 1e-8)
+        self.vol_of_vol = np.maximum(checks.numbers("vol_of_vol", given["vol_of_vol"], 0), 1e-4)
+        self.theta = checks.numbers("theta", given["theta"], 0)[()]
+        self.rho = checks.numbers("rho", given["rho"], -1, 1)[()]
+        warn_of_percent("v0", self.v0.array, 3)
+        warn_of_percent("theta", np.asarray(self.theta), 3)
+        self.carry = Carry(as_curve(self, "rate", rate), *(given[key] for key in payouts))
+        self._correlate(assets, given, **{key: np.shape(given[key]) for key in per_asset})
+        shares = asset_names(self)
+        if self.assets == 1:
+            self.correlation, self.names = Uniform(1), (*shares, "variance")
+        else:
+            self.names = (*shares, *(f"{name}_variance" for name in shares))
         self.step_is_given = max_step is not None
-        default = min(1 / 24, 0.2 / self.kappa)
+        default = min(_STEP, 0.2 / float(self.kappa.max()))
         self.max_step = default if max_step is None else checks.positive("max_step", max_step)
+        self._schemes: dict[tuple[float, float], Scheme] = {}
+
+    @property
+    def factors(self) -> int:
+        """The prices' normals come first, then one for each variance, and last the jumps'."""
+        return super().factors + self.assets
 
     @property
     def can_reach_zero(self) -> bool:
-        """Whether the variance breaks Feller's condition."""
-        return 2 * self.kappa * self.theta < self.vol_of_vol**2
+        """Whether a variance breaks Feller's condition."""
+        return bool((2 * self.kappa * self.theta < self.vol_of_vol**2).any())
+
+    def on_timeline(self, timeline: Timeline) -> Self:
+        return super().on_timeline(timeline)._with(_schemes={})
 
     def initial(self, noise: Tensor) -> Tensor:
-        return self.origin.like(noise).expand(len(noise), 2)
+        parts = [each.like(noise).expand(self.assets) for each in (self.origin, self.v0)]
+        return torch.cat(parts).expand(len(noise), -1)
 
     def step(self, state: Tensor, start: float, end: float, noise: Tensor) -> Tensor:
-        dt = end - start
-        gone = -math.expm1(-self.kappa * dt)
-        scheme = Scheme(
-            kept=1 - gone,
-            pull=self.theta * gone,
-            weight=self.vol_of_vol**2 * gone / self.kappa,
-            half_step=dt / 2,
-            leverage=self.rho * (1 + self.kappa * dt / 2) / self.vol_of_vol,
-            own=1 - self.rho**2,
-            growth=self.carry.growth(start, end).item(),
-        )
-        state = scheme.step(state[:, :2], noise)
-        state[:, :1] = self.carry.pay_cash(state[:, :1], start, end)
+        assets, mixed = self.assets, self.correlation.factors
+        state, normals = self.jump(state[:, : 2 * assets], start, end, noise), noise[:, :mixed]
+        if (shocks := self.correlation.mix(normals)) is normals:
+            noise = noise[:, : 2 * assets]
+        else:
+            noise = torch.cat((shocks, noise[:, mixed : mixed + assets]), dim=1)
+        state = self._scheme(start, end).step(state, noise)
+        if self.carry.cash.due(start, end):
+            state[:, :assets] = self.carry.pay_cash(state[:, :assets], start, end)
         return state
+
+    def _scheme(self, start: float, end: float) -> Scheme:
+        if (start, end) not in self._schemes:
+            dt, own = end - start, 1 - self.rho**2
+            gone = -np.expm1(-self.kappa * dt)
+            # A lone share's normals are the price's own and the variance's already. With several,
+            # the first is the price's whole shock, since that is what the correlation is of.
+            cosine, sine = (1.0, 0.0) if self.assets == 1 else (np.sqrt(own), self.rho)
+            terms = Terms(
+                kept=1 - gone,
+                pull=self.theta * gone,
+                weight=self.vol_of_vol**2 * gone / self.kappa,
+                half_step=dt / 2,
+                leverage=self.rho * (1 + self.kappa * dt / 2) / self.vol_of_vol,
+                own=own,
+                growth=self.carry.growth(start, end),
+                cosine=cosine,
+                sine=sine,
+            )
+            self._schemes[start, end] = Scheme(terms, self.assets)
+        return self._schemes[start, end]
 
     def event_times(self, times: np.ndarray) -> np.ndarray:
         return np.concatenate((subdivide(times, self.max_step), self.carry.cash.times))
@@ -98,6 +159,5 @@ class Heston(SharePrices):
     def bumped(self, name: str, amount: np.ndarray) -> Self:
         """The volatility that vega refers to is today's: the square root of v0."""
         if name == "rate":
-            return self._with(carry=self.carry.shifted(amount))
-        spot, v0 = self.origin.array
-        return self._with(origin=Constant([spot, (math.sqrt(v0) + amount.item()) ** 2]))
+            return self._with(carry=self.carry.shifted(amount), _schemes={})
+        return self._with(v0=Constant((np.sqrt(self.v0.array) + amount) ** 2))

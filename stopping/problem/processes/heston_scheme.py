@@ -6,74 +6,173 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 from numpy import float32 as f32
+from numpy import uint64
 from torch import Tensor
 
 from stopping.kernels.elementary import exp, log, normal_tail
-from stopping.kernels.jit import compiled, larger, smaller
+from stopping.kernels.jit import compiled, inline, larger, scratch, smaller
+from stopping.kernels.lanes import LANES
 from stopping.kernels.parallel import share
-from stopping.kernels.tensors import array, compilable
+from stopping.kernels.tensors import Constant, array, compilable, floats
 from stopping.kernels.threads import threads
 
 _TINY, _HUGE = 1e-15, 1e9
 _SWITCH = 1.5  # the variance's relative variance above which its law is exponential
+_TILE = 512  # shares that the kernel steps at a time, over as many paths as that takes
+_ROOMS = 11
 
 
-class Scheme(NamedTuple):
-    """The constants of a step. The next variance has the mean `pull + kept * variance`."""
+class Terms(NamedTuple):
+    """The constants of a step, each [] or [asset]. The next variance has the mean
+    `pull + kept * variance`."""
 
-    kept: float
-    pull: float
-    weight: float  # of the next variance's own variance
-    half_step: float
-    leverage: float  # the price's move for each unit of the variance's surprise
-    own: float  # the share of the price's variance that is independent
-    growth: float
+    kept: Any
+    pull: Any
+    weight: Any  # of the next variance's own variance
+    half_step: Any
+    leverage: Any  # the price's move for each unit of the variance's surprise
+    own: Any  # the share of the price's variance that is independent
+    growth: Any
+    cosine: Any  # turns a share's two normals into the price's own and the variance's
+    sine: Any
+
+
+class Scheme:
+    def __init__(self, terms: Terms, assets: int) -> None:
+        self.assets = assets
+        self.table = Constant([np.broadcast_to(term, assets) for term in terms])
+        self._tiled = floats(np.tile(self.table.array, max(1, _TILE // assets)))
 
     def step(self, state: Tensor, noise: Tensor) -> Tensor:
-        """The next price and variance [path, 2]. The second noise drives the variance."""
-        if not (compilable(state, noise) and state.shape == noise.shape == (len(state), 2)):
+        """The next prices and variances [path, 2 * asset], from as many normals."""
+        fits = state.shape == noise.shape == (len(state), 2 * self.assets)
+        if not (fits and compilable(state, noise)):
             return self.plain_step(state, noise)
-        out = state.new_empty(state.shape)
-        flat = (array(tensor).reshape(-1) for tensor in (state, noise, out))
-        share(_step_paths, (tuple(map(f32, self)), *flat), len(state), threads())
+        out, workers, size = state.new_empty(state.shape), threads(), self._tiled.shape[1]
+        rooms = scratch(workers * _ROOMS, size).reshape(workers, _ROOMS, -1)
+        given = self._tiled, array(state), array(noise), out.numpy()
+        share(_step_paths, (*given, rooms), len(state), workers)
         return out
 
     def plain_step(self, state: Tensor, noise: Tensor) -> Tensor:
-        (price, variance), (independent, z) = state.T, noise.T
-        mean = (self.pull + self.kept * variance).clamp_min(_TINY)
-        psi = ((self.kept * variance + self.pull / 2) * self.weight / mean**2).clamp(_TINY, _HUGE)
-        ratio = 2 / psi.clamp_max(_SWITCH)
-        centre = ratio - 1 + (ratio * (ratio - 1)).sqrt()
-        quadratic = (z * (2 * centre.sqrt() + z) - 1) / (1 + centre)
+        kept, pull, weight, half_step, leverage, own, growth, cosine, sine = self.table.like(state)
+        (price, variance), (first, second) = state.chunk(2, dim=1), noise.chunk(2, dim=1)
+        independent, z = cosine * first - sine * second, sine * first + cosine * second
+        mean = (pull + kept * variance).clamp_min(_TINY)
+        psi = ((kept * variance + pull / 2) * weight / mean**2).clamp(_TINY, _HUGE)
+        half = psi.clamp_max(_SWITCH) / 2
+        root = (1 - half).sqrt()
+        rest = half / (1 + root)  # 1 - root, without its rounding
+        quadratic = rest * (z * z - 1) + 2 * z * (root * rest).sqrt()
         alive, tail = 2 / (psi + 1), torch.erfc(z * math.sqrt(0.5)) / 2
         exponential = (alive / tail).clamp_min(1).log() / alive - 1
         surprise = mean * torch.where(psi <= _SWITCH, quadratic, exponential)
         following = (mean + surprise).clamp_min(0)
-        integral = (variance + following) * self.half_step
+        integral = (variance + following) * half_step
         # The variance's own noise, read off its move, carries the correlation to the price.
-        move = self.leverage * surprise + (self.own * integral).sqrt() * independent - integral / 2
-        return torch.stack((price * (move + self.growth).exp(), following), dim=1)
+        move = leverage * surprise + (own * integral).sqrt() * independent - integral / 2
+        return torch.cat((price * (move + growth).exp(), following), dim=1)
+
+
+# The kernel follows `plain_step` in short loops: one long loop would wait on its own divisions.
 
 
 @compiled
-def _step_paths(_: int, low: int, high: int, scheme: Any, state: Any, noise: Any, out: Any) -> None:
-    """`plain_step`, line for line, on flat arrays."""
-    kept, pull, weight, half_step, leverage, own, growth = scheme
-    one, two = f32(1), f32(2)
-    state, noise, out = state[2 * low :], noise[2 * low :], out[2 * low :]
-    for path in range(high - low):
-        price, variance = state[2 * path], state[2 * path + 1]
-        independent, z = noise[2 * path], noise[2 * path + 1]
-        mean = larger(pull + kept * variance, _TINY)
-        psi = (kept * variance + pull / two) * weight / (mean * mean)
-        psi = smaller(larger(psi, _TINY), _HUGE)
-        ratio = two / smaller(psi, _SWITCH)
-        centre = ratio - one + np.sqrt(ratio * (ratio - one))
-        quadratic = (z * (two * np.sqrt(centre) + z) - one) / (one + centre)
-        alive = two / (psi + one)
-        exponential = log(larger(alive / normal_tail(z), one)) / alive - one
-        surprise = mean * (quadratic if psi <= f32(_SWITCH) else exponential)
-        following = larger(mean + surprise, 0)
-        integral = (variance + following) * half_step
-        move = leverage * surprise + np.sqrt(own * integral) * independent - integral / two
-        out[2 * path], out[2 * path + 1] = price * exp(move + growth), following
+def _quadratic(terms: Any, variance: Any, z: Any, psi: Any, surprise: Any) -> None:
+    """Fill psi, and the variance's surprise over its mean as if psi were small."""
+    kept, pull, weight, one, two = terms[0], terms[1], terms[2], f32(1), f32(2)
+    for i in range(len(psi)):
+        mean = larger(pull[i] + kept[i] * variance[i], _TINY)
+        spread = (kept[i] * variance[i] + pull[i] / two) * weight[i] / (mean * mean)
+        psi[i] = smaller(larger(spread, _TINY), _HUGE)
+    for i in range(len(psi)):
+        half = smaller(psi[i], _SWITCH) / two
+        root = np.sqrt(one - half)
+        rest = half / (one + root)
+        surprise[i] = rest * (z[i] * z[i] - one) + two * z[i] * np.sqrt(root * rest)
+
+
+@compiled
+def _exponential(z: Any, psi: Any, surprise: Any, places: Any, tail: Any, alive: Any) -> None:
+    """Replace the surprises where psi is large. Those are few, so they are gathered first."""
+    count, one = 0, f32(1)
+    for i in range(len(psi)):
+        places[uint64(count)] = i
+        count += psi[i] > f32(_SWITCH)
+    for k in range(count):
+        tail[k], alive[k] = z[uint64(places[k])], psi[uint64(places[k])]
+    for k in range(count):
+        tail[k], alive[k] = normal_tail(tail[k]), f32(2) / (alive[k] + one)
+    for k in range(count):
+        tail[k] = log(larger(alive[k] / tail[k], one)) / alive[k] - one
+    for k in range(count):
+        surprise[uint64(places[k])] = tail[k]
+
+
+@compiled
+def _move(terms: Any, price: Any, variance: Any, independent: Any, surprise: Any) -> None:
+    """Step the prices and the variances in place."""
+    kept, pull, half_step, leverage = terms[0], terms[1], terms[3], terms[4]
+    own, growth, move = terms[5], terms[6], surprise
+    for i in range(len(price)):
+        mean = larger(pull[i] + kept[i] * variance[i], _TINY)
+        change = mean * surprise[i]
+        following = larger(mean + change, 0)
+        integral = (variance[i] + following) * half_step[i]
+        noise = leverage[i] * change + np.sqrt(own[i] * integral) * independent[i]
+        move[i], variance[i] = noise - integral / f32(2) + growth[i], following
+    for i in range(len(price)):
+        price[i] *= exp(move[i])
+
+
+@compiled
+def _step_tile(terms: Any, count: int, room: Any) -> None:
+    """The room's first rows hold the prices, the variances and the two normals."""
+    price, variance, first, second = room[0, :count], room[1], room[2], room[3]
+    independent, z, psi, surprise = room[4], room[5], room[6, :count], room[7]
+    cosine, sine = terms[7], terms[8]
+    for i in range(count):
+        independent[i] = cosine[i] * first[i] - sine[i] * second[i]
+        z[i] = sine[i] * first[i] + cosine[i] * second[i]
+    _quadratic(terms, variance, z, psi, surprise)
+    _exponential(z, psi, surprise, room[8].view(np.int32), room[9], room[10])
+    _move(terms, price, variance, independent, surprise)
+
+
+@inline
+def _unpack(rows: Any, half: int, flat: Any) -> None:
+    """Lay one half of the columns of rows [path, 2 * asset] end to end."""
+    assets = rows.shape[1] // 2
+    for row in range(len(rows) if assets >= LANES else 0):  # the longer loop goes inside
+        for i in range(assets):
+            flat[uint64(row * assets + i)] = rows[uint64(row), uint64(half * assets + i)]
+    for i in range(0 if assets >= LANES else assets):
+        for row in range(len(rows)):
+            flat[uint64(row * assets + i)] = rows[uint64(row), uint64(half * assets + i)]
+
+
+@inline
+def _pack(flat: Any, half: int, rows: Any) -> None:
+    """The inverse of `_unpack`."""
+    assets = rows.shape[1] // 2
+    for row in range(len(rows) if assets >= LANES else 0):
+        for i in range(assets):
+            rows[uint64(row), uint64(half * assets + i)] = flat[uint64(row * assets + i)]
+    for i in range(0 if assets >= LANES else assets):
+        for row in range(len(rows)):
+            rows[uint64(row), uint64(half * assets + i)] = flat[uint64(row * assets + i)]
+
+
+@compiled
+def _step_paths(
+    worker: int, low: int, high: int, terms: Any, state: Any, noise: Any, out: Any, rooms: Any
+) -> None:
+    room, size, assets = rooms[worker], terms.shape[1], state.shape[1] // 2
+    for base in range(low, high, size // assets):
+        top = min(base + size // assets, high)
+        for half in range(2):
+            _unpack(state[base:top], half, room[half])
+            _unpack(noise[base:top], half, room[2 + half])
+        _step_tile(terms, (top - base) * assets, room)
+        for half in range(2):
+            _pack(room[half], half, out[base:top])

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import torch
@@ -52,7 +52,15 @@ class Process(Timed, ABC):
     @property
     def factors(self) -> int:
         """Normals that `step` needs."""
-        return self.assets
+        count: int = vars(self).get("factors", self.assets)
+        return count
+
+    # A user's constructor may assign it, as it does `assets`. To the built-in ones it is read-only.
+    if not TYPE_CHECKING:
+
+        @factors.setter
+        def factors(self, count: int) -> None:
+            vars(self)["factors"] = count
 
     @property
     def random_start(self) -> bool:
@@ -65,6 +73,13 @@ class Process(Timed, ABC):
     @abstractmethod
     def step(self, state: Tensor, start: float, end: float, noise: Tensor) -> Tensor:
         """A new state at time `end`, from the state at `start` and noise [path, factors]."""
+
+    def split_jumps(
+        self, state: Tensor, start: float, end: float, noise: Tensor
+    ) -> tuple[Tensor, Self]:
+        """The state after a step's jumps, and the process that does the rest of the step. A step
+        that is halved to measure its bias can then keep the same jumps."""
+        return state, self
 
     def discount(self, time: float) -> float:
         """What 1 paid at this time is worth today."""
