@@ -86,9 +86,9 @@ def _exchange(x: Any, moves: Any, sign: Any, rho: Any, leader: Any, chances: Any
 
 @compiled
 def _rivals(
-    outlook: Any, date: int, x: Any, leader: int, exposure: Any, work: Any, out: Any
+    outlook: Any, moves: Any, x: Any, leader: int, exposure: Any, work: Any, out: Any
 ) -> None:
-    moves, sign, size = outlook.moves[date], outlook.sign, len(exposure)
+    sign, size = outlook.sign, len(exposure)
     if len(outlook.matrix):
         rho = outlook.matrix[leader]
     else:
@@ -112,8 +112,7 @@ def _rivals(
 
 
 @compiled
-def _moments(outlook: Any, date: int, x: Any, exposure: Any, out: Any) -> None:
-    spread, returns, weights = outlook.moves[date, 1], outlook.returns[date], outlook.weights
+def _moments(weights: Any, spread: Any, returns: Any, x: Any, exposure: Any, out: Any) -> None:
     soon = last = f32(0)
     for i in range(len(exposure)):
         term = weights[i] * exp(x[i])
@@ -160,17 +159,21 @@ def _normalise(exposure: Any, covariance: Any, spread: Any) -> Any:
 
 @compiled
 def look(
-    outlook: Any, date: int, x: Any, leaders: Any, directions: Any, work: Any, out: Any
+    outlook: Any, ahead: Any, x: Any, leaders: Any, directions: Any, work: Any, out: Any
 ) -> None:
     """Summarise a tile of rows of the flat x into out [row, number], and leave their hedge
-    directions in the flat `directions`, which has room for whole blocks of ROWS."""
+    directions in the flat `directions`, which has room for whole blocks of ROWS. `ahead` are the
+    moves and the returns, [row or 1, ...] each."""
     size, rows, is_sum = outlook.moves.shape[2], len(out), len(outlook.returns) > 0
+    (moves, returns), own = ahead, len(ahead[0]) > 1
     for row in range(rows):
         mine, exposure = x[row * size : (row + 1) * size], directions[row * size : (row + 1) * size]
         if is_sum:
-            _moments(outlook, date, mine, exposure, out[row])
+            _moments(
+                outlook.weights, moves[row * own, 1], returns[row * own], mine, exposure, out[row]
+            )
         else:
-            _rivals(outlook, date, mine, leaders[row, 0], exposure, work, out[row])
+            _rivals(outlook, moves[row * own], mine, leaders[row, 0], exposure, work, out[row])
     covariance, strips = work[:size], work[size:]
     pitch = len(strips) // ((len(outlook.strips) + 1) * LANES)
     times_panels(outlook.strips, directions, size, rows, strips, pitch)
@@ -180,14 +183,34 @@ def look(
             _covariance(outlook, exposure, covariance)
         for strip in range(len(outlook.strips)):
             store(covariance, strip * LANES, load(strips, (strip * pitch + row) * LANES))
-        deviation, skew = _normalise(exposure, covariance, outlook.moves[date, 1])
+        deviation, skew = _normalise(exposure, covariance, moves[row * own, 1])
         if is_sum:
             out[row, 2], out[row, 3] = deviation, skew
 
 
+@inline
+def on_date(outlook: Any, date: int) -> Any:
+    """What lies ahead of every row alike."""
+    return outlook.moves[date : date + 1], outlook.returns[date : date + 1]
+
+
+@compiled
+def _spread_out(own: Any, moves: Any, returns: Any) -> None:
+    """Copy the rows' own moves into padded tables, with the returns that go with them."""
+    for row in range(len(own)):
+        for kind in range(4):
+            source, target = own[row, kind], moves[row, kind]
+            for i in range(len(source)):
+                target[i] = source[i]
+        for horizon in range(returns.shape[1]):
+            source, target = own[row, 2 * horizon], returns[row, horizon]
+            for i in range(len(source)):
+                target[i] = exp(smaller(source[i], f32(30))) - f32(1)
+
+
 @compiled
 def _look(worker: int, low: int, high: int, outlook: Any, given: Any, out: Any, rooms: Any) -> None:
-    (date, rows, leaders), (summary, along), size = given, out, outlook.moves.shape[2]
+    (date, rows, leaders, own), (summary, along), size = given, out, outlook.moves.shape[2]
     x, directions, work = rooms[0][worker], rooms[1][worker], rooms[2][worker]
     for i in range(len(x)):
         x[i] = NONE
@@ -198,7 +221,11 @@ def _look(worker: int, low: int, high: int, outlook: Any, given: Any, out: Any, 
             source, target = rows[row], x[(row - base) * size :]
             for i in range(len(source)):
                 target[i] = source[i]
-        look(outlook, date, x, leaders[base:top], directions, work, summary[base:top])
+        ahead = on_date(outlook, date)
+        if len(own):
+            ahead = rooms[3][worker], rooms[4][worker]
+            _spread_out(own[base:top], ahead[0], ahead[1])
+        look(outlook, ahead, x, leaders[base:top], directions, work, summary[base:top])
         for row in range(base, top):
             source, target = directions[(row - base) * size :], along[row]
             for i in range(len(target)):
@@ -206,12 +233,16 @@ def _look(worker: int, low: int, high: int, outlook: Any, given: Any, out: Any, 
 
 
 def look_rows(outlook: Any, given: Any, out: Any, workers: int) -> None:
-    """From (date, rows [row, asset], int32 leaders [row, 1]), fill out (summary, directions)."""
+    """From (date, rows [row, asset], int32 leaders [row, 1], the rows' own moves [row or 0, 4,
+    asset]), fill out (summary, directions)."""
     size = padded(given[1].shape[1])
     tile = TILE if len(outlook.strips) else ROWS
+    owners = tile if len(given[3]) else 0
     rooms = (
         scratch(workers, tile * size),
         scratch(workers, tile * size),
         scratch(workers, work_size(outlook, tile)),
+        np.zeros((workers, owners, 4, size), f32),
+        np.zeros((workers, owners, 2 if len(outlook.returns) else 0, size), f32),
     )
     share(_look, (outlook, given, out, rooms), len(given[1]), workers)

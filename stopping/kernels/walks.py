@@ -7,7 +7,7 @@ from numpy import float32 as f32
 from numpy import uint64
 
 from stopping.kernels.elementary import exp, log
-from stopping.kernels.exposures import look, times_panels, work_size
+from stopping.kernels.exposures import look, on_date, times_panels, work_size
 from stopping.kernels.jit import compiled, inline, larger, lowest_bit, scratch, whole
 from stopping.kernels.lanes import LANES, add, filled, load, maximum, multiply_add, store, summed
 from stopping.kernels.parallel import share
@@ -173,7 +173,7 @@ def _largest(peaks: Any, spare: Any) -> Any:
 def _look_at_start(outlook: Any, date: int, x: Any, leaders: Any, rooms: Any, out: Any) -> None:
     """`look`, for rows that are all the same."""
     (directions, work), size = rooms, outlook.moves.shape[2]
-    look(outlook, date, x, leaders, directions, work, out[:1])
+    look(outlook, on_date(outlook, date), x, leaders, directions, work, out[:1])
     for row in range(1, len(out)):
         for i in range(0, size, LANES):
             store(directions, row * size + i, load(directions, i))
@@ -275,7 +275,7 @@ def _walk(
                 if step < 0 and base // walk.repeats == (base + rows - 1) // walk.repeats:
                     _look_at_start(outlook, now, x, leaders, (directions, work), seen)
                 else:
-                    look(outlook, now, x, leaders, directions, work, seen)
+                    look(outlook, on_date(outlook, now), x, leaders, directions, work, seen)
 
 
 def run_walks(walk: Any, outlook: Any, out: Any, draws: Any, workers: int) -> None:

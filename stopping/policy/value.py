@@ -75,10 +75,11 @@ class ValueNetworks(nn.Module):
             terms[..., 1:] *= self.step_scale[dates]
         if dates.step is not None:
             # Over several steps, a term of degree n grows as the nth power of their root.
-            width = shocks.shape[2]
+            width = shocks.shape[2] - self.bets
             terms[..., 1 : 1 + width] *= dates.step**0.5
             terms[..., 1 + width :] *= dates.step
             terms[..., 1 + 2 * width] *= dates.step**0.5
+            terms[..., terms.shape[2] - self.bets :] /= dates.step**0.5
         return terms
 
     def _coefficients(self, x: Tensor, dates: slice) -> Tensor:

@@ -4,20 +4,25 @@ A run stores its blocks by class name and fields, so a released block's values m
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from stopping.kernels.exposures import TINY
 from stopping.kernels.tensors import Constant
 from stopping.problem.checked import checked
 from stopping.problem.payoffs.basket import Basket
 from stopping.problem.problem import Problem
+from stopping.problem.processes.heston import Heston
 from stopping.simulation.dynamics import Dynamics
 from stopping.simulation.exposures import direction
+from stopping.simulation.findings import Findings
 from stopping.simulation.observation import Need, Observation
 
 
@@ -26,6 +31,19 @@ class Market(NamedTuple):
 
     problem: Problem
     dynamics: Dynamics  # None unless a block or the hedge looks ahead
+    findings: Findings = None  # type: ignore[assignment]
+
+    def moves(self, seen: Observation) -> Tensor:
+        """The date's rows [4, path or 1, asset] of `Dynamics.outlook`, or each path's own."""
+        if seen.moves is not None:
+            return seen.moves.transpose(0, 1)
+        return self.dynamics.outlook.like(seen.prices)[seen.date, :, None]
+
+    def next_moves(self, seen: Observation, assets: Tensor) -> Sequence[Tensor]:
+        """The growth and the standard deviation to the next date of the numbered assets."""
+        if seen.moves is not None:
+            return [seen.moves[:, row].gather(1, assets) for row in range(2)]
+        return self.dynamics.next_moves(seen.date, assets, seen.ranked)
 
 
 @dataclass(frozen=True)
@@ -108,7 +126,7 @@ class LeaderMoves(Block):
 
     def values(self, seen: Observation, market: Market) -> Tensor:
         dynamics, leaders = market.dynamics, seen.leaders[..., : self.count]
-        growth, spread = dynamics.next_moves(seen.date, leaders, seen.ranked)
+        growth, spread = market.next_moves(seen, leaders)
         first, others = spread[..., :1], spread[..., 1:]
         pairs = leaders[..., :1].expand_as(others), leaders[..., 1:]
         rho = dynamics.correlation.between(*pairs, seen.ranked)
@@ -155,7 +173,7 @@ class BarrierOdds(Block):
     sign: int
 
     def values(self, seen: Observation, market: Market) -> Tensor:
-        _, spread = market.dynamics.next_moves(seen.date, seen.leaders, seen.ranked)
+        _, spread = market.next_moves(seen, seen.leaders)
         parts = []
         for column, level in enumerate(market.problem.payoff.barriers):
             distance = level - seen.ranked
@@ -241,10 +259,10 @@ class Sums(Block):
         weights = self._weights.like(prices)
         if not self.moments:
             return prices @ weights.T
-        gains = (weights * dynamics.returns.like(prices)[seen.date, :, None]).flatten(0, 1)
-        spreads = weights * dynamics.outlook.like(prices)[seen.date, 1]
-        deviations = [direction(prices * spread, dynamics)[1] for spread in spreads]
-        return torch.cat((prices @ torch.cat((weights, gains)).T, *deviations), dim=1)
+        moves = market.moves(seen)
+        gains = [(prices * growth.clamp_max(30).expm1()) @ weights.T for growth in moves[::2]]
+        deviations = [direction(prices * (row * moves[1]), dynamics)[1] for row in weights]
+        return torch.cat((prices @ weights.T, *gains, *deviations), dim=1)
 
 
 @dataclass(frozen=True)
@@ -281,7 +299,7 @@ class ForwardPayoffs(Block):
 
     def values(self, seen: Observation, market: Market) -> Tensor:
         problem, dynamics, prices = market.problem, market.dynamics, seen.prices
-        outlook, payoffs = dynamics.outlook.like(prices)[seen.date].unflatten(0, (2, 2)), []
+        outlook, payoffs = market.moves(seen).unflatten(0, (2, 2)), []
         horizons = min(int(seen.date) + 1, problem.last), problem.last
         for date, (growth, spread) in zip(horizons, outlook, strict=True):
             for move in (growth, growth + spread, growth - spread):
@@ -338,6 +356,43 @@ class ProcessFeatures(Block):
         process, market = problem.process, problem.probe.market
         plain = process.features(0.0, market).shape[1] == market.shape[1] - process.assets
         return problem.columns()[process.assets : market.shape[1]] if plain else []
+
+
+@dataclass(frozen=True)
+class OwnState(Block):
+    """What `Process.features` returns, sorted by the asset that it belongs to: that of the first
+    `ranks` leaders in their order, that of some `assets`, the mean over all, and what they share.
+    With this block, the others take drifts and volatilities from each path's own state."""
+
+    needs = Need.STATE | Need.LEADERS | Need.DYNAMICS | Need.OWN
+    summary, passes, effort = "their own state", 8, 2
+    table: list[list[int]]  # [asset, k]: the places of its features, and -1 for any it lacks
+    shared: list[int]
+    ranks: int
+    assets: list[int]
+
+    @cached_property
+    def _places(self) -> list[Constant]:
+        return [Constant(np.array(self.table).T), Constant(self.shared)]
+
+    def values(self, seen: Observation, market: Market) -> Tensor:
+        features = ProcessFeatures().values(seen, market)
+        table, shared = (each.like(features).long() for each in self._places)
+        padded, parts, paths = functional.pad(features, (1, 0)), [], features.shape[0]
+        for places in table:
+            own = padded.gather(1, (places + 1).expand(paths, -1))
+            parts += [own.gather(1, seen.leaders[:, : self.ranks])] if self.ranks else []
+            parts += [*(own[:, i : i + 1] for i in self.assets), own.mean(1, keepdim=True)]
+        return torch.cat((*parts, features.index_select(1, shared)), dim=1)
+
+    def names(self, problem: Problem) -> list[str]:
+        own, assets = ProcessFeatures().names(problem), problem.columns()
+        whose = [f"rank {rank + 1}" for rank in range(self.ranks)]
+        whose += [*(assets[i] for i in self.assets), "the average asset"]
+        kinds = [f"state {k + 1}" for k in range(len(self.table[0]))]
+        kinds = ["variance"] if type(problem.process) is Heston else kinds
+        names = [f"{kind} of {owner}" for kind in kinds for owner in whose]
+        return names + [own[place] for place in self.shared if own]
 
 
 @dataclass(frozen=True)

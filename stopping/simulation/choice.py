@@ -1,38 +1,179 @@
-"""The inputs and the hedge that suit a problem."""
+"""The inputs and the hedge that suit a problem: the first of the CASES that applies, and then
+whatever the market or the contract adds to any case."""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from stopping.errors import InputError
 from stopping.problem.checked import checked
-from stopping.problem.payoffs.basket import Basket
 from stopping.problem.payoffs.note import StructuredNote
 from stopping.problem.problem import Problem
-from stopping.problem.processes.correlation import Uniform
-from stopping.problem.processes.gaussian import GaussianProcess
+from stopping.problem.processes.gaussian import is_gaussian
 from stopping.problem.processes.heston import Heston
 from stopping.simulation import blocks
 from stopping.simulation.blocks import Block
-from stopping.simulation.dynamics import Dynamics, dynamics_of
+from stopping.simulation.dynamics import Dynamics
+from stopping.simulation.findings import Findings
 from stopping.simulation.hedge import Hedge
+from stopping.simulation.hedge_choice import (
+    MOST_FACTORS,
+    along_sums,
+    fixed_hedge,
+    moving_hedge,
+    with_own_noises,
+)
 from stopping.simulation.odds import BETS_A_LEVEL
+from stopping.simulation.ownership import SHARED, by_asset
 from stopping.simulation.settings import Inputs
-from stopping.simulation.structure import examine, heaviest
+from stopping.simulation.structure import Structure, examine, heaviest
 from stopping.simulation.view import View
 
-LARGEST = 12  # ranked prices, and single factors in a hedge
-LEADERS = 8  # of unlike assets, whose own shocks are hedged
-MAIN_FACTORS = 6  # of those that come in the order of their importance
+LARGEST = 12  # ranked prices
 BENT_DIGITS = 5  # directions in which prices are moved apart, to find a kink between two
 FEW_SHARES = 4  # of a note, whose own prices are shown
 AT_RISK = 6  # of a note's shares, whose own shocks are hedged
 DESCRIBED = 3  # leaders whose drifts and volatilities are shown
+OWN_INPUTS = 16  # about so many show the leaders' own state, for 3 to 6 of them
+
+
+class Choice(NamedTuple):
+    blocks: list[Block]
+    hedge: Hedge
+
+
+def _as_asked(found: Findings, inputs: Inputs) -> Choice:
+    return _plain(found.problem, inputs)
+
+
+def _for_a_note(found: Findings, inputs: Inputs) -> Choice:
+    problem, assets = found.problem, found.problem.process.assets
+    assert isinstance(problem.payoff, StructuredNote)
+    if assets == 1:
+        _ranking(problem, inputs)  # which refuses a count of ranked prices
+    ranking = blocks.Ranked(min(_count(problem, inputs), inputs.largest or FEW_SHARES), -1)
+    chosen = [ranking if assets > 1 else blocks.Level(), blocks.NoteOdds(), *_other_state(problem)]
+    if 1 < assets <= FEW_SHARES:
+        chosen.append(blocks.Prices())
+    bets = BETS_A_LEVEL * len(problem.payoff.jump_levels(problem.times[-1]))
+    return Choice(chosen, Hedge("outlook", [], "leaders", min(assets, AT_RISK), bets=bets))
+
+
+def _for_leaders(found: Findings, inputs: Inputs) -> Choice:
+    """For a max or a min."""
+    problem = found.problem
+    ranking, others = _ranking(problem, inputs), _other_state(problem)
+    assert ranking is not None
+    if problem.payoff.barriers:
+        others.append(blocks.BarrierOdds(ranking.sign))
+    if _alike(problem):
+        return Choice([ranking, *others], fixed_hedge(problem, ranking))
+    chosen = [ranking, *_rival_blocks(ranking), *others]
+    return Choice(chosen, moving_hedge(found, "outlook", ranking))
+
+
+def _for_a_sum(found: Findings, inputs: Inputs) -> Choice:
+    """For a weighted sum whose level does not tell all."""
+    problem, basket = found.problem, found.problem.payoff.basket
+    assert basket is not None
+    _ranking(problem, inputs)
+    linear = _dynamics(found).logarithmic and basket.kind != "geometric"
+    exposure = abs(basket.weights(problem.process.assets).array)
+    chosen: list[Block] = [blocks.Level()]
+    if linear:
+        exposure = exposure * problem.prices(problem.probe).mean(0).numpy()
+        chosen.append(blocks.LevelMoments())
+    if assets := heaviest(exposure):
+        chosen.append(blocks.Prices(assets))
+    hedge = moving_hedge(found, "outlook", None) if linear else fixed_hedge(problem, None)
+    return Choice(chosen + _other_state(problem), hedge)
+
+
+def _by_examination(found: Findings, inputs: Inputs) -> Choice:
+    """For a payoff that says nothing of how it depends on several assets."""
+    problem, dynamics = found.problem, _dynamics(found)
+    payoff = examine(problem, dynamics)
+    scale = None if np.ptp(payoff.scale) == 0 else payoff.scale.tolist()
+    ranking = blocks.Ranked(_count(problem, inputs), payoff.sign, scale)
+    of_sums = len(payoff.sums) > 0 and not payoff.follows_leaders
+    outlook = _outlook_blocks(found, payoff, ranking)
+    chosen: list[Block] = [ranking, blocks.CrossSection(payoff.scale.tolist()), *outlook]
+    if len(payoff.sums):
+        chosen.append(blocks.Sums(payoff.sums.tolist(), of_sums and dynamics.logarithmic))
+    if payoff.heaviest:
+        chosen.append(blocks.Prices(payoff.heaviest))
+    if payoff.extrapolates:
+        chosen.append(blocks.ForwardPayoffs())
+    chosen += _other_state(problem)
+    if not (payoff.differentiable or outlook):
+        return Choice(chosen, fixed_hedge(problem, ranking))
+    # With leaders and an outlook, the leaders' own shocks cover the gradient.
+    by_gradient = payoff.differentiable and not (payoff.follows_leaders and outlook)
+    follows, many = "gradient" if by_gradient else "outlook", problem.process.factors > MOST_FACTORS
+    if found.assets_have_own_state:
+        many = problem.process.assets > MOST_FACTORS
+    if of_sums and many:
+        return Choice(chosen, along_sums(follows, payoff.sums, problem, dynamics))
+    leading = ranking if payoff.follows_leaders or many else None
+    return Choice(chosen, moving_hedge(found, follows, leading))
+
+
+def _outlook_blocks(found: Findings, payoff: Structure, ranking: blocks.Ranked) -> list[Block]:
+    if payoff.follows_leaders:
+        return [] if _alike(found.problem) else _rival_blocks(ranking)
+    if not _dynamics(found).logarithmic:
+        return []
+    return [blocks.Level(payoff.weights.tolist()), blocks.LevelMoments()]
+
+
+def _rival_blocks(ranking: blocks.Ranked) -> list[Block]:
+    return [blocks.LeaderMoves(min(DESCRIBED, ranking.count)), blocks.Rivals(ranking.sign)]
+
+
+def _dynamics(found: Findings) -> Dynamics:
+    return found.dynamics if found.assets_have_own_state else found.regressed_dynamics
+
+
+CASES: list[tuple[Callable[[Problem], object], Callable[[Findings, Inputs], Choice]]] = [
+    (lambda p: isinstance(p.payoff, StructuredNote) and p.process.factors, _for_a_note),
+    (lambda p: p.process.assets == 1 or has_own_features(p), _as_asked),
+    (lambda p: p.payoff.basket is None, _by_examination),
+    (lambda p: p.payoff.basket and p.payoff.basket.sign, _for_leaders),
+    (lambda p: level_is_markov(p), _as_asked),
+    (lambda p: True, _for_a_sum),
+]
 
 
 def choose_view(problem: Problem, inputs: Inputs) -> View:
-    view = _by_structure(problem, inputs)
-    more = _for_sharp_boundaries(problem) if inputs.kind == "auto" else []
-    first = [blocks.Autocall()] if problem.payoff.is_automatic else []
-    return View(problem, [*first, *view.blocks, *more], view.hedge) if first or more else view
+    found, first = Findings(problem), [blocks.Autocall()] if problem.payoff.is_automatic else []
+    if inputs.kind != "auto":
+        chosen, hedge = _as_asked(found, inputs)
+        return View(problem, [*first, *chosen], hedge, found)
+    case = next(case for applies, case in CASES if applies(problem))
+    chosen, hedge = _with_own_state(case(found, inputs), found)
+    return View(problem, [*first, *chosen, *_for_sharp_boundaries(problem)], hedge, found)
+
+
+def _with_own_state(choice: Choice, found: Findings) -> Choice:
+    """Show and hedge each asset that matters together with whatever belongs to it."""
+    (chosen, hedge), assets = choice, found.problem.process.assets
+    by_kind = {type(block): block for block in chosen}
+    ranking, prices = by_kind.get(blocks.Ranked), by_kind.get(blocks.Prices)
+    by_rank = hedge.single in ("leaders", "leaders_factors")
+    ranks = min(ranking.count, hedge.count) if by_rank and isinstance(ranking, blocks.Ranked) else 0
+    alone = (prices.assets or list(range(assets))) if isinstance(prices, blocks.Prices) else []
+    is_note = blocks.NoteOdds in by_kind
+    if is_note and not (found.has_own_features or found.jump_groups):
+        return choice  # its odds know each asset's smile
+    if found.assets_have_own_state and blocks.PayoffFeatures not in by_kind:
+        table = by_asset(found.feature_owners, assets)
+        shared = np.flatnonzero(found.feature_owners == SHARED).tolist()
+        shown = min(ranks, int(np.clip(OWN_INPUTS // max(table.shape[1], 1), 3, 6)))
+        own = blocks.OwnState(table.tolist(), shared, shown, [] if shown else alone)
+        chosen = [block for block in chosen if not isinstance(block, blocks.ProcessFeatures)]
+        chosen.append(own)
+    return Choice(chosen, with_own_noises(hedge, found, ranks, alone))
 
 
 def _for_sharp_boundaries(problem: Problem) -> list[Block]:
@@ -43,109 +184,12 @@ def _for_sharp_boundaries(problem: Problem) -> list[Block]:
         digits = np.arange(min((process.assets - 1).bit_length(), BENT_DIGITS))[:, None]
         apart = 1 - 2 * (np.arange(process.assets) >> digits & 1)
         more.append(blocks.Bends([1.5, 6], [[1] * process.assets, *apart.tolist()]))
-    if isinstance(process, Heston) and process.can_reach_zero:
+    if isinstance(process, Heston) and process.assets == 1 and process.can_reach_zero:
         more.append(blocks.Volatility())
     return more
 
 
-def _by_structure(problem: Problem, inputs: Inputs) -> View:
-    basket, assets = problem.payoff.basket, problem.process.assets
-    if (
-        inputs.kind == "auto"
-        and isinstance(problem.payoff, StructuredNote)
-        and problem.process.factors
-    ):
-        return _note_view(problem, problem.payoff, inputs)
-    if inputs.kind != "auto" or assets == 1 or has_own_features(problem):
-        return plain_view(problem, inputs)
-    if basket is None:
-        return _examined_view(problem, inputs)
-    if basket.sign:
-        return _leaders_view(problem, inputs)
-    return plain_view(problem, inputs) if level_is_markov(problem) else _sum_view(problem, inputs)
-
-
-def _leaders_view(problem: Problem, inputs: Inputs) -> View:
-    """For a max or a min."""
-    ranking = _ranking(problem, inputs)
-    assert ranking is not None
-    others = _other_state(problem)
-    others += [blocks.BarrierOdds(ranking.sign)] if problem.payoff.barriers else []
-    if _alike(problem):
-        return View(problem, [ranking, *others], _fixed_hedge(problem, ranking))
-    chosen = [ranking, *_rival_blocks(ranking), *others]
-    return View(problem, chosen, _moving_hedge(problem, "outlook", ranking))
-
-
-def _note_view(problem: Problem, note: StructuredNote, inputs: Inputs) -> View:
-    assets = problem.process.assets
-    if assets == 1:
-        _ranking(problem, inputs)  # which refuses a count of ranked prices
-    ranking = blocks.Ranked(min(_count(problem, inputs), inputs.largest or FEW_SHARES), -1)
-    chosen = [ranking if assets > 1 else blocks.Level(), blocks.NoteOdds(), *_other_state(problem)]
-    chosen += [blocks.Prices()] * (1 < assets <= FEW_SHARES)
-    bets = BETS_A_LEVEL * len(note.jump_levels(problem.times[-1]))
-    return View(problem, chosen, Hedge("outlook", [], "leaders", min(assets, AT_RISK), bets=bets))
-
-
-def _rival_blocks(ranking: blocks.Ranked) -> list[Block]:
-    return [blocks.LeaderMoves(min(DESCRIBED, ranking.count)), blocks.Rivals(ranking.sign)]
-
-
-def _sum_view(problem: Problem, inputs: Inputs) -> View:
-    """For a weighted sum whose level does not tell all."""
-    _ranking(problem, inputs)
-    basket, dynamics = problem.payoff.basket, dynamics_of(problem)
-    assert basket is not None
-    linear = dynamics.logarithmic and basket.kind != "geometric"
-    exposure = abs(basket.weights(problem.process.assets).array)
-    if linear:
-        exposure = exposure * problem.prices(problem.probe).mean(0).numpy()
-    chosen: list[Block] = [blocks.Level(), *[blocks.LevelMoments()] * linear]
-    chosen += [blocks.Prices(assets)] if (assets := heaviest(exposure)) else []
-    hedge = _moving_hedge(problem, "outlook", None) if linear else _fixed_hedge(problem, None)
-    return View(problem, chosen + _other_state(problem), hedge, dynamics)
-
-
-def _examined_view(problem: Problem, inputs: Inputs) -> View:
-    """For a payoff that says nothing of how it depends on several assets."""
-    dynamics = dynamics_of(problem)
-    found = examine(problem, dynamics)
-    scale = None if np.ptp(found.scale) == 0 else found.scale.tolist()
-    ranking = blocks.Ranked(_count(problem, inputs), found.sign, scale)
-    chosen: list[Block] = [ranking, blocks.CrossSection(found.scale.tolist())]
-    if found.follows_leaders:
-        chosen += _rival_blocks(ranking) if not _alike(problem) else []
-    elif dynamics.logarithmic:
-        chosen += [blocks.Level(found.weights.tolist()), blocks.LevelMoments()]
-    of_sums = len(found.sums) > 0 and not found.follows_leaders
-    if len(found.sums):
-        chosen.append(blocks.Sums(found.sums.tolist(), of_sums and dynamics.logarithmic))
-    chosen += [blocks.Prices(found.heaviest)] if found.heaviest else []
-    chosen += [blocks.ForwardPayoffs()] * found.extrapolates + _other_state(problem)
-    outlook = any(isinstance(block, blocks.Rivals | blocks.LevelMoments) for block in chosen)
-    follows = "gradient" if found.differentiable else "outlook"
-    if found.follows_leaders and outlook:
-        follows = "outlook"  # the leaders' own shocks cover the gradient
-    if follows == "outlook" and not outlook:
-        return View(problem, chosen, _fixed_hedge(problem, ranking), dynamics)
-    if of_sums and problem.process.factors > LARGEST:
-        axes = _axes(found.sums, problem, dynamics)
-        return View(problem, chosen, Hedge(follows, [], "axes", len(axes), axes), dynamics)
-    leading = ranking if found.follows_leaders or problem.process.factors > LARGEST else None
-    return View(problem, chosen, _moving_hedge(problem, follows, leading), dynamics)
-
-
-def _axes(sums: np.ndarray, problem: Problem, dynamics: Dynamics) -> list[list[float]]:
-    """Orthogonal unit vectors [sum, factor] that span the noise of sums [sum, asset] today."""
-    exposures = sums * dynamics.outlook.array[0, 3]
-    if dynamics.logarithmic:
-        exposures = exposures * problem.prices(problem.probe).mean(0).numpy()
-    loadings = np.array([dynamics.correlation.loadings(row) for row in exposures])
-    return np.linalg.qr(loadings.T).Q.T.tolist()
-
-
-def plain_view(problem: Problem, inputs: Inputs, prices: bool = False) -> View:
+def _plain(problem: Problem, inputs: Inputs, prices: bool = False) -> Choice:
     """Inputs that need no dynamics: those asked for, or those that tell all about the problem.
     With `prices`, the raw prices are added to a summary."""
     basket, ranking = problem.payoff.basket, _ranking(problem, inputs)
@@ -163,7 +207,7 @@ def plain_view(problem: Problem, inputs: Inputs, prices: bool = False) -> View:
             chosen += [blocks.Prices()] * (basket is None or prices)
         chosen += _other_state(problem)
     one_shock = inputs.kind == "auto" and basket is not None and level_is_markov(problem)
-    return View(problem, chosen, _fixed_hedge(problem, ranking, one_shock))
+    return Choice(chosen, fixed_hedge(problem, ranking, one_shock))
 
 
 def _ranking(problem: Problem, inputs: Inputs) -> blocks.Ranked | None:
@@ -207,63 +251,19 @@ def _alike(problem: Problem) -> bool:
     """Whether the assets can be swapped for each other, so that their ranked prices tell all."""
     process, basket = problem.process, problem.payoff.basket
     traits = process.traits()
+    if traits is None or traits.size or getattr(process, "jumps", None):
+        return False
     # Scaling a lognormal price leaves its returns alone, but not its cash dividends.
-    scalable = (
-        isinstance(process, GaussianProcess)
-        and process.logarithmic
-        and not len(process.carry.cash.times)
-    )
-    unscaled = basket is None or basket.scale is None
-    return traits is not None and not traits.size and (unscaled or scalable)
+    scalable = is_gaussian(process) and process.logarithmic and not len(process.carry.cash.times)
+    return basket is None or basket.scale is None or scalable
 
 
 def level_is_markov(problem: Problem) -> bool:
     """Whether the basket is itself a Gaussian walk, so that its level tells all."""
     process, basket = problem.process, problem.payoff.basket
-    if not isinstance(process, GaussianProcess) or basket is None or basket.sign:
+    if not is_gaussian(process) or basket is None or basket.sign:
         return False
     return (basket.kind == "geometric") == process.logarithmic and not len(process.carry.cash.times)
-
-
-def _moving_hedge(problem: Problem, follows: str, ranking: blocks.Ranked | None) -> Hedge:
-    """Along a direction that differs from path to path."""
-    factors = problem.process.factors
-    if not factors:
-        return Hedge("fixed", [], "factors", 0)
-    # Other noises than the prices' own may drive something else, such as a volatility.
-    others = problem.process.assets < factors <= LARGEST
-    if ranking is not None and (isinstance(problem.process, GaussianProcess) or not others):
-        return Hedge(follows, [], "leaders", min(LEADERS, ranking.count))
-    return Hedge(follows, [], "factors", factors if 1 < factors <= LARGEST else 0)
-
-
-def _fixed_hedge(problem: Problem, ranking: blocks.Ranked | None, one_shock: bool = False) -> Hedge:
-    process = problem.process
-    if process.ordered_factors and process.factors > 1:
-        first = np.eye(process.factors)[0].tolist()
-        return Hedge("fixed", first, "factors", min(process.factors, MAIN_FACTORS))
-    direction = _fixed_direction(problem, problem.payoff.basket, ranking is not None).tolist()
-    if ranking is not None and ranking.count > 1 and process.factors >= process.assets:
-        return Hedge("fixed", direction, "leaders_factors", ranking.count)
-    several = 1 < process.factors <= LARGEST and not one_shock
-    return Hedge("fixed", direction, "factors", process.factors * several)
-
-
-def _fixed_direction(problem: Problem, basket: Basket | None, ranked: bool) -> np.ndarray:
-    """The unit vector [factor] along which noise moves the basket most; empty if there is none."""
-    process, pull = problem.process, np.ones(problem.process.factors)
-    if isinstance(process, GaussianProcess) and process.factors == process.correlation.factors:
-        correlation, assets = process.correlation, process.assets
-        if ranked and assets > 1 and isinstance(correlation, Uniform) and not correlation.shared:
-            return np.empty(0)
-        pull = np.ones(assets) * process.moments(0, problem.times[-1])[1]
-        if basket is not None and not basket.sign:
-            pull *= basket.weights(assets).array
-            if process.logarithmic and basket.kind != "geometric":
-                pull *= process.origin.array
-        pull = correlation.loadings(pull)
-    length = np.linalg.norm(pull)
-    return pull / length if length > 0 else np.empty(0)
 
 
 def format_1_view(problem: Problem, inputs: Inputs) -> View:
@@ -273,7 +273,7 @@ def format_1_view(problem: Problem, inputs: Inputs) -> View:
         complete = problem.process.traits() is not None
     else:
         complete = assets == 1 or basket is None or level_is_markov(problem)
-    return plain_view(problem, inputs, prices=assets <= 32 and not complete)
+    return View(problem, *_plain(problem, inputs, prices=assets <= 32 and not complete))
 
 
 def tells_all(view: View) -> bool:

@@ -13,8 +13,10 @@ from torch import Tensor
 from stopping.kernels.tensors import Constant
 from stopping.problem.problem import Problem
 from stopping.problem.processes.correlation import Correlation, Dense, Uniform
-from stopping.problem.processes.gaussian import GaussianProcess
+from stopping.problem.processes.gaussian import GaussianProcess, is_gaussian
+from stopping.problem.processes.heston import Heston
 from stopping.problem.processes.local_volatility import smiles_of
+from stopping.problem.processes.process import Process
 
 _PILOT = 2048
 _LARGEST_REGRESSION = 2**20  # entries of an estimated matrix of loadings
@@ -62,10 +64,11 @@ class Dynamics:
         return Constant(np.expm1(growth.clip(max=30)) if self.logarithmic else growth)
 
 
-def dynamics_of(problem: Problem) -> Dynamics:
+def dynamics_of(problem: Problem, correlation: Correlation | None = None) -> Dynamics:
+    """Without a correlation, that is estimated too if the process does not state it."""
     process = problem.process
-    if not isinstance(process, GaussianProcess):
-        return _estimate(problem)
+    if not is_gaussian(process):
+        return _estimate(problem, correlation)
     steps = [process.moments(*span) for span in itertools.pairwise(problem.times)]
     mean, spread = np.stack(np.broadcast_arrays(*steps), axis=1)
     if len(process.carry.cash.times):
@@ -85,28 +88,42 @@ def _cash_dividends(problem: Problem, process: GaussianProcess) -> np.ndarray:
     return np.array(drops)
 
 
-def _estimate(problem: Problem) -> Dynamics:
+def pilot_size(problem: Problem) -> int:
+    return max(64, min(_PILOT, 2**23 // (problem.process.assets * problem.last)))
+
+
+def _estimate(problem: Problem, correlation: Correlation | None) -> Dynamics:
     """From a pilot run, for a process that does not state its law."""
-    assets, factors = problem.process.assets, problem.process.factors
-    count = max(64, min(_PILOT, 2**23 // (assets * problem.last)))
-    states, noises = zip(
-        *((problem.prices(state).double(), noise) for state, noise in problem.pilot(count)),
-        strict=True,
-    )
+    process, states, noises = problem.process, [], []
+    if correlation is None and _states_its_correlation(process):
+        correlation = process.correlation  # type: ignore[attr-defined]
+    for state, noise in problem.pilot(pilot_size(problem)):
+        states.append(problem.prices(state).double())
+        noises += [noise] if noise is not None and correlation is None else []
     prices = torch.stack(states)
+    del states
     logarithmic = bool(prices.min() > 0)
-    moves = (prices.log() if logarithmic else prices).diff(dim=0)
+    moves = (prices.log_() if logarithmic else prices).diff(dim=0)
     variance, mean = torch.var_mean(moves, dim=1, correction=0)
-    surprises = (moves - mean[:, None]).flatten(0, 1)
-    correlation: Correlation = Uniform(assets)
-    if smiles_of(problem.process):
-        correlation = problem.process.correlation  # type: ignore[attr-defined]
-    elif factors and (factors < assets or factors * assets <= _LARGEST_REGRESSION):
-        root = torch.linalg.lstsq(torch.cat(noises[1:]).double(), surprises, driver="gelsd")[0]
-        correlation = _with_unit_columns(root.numpy())
-    elif not factors and assets**2 <= _LARGEST_REGRESSION:
-        correlation = _with_unit_columns(torch.linalg.qr(surprises, mode="r").R.numpy())
+    if correlation is None:
+        correlation = _regressed((moves - mean[:, None]).flatten(0, 1), torch.cat(noises))
     return Dynamics(logarithmic, mean.numpy(), variance.numpy(), correlation)
+
+
+def _states_its_correlation(process: Process) -> bool:
+    on_many = isinstance(process, GaussianProcess | Heston) and process.assets > 1
+    return on_many or smiles_of(process) is not None
+
+
+def _regressed(surprises: Tensor, noises: Tensor) -> Correlation:
+    """From the prices' surprises [row, asset] and the noises [row, factor] behind them."""
+    assets, factors = surprises.shape[1], noises.shape[1]
+    if factors and (factors < assets or factors * assets <= _LARGEST_REGRESSION):
+        root = torch.linalg.lstsq(noises.double(), surprises, driver="gelsd")[0]
+        return _with_unit_columns(root.numpy())
+    if not factors and assets**2 <= _LARGEST_REGRESSION:
+        return _with_unit_columns(torch.linalg.qr(surprises, mode="r").R.numpy())
+    return Uniform(assets)
 
 
 def _with_unit_columns(root: np.ndarray) -> Dense:

@@ -40,48 +40,57 @@ class Outlook:
         self.dynamics, self.sign, self.weights = dynamics, sign, weights
         self.width = kernel.RIVALS if weights is None else kernel.MOMENTS
 
-    def __call__(self, date: int, prices: Tensor, leaders: Tensor | None) -> tuple[Tensor, Tensor]:
-        """The summary [path, width] of prices [path, asset], and the hedge direction."""
+    def __call__(
+        self, date: int, prices: Tensor, leaders: Tensor | None, own: Tensor | None = None
+    ) -> tuple[Tensor, Tensor]:
+        """The summary [path, width] of prices [path, asset], and the hedge direction. Each path
+        may have its `own` rows [path, 4, asset] of the dynamics' outlook."""
         if date == len(self.dynamics.outlook.array) - 1:  # nothing lies ahead of maturity
             return prices.new_zeros(prices.shape[0], self.width), prices[:, :0]
         x = prices.clamp_min(TINY).log_() if self.dynamics.logarithmic else prices
         x = x if self.sign > 0 else -x
         if not compilable(x) or len(x) <= FEW_ROWS:
-            return self.plain(date, x, leaders)
+            return self.plain(date, x, leaders, own)
         first = torch.zeros(len(x), 1) if leaders is None else leaders[:, :1]
         summary, along = x.new_empty(len(x), self.width), x.new_empty(x.shape)
-        given = date, array(x), array(first.int())
+        given = (
+            date,
+            array(x),
+            array(first.int()),
+            array(x.new_empty(0, 4, 0) if own is None else own),
+        )
         kernel.look_rows(self.tables, given, (summary.numpy(), along.numpy()), threads())
         return summary, along
 
-    def plain(self, date: int, x: Tensor, leaders: Tensor | None) -> tuple[Tensor, Tensor]:
+    def plain(
+        self, date: int, x: Tensor, leaders: Tensor | None, own: Tensor | None = None
+    ) -> tuple[Tensor, Tensor]:
+        moves = self.dynamics.outlook.like(x)[date][None] if own is None else own
         if self.weights is not None:
-            return self._moments(date, x.exp() * self.weights.like(x))
+            return self._moments(moves, x.exp() * self.weights.like(x))
         assert leaders is not None
-        return self._rivals(date, x, leaders[:, :1])
+        return self._rivals(moves, x, leaders[:, :1])
 
-    def _moments(self, date: int, terms: Tensor) -> tuple[Tensor, Tensor]:
+    def _moments(self, moves: Tensor, terms: Tensor) -> tuple[Tensor, Tensor]:
         """The sum's expected gain by the next date and by maturity, and the standard deviation and
         the skew of its next step."""
-        spread = self.dynamics.outlook.like(terms)[date, 1]
-        along, deviation, correlations = direction(terms * spread, self.dynamics)
-        skew = (along * spread * correlations.square()).sum(1, keepdim=True)
-        gains = terms @ self.dynamics.returns.like(terms)[date].T
+        along, deviation, correlations = direction(terms * moves[:, 1], self.dynamics)
+        skew = (along * moves[:, 1] * correlations.square()).sum(1, keepdim=True)
+        gains = (terms[:, None] * moves[:, ::2].clamp_max(30).expm1()).sum(2)
         return torch.cat((gains, deviation, skew), dim=1), along
 
-    def _rivals(self, date: int, x: Tensor, leader: Tensor) -> tuple[Tensor, Tensor]:
+    def _rivals(self, moves: Tensor, x: Tensor, leader: Tensor) -> tuple[Tensor, Tensor]:
         """To the next date and to maturity: the leader's forward, and the total and the total
         square of the options to exchange it for each other asset. The direction weighs each
         asset by its chance of passing the leader by maturity."""
-        moves, parts = self.dynamics.outlook.like(x)[date], []
-        rho = self.dynamics.correlation.rows(leader[:, 0], x)
-        for growth, spread in (moves[:2], moves[2:]):
+        rho, parts = self.dynamics.correlation.rows(leader[:, 0], x), []
+        for growth, spread in (moves[:, :2].unbind(1), moves[:, 2:].unbind(1)):
             forward = x + self.sign * growth
-            strike, own = forward.gather(1, leader), spread[leader]
+            strike, own = forward.gather(1, leader), spread.expand_as(x).gather(1, leader)
             variance = spread * (spread - 2 * rho * own) + own * own
             value, chance = _options(forward.scatter(1, leader, -torch.inf) - strike, variance)
             parts += [strike[:, 0], value.sum(1), value.square().sum(1)]
-        return torch.stack(parts, dim=1), direction(chance * moves[1], self.dynamics)[0]
+        return torch.stack(parts, dim=1), direction(chance * moves[:, 1], self.dynamics)[0]
 
     @cached_property
     def tables(self) -> kernel.Outlook:

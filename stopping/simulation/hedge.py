@@ -1,18 +1,20 @@
 """Which of the next step's noises the hedge is a function of."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any, Self
 
 import torch
 from torch import Tensor
 
 from stopping.kernels.hermite import PAIRED
 from stopping.kernels.tensors import Constant
-from stopping.problem.problem import Problem
+from stopping.problem.problem import Problem, Watch
 from stopping.problem.processes.correlation import Correlation
 from stopping.simulation import exposures, odds
 from stopping.simulation.blocks import Market
 from stopping.simulation.observation import Observation
+from stopping.simulation.own_bets import OwnBets
 
 _REPEATED = 1e-2  # a shock with less variance than this left of its own is dropped
 
@@ -30,7 +32,9 @@ class Hedge:
             `leaders` own correlated shocks, or those along some `axes`.
         count: How many others.
         axes: Orthogonal unit vectors [count, factor].
-        bets: How many bets on a note's barriers follow. They have mean zero, but are not normal.
+        bets: How many bets follow, first on a note's barriers and then the `own` ones. They have
+            mean zero, but need not be normal.
+        own: The bets on the assets' other state and on their jumps.
     """
 
     follows: str
@@ -39,6 +43,13 @@ class Hedge:
     count: int
     axes: list[list[float]] | None = None
     bets: int = 0
+    own: OwnBets | None = None
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> Self:
+        fields = dict(stored)
+        own = fields.pop("own", None)
+        return cls(**fields, own=OwnBets(**own) if own else None)
 
     @property
     def width(self) -> int:
@@ -56,20 +67,36 @@ class Hedge:
     def looks_ahead(self) -> bool:
         return self.follows != "fixed" or self.single == "leaders"
 
+    def watch(self, market: Market) -> Watch | None:
+        """What `Problem.advance` must add to the noise for `shocks`."""
+        if self.own is None or not self.own.jumps:
+            return None
+        return partial(self.own.on_jumps, market.findings, market.problem.process)
+
     def shocks(self, noise: Tensor, seen: Observation, market: Market) -> Tensor:
         """The shocks [path, width] in the noise [path, factor] that follows an observation.
         Each path observed may have several consecutive ones in the noise."""
         repeats = len(noise) // len(seen.payoff)
 
         def spread(part: Tensor) -> Tensor:
-            return part if repeats == 1 else part.repeat_interleave(repeats, dim=0)
+            return part if repeats == 1 or part is None else part.repeat_interleave(repeats, dim=0)
 
         self._aim(seen, market)
+        known = spread(seen.direction), spread(seen.leaders)
+        if self.own is None:
+            return self._of_prices(noise, seen, market, *known)
+        noise, jumps = noise.tensor_split([market.problem.process.factors], dim=1)
+        bets = self.own.bets(market.findings, (noise, jumps), *known)
+        return torch.cat((self._of_prices(noise, seen, market, *known), bets), dim=1)
+
+    def _of_prices(
+        self, noise: Tensor, seen: Observation, market: Market, direction: Tensor, leaders: Tensor
+    ) -> Tensor:
         if self.looks_ahead:
             correlation = market.dynamics.correlation
             mixed = correlation.mix(noise[:, : correlation.factors])
         if self.follows != "fixed":
-            along = (mixed * spread(seen.direction)).sum(1, keepdim=True)
+            along = (mixed * direction).sum(1, keepdim=True)
         elif self.direction:
             along = (noise * self.fixed.like(noise)).sum(1, keepdim=True)
         else:
@@ -79,13 +106,14 @@ class Hedge:
         if self.single == "axes":
             axes = self._axes.like(noise)
             return torch.cat((along, noise[:, : axes.shape[1]] @ axes.T), dim=1)
-        leaders = spread(seen.leaders[:, : self.count])
+        leaders = leaders[:, : self.count]
         if self.single == "leaders_factors":
             return torch.cat((along, noise.gather(1, leaders)), dim=1)
         shocks = torch.cat((along, mixed.gather(1, leaders)), dim=1)
         shocks = separate(shocks, leaders, correlation)
-        if not self.bets:
+        if seen.scores is None:
             return shocks
+        repeats = len(noise) // len(seen.payoff)
         scores = seen.scores if repeats == 1 else seen.scores.repeat_interleave(repeats, dim=2)
         return torch.cat((shocks, odds.bets(scores, leaders[:, :1], mixed, correlation)), dim=1)
 
@@ -95,7 +123,7 @@ class Hedge:
             return
         dynamics, prices = market.dynamics, seen.prices
         slopes = gradient(market.problem, int(seen.date) + 1, prices, seen.state.memory)
-        exposure = slopes * dynamics.outlook.like(prices)[seen.date, 1]
+        exposure = slopes * market.moves(seen)[1]
         along, deviation, _ = exposures.direction(
             exposure * prices if dynamics.logarithmic else exposure, dynamics
         )

@@ -18,6 +18,7 @@ class Need(enum.Flag):
     MOMENTS = enum.auto()
     RIVALS = enum.auto()
     ODDS = enum.auto()
+    OWN = enum.auto()  # dynamics that follow each path's own state
 
 
 @dataclass
@@ -34,6 +35,8 @@ class Observation:
     """The leading weighted prices, in order."""
     leaders: Tensor = None  # type: ignore[assignment]
     """Their assets' numbers."""
+    moves: Tensor | None = None
+    """[path, 4, asset]: each path's own rows of `Dynamics.outlook`, if they depend on the state."""
     level: Tensor = None  # type: ignore[assignment]
     outlook: Tensor = None  # type: ignore[assignment]
     """The moments of the level, or the rivals of the leader: see `exposures.Outlook`."""

@@ -95,9 +95,8 @@ class Simulator:
         The origins come first, each once, however many paths start from them."""
         view, start = self.view, origins.repeat(repeats) if repeats > 1 else origins
         seen, shocks = view.observe(dates[0], origins), origins.cash[:0]
-        for date, (state, noise) in zip(
-            dates, self.problem.walk(start, dates, stream, first), strict=True
-        ):
+        walk = self.problem.walk(start, dates, stream, first, view.hedge.watch(view.market))
+        for date, (state, noise) in zip(dates, walk, strict=True):
             if noise is None:
                 state = origins
             else:

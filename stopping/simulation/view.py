@@ -14,8 +14,8 @@ from stopping.kernels.hermite import PAIRED
 from stopping.kernels.tensors import ranked
 from stopping.problem.problem import Problem, State
 from stopping.simulation.blocks import BLOCKS, BarrierOdds, Block, Level, Market, Prices, Ranked
-from stopping.simulation.dynamics import Dynamics, dynamics_of
 from stopping.simulation.exposures import Outlook
+from stopping.simulation.findings import Findings
 from stopping.simulation.hedge import Hedge
 from stopping.simulation.observation import Need, Observation
 from stopping.simulation.odds import Odds
@@ -29,17 +29,20 @@ class View:
         problem: Problem,
         blocks: Sequence[Block],
         hedge: Hedge,
-        dynamics: Dynamics | None = None,
+        findings: Findings | None = None,
     ) -> None:
         self.problem, self.blocks, self.hedge = problem, tuple(blocks), hedge
         self.needs = functools.reduce(operator.or_, (b.needs for b in blocks), Need.NOTHING)
         self.ranking = next((block for block in blocks if isinstance(block, Ranked)), None)
         self.level = next((block for block in blocks if isinstance(block, Level)), None)
         self.prices = next((block for block in blocks if isinstance(block, Prices)), None)
+        self.findings = found = findings or Findings(problem)
+        is_own = Need.OWN in self.needs
+        self.own_moves = found.moves if is_own and Need.ODDS not in self.needs else None
         self.dynamics: Any = None
         if hedge.looks_ahead or Need.DYNAMICS in self.needs:
             scale = self.ranking.scale(problem) if self.ranking else None
-            self.dynamics = (dynamics or dynamics_of(problem)).scaled(scale)
+            self.dynamics = (found.dynamics if is_own else found.regressed_dynamics).scaled(scale)
         self.outlook: Outlook | None = None
         if self.ranking and Need.RIVALS in self.needs:
             self.outlook = Outlook(self.dynamics, self.ranking.sign)
@@ -55,7 +58,7 @@ class View:
 
     @property
     def market(self) -> Market:
-        return Market(self.problem, self.dynamics)
+        return Market(self.problem, self.dynamics, self.findings)
 
     @functools.cached_property
     def width(self) -> int:
@@ -102,15 +105,19 @@ class View:
         )
         if self.prices is not None:
             seen.chosen_prices = self.prices.choose(prices)
+        if self.own_moves is not None:
+            seen.moves = self.own_moves(date, state.market)
         if self.ranking is not None:
             if (scale := self.ranking.scale(problem)) is not None:
                 scaled = prices * scale.like(prices)
+                if seen.moves is not None and not self.dynamics.logarithmic:
+                    seen.moves = seen.moves * scale.like(prices)
             seen.ranked, seen.leaders = ranked(scaled, self.ranking.count, self.ranking.sign)
         if self.level is not None:
             seen.level = self.level.basket(problem).level(prices)
         if self.outlook is not None:
             looked_at = scaled if Need.RIVALS in self.needs else prices
-            seen.outlook, seen.direction = self.outlook(date, looked_at, seen.leaders)
+            seen.outlook, seen.direction = self.outlook(date, looked_at, seen.leaders, seen.moves)
         if self.odds is not None:
             self.odds.add_to(seen, self.hedge.count)
         return seen
@@ -142,4 +149,4 @@ class View:
     def from_dict(cls, problem: Problem, stored: dict[str, Any]) -> "View":
         entries = [dict(entry) for entry in stored["inputs"]]
         blocks = [BLOCKS[entry.pop("block")](**entry) for entry in entries]
-        return cls(problem, blocks, Hedge(**stored["hedge"]))
+        return cls(problem, blocks, Hedge.from_dict(stored["hedge"]))

@@ -1,0 +1,93 @@
+"""Drifts and volatilities that depend on each path's own state.
+
+Two trial steps from a state, with every price pushed up and then down, give each asset's variance
+and drift there. A pilot run tells how long such a departure from the average lasts.
+"""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from stopping.kernels.exposures import TINY
+from stopping.kernels.tensors import Constant
+from stopping.problem.checked import checked
+from stopping.problem.problem import Problem
+from stopping.problem.processes.heston import Heston
+from stopping.simulation.dynamics import Dynamics, pilot_size
+
+_VARIES = 0.05  # the least departure worth following, as a share of a variance or of its root
+_LEAST = 0.01  # of the average variance
+
+
+class OwnMoves:
+    """The table of `Dynamics.outlook` for each path, as linear in its signals."""
+
+    def __init__(self, problem: Problem, dynamics: Dynamics) -> None:
+        self.problem, self.logarithmic = problem, dynamics.logarithmic
+        correlation, assets = dynamics.correlation, problem.process.assets
+        push = correlation.loadings(np.ones(assets))
+        shocks = correlation.mix(torch.tensor(push, dtype=torch.float32)[None])[0].numpy()
+        size = max(abs(shocks).max(), 1e-6)
+        self._push = Constant(np.pad(push, (0, problem.process.factors - len(push))) / size)
+        self._gain = Constant(size / np.where(abs(shocks) > 0.05 * size, shocks, np.inf))
+        table = dynamics.outlook.array.copy()
+        table[:, 1::2] **= 2
+        self.floor = Constant(_LEAST * table[:, 1::2])
+        self.slopes: dict[int, Constant] = {}
+        """For each row of the table that has a signal, its slopes [date, horizon, asset]."""
+        walk = zip(range(problem.last), problem.pilot(pilot_size(problem)), strict=False)
+        signals = [self._signals(date, state.market) for date, (state, _) in walk]
+        for row in signals[0]:
+            values = np.array([each[row].numpy() for each in signals])
+            slopes, means = _lasting(values, np.diff(problem.times)), values.mean(1)
+            departure = abs(slopes[:, 1]) * values.std(1)
+            if (departure > _VARIES * table[:-1, 3] ** (1 if row else 0.5)).mean() > 0.1:
+                table[:, row::2][:-1] -= slopes * means[:, None]
+                self.slopes[row] = Constant(slopes)
+        self.table = Constant(table)
+
+    def _signals(self, date: int, state: Tensor) -> dict[int, Tensor]:
+        """The drift (0) and the variance (1) per year, each [path, asset]."""
+        problem, assets = self.problem, self.problem.process.assets
+        if type(problem.process) is Heston:
+            return {1: state[:, assets:]}
+        start, end = problem.grid[problem.steps[date] :][:2].tolist()
+        push, ends = self._push.like(state).expand(state.shape[0], -1), []
+        for noise in (push.contiguous(), -push):
+            after = checked(problem.process, "step", state.shape, state, start, end, noise)
+            ends.append(self._level(after))
+        variance = ((ends[0] - ends[1]) * self._gain.like(state) / 2).square()
+        drift = (ends[0] + ends[1]) / 2 - self._level(state) + variance / 2 * self.logarithmic
+        return {0: drift / (end - start), 1: variance / (end - start)}
+
+    def _level(self, state: Tensor) -> Tensor:
+        prices = state[:, : self.problem.process.assets]
+        return prices.clamp_min(TINY).log() if self.logarithmic else prices
+
+    def __call__(self, date: int, state: Tensor) -> Tensor | None:
+        """[path, 4, asset], or None where every path has the average."""
+        if not self.slopes or date == self.problem.last:
+            return None
+        signals, table = self._signals(date, state), self.table.like(state)[date]
+        rows = [table[row::2].expand(state.shape[0], -1, -1) for row in range(2)]
+        for row, slopes in self.slopes.items():
+            rows[row] = torch.addcmul(
+                table[row::2], slopes.like(state)[date], signals[row][:, None]
+            )
+        rows[1] = rows[1].maximum(self.floor.like(state)[date]).sqrt()
+        return torch.stack(rows, dim=2).flatten(1, 2)
+
+
+def _lasting(signals: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """From signals [date, path, asset], the slopes [date, 2, asset] on each date's of their
+    integrals to the next date and to maturity."""
+    signals = signals - signals.mean(1, keepdims=True)
+    following = np.concatenate((signals[1:], signals[-1:]))
+    steps = (signals + following) * (spans[:, None, None] / 2).astype(np.float32)
+    totals = steps[::-1].cumsum(0)[::-1]
+    variance = (signals**2).mean(1)
+    slopes = np.stack([(each * signals).mean(1) for each in (steps, totals)], axis=1)
+    slopes /= variance[:, None].clip(TINY)
+    # Today's state is the same on every path, but a policy may be asked about another.
+    slopes[0] = slopes[min(1, len(slopes) - 1)]
+    return slopes
