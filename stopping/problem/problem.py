@@ -272,7 +272,7 @@ class Problem(Part):
         sums of what `watch` gives, over the root of the time.
         """
         market, memory, cash, deflator = state
-        span, shock = self.times[date + 1] - self.times[date], None
+        span, shock, watched = self.times[date + 1] - self.times[date], None, None
         for step in range(self.steps[date] + 1, self.steps[date + 1] + 1):
             signals.poll()
             start, end, z = float(self.grid[step - 1]), float(self.grid[step]), noise(step)
@@ -280,10 +280,9 @@ class Problem(Part):
             z, spare = (z[:, :-1], z[:, -1]) if self.payoff.bridges else (z, None)
             before, earlier = market, memory
             share = math.sqrt((end - start) / span)
-            part = z if share == 1 else z * share
+            shock = _plus(shock, z, share)
             if watch is not None:
-                part = torch.cat((part, watch(market, start, end, z) / math.sqrt(span)), dim=1)
-            shock = part if shock is None else shock + part
+                watched = _plus(watched, watch(market, start, end, z), 1 / math.sqrt(span))
             process = self.process
             if halves:
                 market, process = process.split_jumps(market, start, end, z)
@@ -297,7 +296,8 @@ class Problem(Part):
                 State(market, memory, cash, deflator), earlier, start, end
             )
         assert shock is not None
-        return State(market, memory, cash, deflator), shock
+        drawn = shock if watched is None else torch.cat((shock, watched), dim=1)
+        return State(market, memory, cash, deflator), drawn
 
     def _observed(
         self, state: State, earlier: Tensor, start: float, end: float
@@ -388,6 +388,12 @@ class Problem(Part):
         memory = [f"memory_{i + 1}" for i in range(state.memory.shape[1])]
         named = ((self.process.names, market), (self.payoff.names, memory))
         return [name for own, plain in named for name in (*own, *plain[len(own) :])]
+
+
+def _plus(total: Tensor | None, part: Tensor, weight: float) -> Tensor:
+    if total is None:
+        return part if weight == 1 else part * weight
+    return total.add(part, alpha=weight)
 
 
 def _move(

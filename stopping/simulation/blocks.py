@@ -12,7 +12,6 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn import functional
 
 from stopping.kernels.exposures import TINY
 from stopping.kernels.tensors import Constant
@@ -365,7 +364,7 @@ class OwnState(Block):
     With this block, the others take drifts and volatilities from each path's own state."""
 
     needs = Need.STATE | Need.LEADERS | Need.DYNAMICS | Need.OWN
-    summary, passes, effort = "their own state", 8, 2
+    summary, passes, effort = "their own state", 2, 2
     table: list[list[int]]  # [asset, k]: the places of its features, and -1 for any it lacks
     shared: list[int]
     ranks: int
@@ -373,17 +372,20 @@ class OwnState(Block):
 
     @cached_property
     def _places(self) -> list[Constant]:
-        return [Constant(np.array(self.table).T), Constant(self.shared)]
+        table = np.array(self.table).T
+        return [Constant(table.clip(0)), Constant(table >= 0), Constant(self.shared)]
 
     def values(self, seen: Observation, market: Market) -> Tensor:
-        features = ProcessFeatures().values(seen, market)
-        table, shared = (each.like(features).long() for each in self._places)
-        padded, parts, paths = functional.pad(features, (1, 0)), [], features.shape[0]
-        for places in table:
-            own = padded.gather(1, (places + 1).expand(paths, -1))
-            parts += [own.gather(1, seen.leaders[:, : self.ranks])] if self.ranks else []
-            parts += [*(own[:, i : i + 1] for i in self.assets), own.mean(1, keepdim=True)]
-        return torch.cat((*parts, features.index_select(1, shared)), dim=1)
+        features, parts = ProcessFeatures().values(seen, market), []
+        table, present, shared = (each.like(features) for each in self._places)
+        for places, has in zip(table.long(), present, strict=True):
+            if self.ranks:
+                leaders = seen.leaders[:, : self.ranks]
+                parts.append(features.gather(1, places[leaders]) * has[leaders])
+            parts += [features.index_select(1, places[i : i + 1]) * has[i] for i in self.assets]
+            weights = features.new_zeros(features.shape[1]).index_add_(0, places, has / len(has))
+            parts.append(features @ weights[:, None])
+        return torch.cat((*parts, features.index_select(1, shared.long())), dim=1)
 
     def names(self, problem: Problem) -> list[str]:
         own, assets = ProcessFeatures().names(problem), problem.columns()

@@ -94,20 +94,24 @@ def pilot_size(problem: Problem) -> int:
 
 def _estimate(problem: Problem, correlation: Correlation | None) -> Dynamics:
     """From a pilot run, for a process that does not state its law."""
-    process, states, noises = problem.process, [], []
+    process, prices, noises = problem.process, [], []
     if correlation is None and _states_its_correlation(process):
         correlation = process.correlation  # type: ignore[attr-defined]
     for state, noise in problem.pilot(pilot_size(problem)):
-        states.append(problem.prices(state).double())
+        prices.append(problem.prices(state).contiguous())
         noises += [noise] if noise is not None and correlation is None else []
-    prices = torch.stack(states)
-    del states
-    logarithmic = bool(prices.min() > 0)
-    moves = (prices.log_() if logarithmic else prices).diff(dim=0)
-    variance, mean = torch.var_mean(moves, dim=1, correction=0)
+    logarithmic = all(each.min() > 0 for each in prices)
+    levels = (each.double().log() if logarithmic else each.double() for each in prices)
+    means, variances, surprises = [], [], []
+    for before, after in itertools.pairwise(levels):
+        move = after - before
+        means.append(move.mean(0))
+        move -= means[-1]
+        variances.append(move.square().mean(0))
+        surprises += [move] if correlation is None else []
     if correlation is None:
-        correlation = _regressed((moves - mean[:, None]).flatten(0, 1), torch.cat(noises))
-    return Dynamics(logarithmic, mean.numpy(), variance.numpy(), correlation)
+        correlation = _regressed(torch.cat(surprises), torch.cat(noises))
+    return Dynamics(logarithmic, np.array(means), np.array(variances), correlation)
 
 
 def _states_its_correlation(process: Process) -> bool:

@@ -1,5 +1,6 @@
 """Which of the next step's noises the hedge is a function of."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Self
@@ -7,6 +8,7 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
+from stopping.kernels.exposures import TINY
 from stopping.kernels.hermite import PAIRED
 from stopping.kernels.tensors import Constant
 from stopping.problem.problem import Problem, Watch
@@ -14,7 +16,7 @@ from stopping.problem.processes.correlation import Correlation
 from stopping.simulation import exposures, odds
 from stopping.simulation.blocks import Market
 from stopping.simulation.observation import Observation
-from stopping.simulation.own_bets import OwnBets
+from stopping.simulation.own_bets import Known, OwnBets
 
 _REPEATED = 1e-2  # a shock with less variance than this left of its own is dropped
 
@@ -69,24 +71,25 @@ class Hedge:
 
     def watch(self, market: Market) -> Watch | None:
         """What `Problem.advance` must add to the noise for `shocks`."""
-        if self.own is None or not self.own.jumps:
+        if self.own is None or not (self.own.jumps or self.own.steps):
             return None
-        return partial(self.own.on_jumps, market.findings, market.problem.process)
+        return partial(self.own.on_step, market.findings, market.problem.process)
 
     def shocks(self, noise: Tensor, seen: Observation, market: Market) -> Tensor:
         """The shocks [path, width] in the noise [path, factor] that follows an observation.
         Each path observed may have several consecutive ones in the noise."""
         repeats = len(noise) // len(seen.payoff)
 
-        def spread(part: Tensor) -> Tensor:
+        def spread(part: Any) -> Any:
             return part if repeats == 1 or part is None else part.repeat_interleave(repeats, dim=0)
 
         self._aim(seen, market)
         known = spread(seen.direction), spread(seen.leaders)
         if self.own is None:
             return self._of_prices(noise, seen, market, *known)
-        noise, jumps = noise.tensor_split([market.problem.process.factors], dim=1)
-        bets = self.own.bets(market.findings, (noise, jumps), *known)
+        noise, watched = noise.tensor_split([market.problem.process.factors], dim=1)
+        volatility = spread(_volatility(seen, market)) if self.own.steps else None
+        bets = self.own.bets(market.findings, noise, watched, Known(*known, volatility))
         return torch.cat((self._of_prices(noise, seen, market, *known), bets), dim=1)
 
     def _of_prices(
@@ -129,6 +132,14 @@ class Hedge:
         )
         outlook = along if seen.direction is None else seen.direction
         seen.direction = along.where(deviation > 0, outlook)
+
+
+def _volatility(seen: Observation, market: Market) -> Tensor | None:
+    """Each path's own [path, asset], as expected until the next date."""
+    date, own = int(seen.date), market.findings.moves
+    moves = own(date, seen.state.market) if own and seen.moves is None else seen.moves
+    span = market.problem.times[date + 1] - market.problem.times[date]
+    return None if moves is None else moves[:, 1].clamp_min(TINY) / math.sqrt(span)
 
 
 def separate(shocks: Tensor, leaders: Tensor, correlation: Correlation) -> Tensor:

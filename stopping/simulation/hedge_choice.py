@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stopping.problem.part import is_built_in
 from stopping.problem.payoffs.basket import Basket
 from stopping.problem.problem import Problem
 from stopping.problem.processes.correlation import Uniform
@@ -17,6 +18,7 @@ from stopping.simulation.own_bets import OwnBets
 MOST_FACTORS = 12  # that are hedged one by one
 LEADERS = 8  # of unlike assets, whose own shocks are hedged
 MAIN_FACTORS = 6  # of those that come in the order of their importance
+_MANY_ASSETS = 64
 FOLLOWED = 4  # assets whose other state and jumps are hedged one by one
 
 
@@ -91,12 +93,21 @@ def with_own_noises(hedge: Hedge, found: Findings, ranked: int, heaviest: list[i
     follows_state = found.assets_have_own_state and not spans_all
     shocks = len(noises.own) if follows_state else 0
     shared = noises.shared.weights.shape[1] if follows_state else 0
-    if not (shocks or shared or found.jump_groups):
+    steps = _volatility_moves_between_dates(found)
+    if not (shocks or shared or steps or found.jump_groups):
         return hedge
     leaders = min(FOLLOWED, ranked) if process.assets > 1 else 0
     alone = heaviest if process.assets > 1 and not leaders else []
-    own = OwnBets(shocks, len(found.jump_groups), shared, leaders, alone)
+    own = OwnBets(shocks, len(found.jump_groups), shared, leaders, alone, steps)
     return replace(hedge, bets=hedge.bets + own.count, own=own)
+
+
+def _volatility_moves_between_dates(found: Findings) -> bool:
+    """Whether it does, and a bet on that is worth a look at every asset on every step."""
+    problem, process = found.problem, found.problem.process
+    if len(problem.grid) < 1.5 * len(problem.times) or process.assets > _MANY_ASSETS:
+        return False
+    return (process.assets > 1 or not is_built_in(process)) and found.moves is not None
 
 
 def _along_one_asset(found: Findings) -> Hedge:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -12,16 +13,27 @@ from stopping.simulation.findings import Findings
 from stopping.simulation.jump_bets import TERMS
 
 
+class Known(NamedTuple):
+    """What was known of each path before its step."""
+
+    direction: Tensor | None  # [path, asset]
+    leaders: Tensor | None  # [path, rank]
+    volatility: Tensor | None  # [path, asset], as expected until the next date
+
+
 @dataclass(frozen=True)
 class OwnBets:
     """Each kind of bet is taken on all assets along the hedge's direction, and on some alone.
 
     Args:
-        shocks: How many shocks of each asset's other state.
+        shocks: How many shocks of each asset's other state. The first is also taken times the
+            price's shock.
         jumps: How many groups of jumps.
         shared: How many shocks of the state that the assets share.
         leaders: How many leaders are taken alone.
         assets: The assets that are always taken alone.
+        steps: Whether to bet on what it adds to a price's shock that each step between two dates
+            has a volatility of its own.
     """
 
     shocks: int
@@ -29,42 +41,52 @@ class OwnBets:
     shared: int
     leaders: int
     assets: list[int]
+    steps: bool
 
     @property
     def count(self) -> int:
-        slots = 1 + self.leaders + len(self.assets)
-        return (self.shocks + TERMS * self.jumps) * slots + self.shared
+        kinds = self.shocks + (self.shocks > 0) + self.steps + TERMS * self.jumps
+        return kinds * (1 + self.leaders + len(self.assets)) + self.shared
 
-    def on_jumps(
+    def on_step(
         self, found: Findings, process: Process, state: Tensor, start: float, end: float, z: Tensor
     ) -> Tensor:
-        """The bets [path, term * asset] on one step's jumps, from a state and with the noise z."""
-        bets = [group.bets(process, state, start, end, z) for group in found.jump_groups]
-        return _fitted(bets, self.jumps, state, TERMS * process.assets)
+        """What `bets` needs [path, kind * asset] of a step from a state, with the noise z."""
+        parts = []
+        if self.steps:
+            moved = []
+            if found.moves and found.noises:
+                moved = [found.moves.deviations(state, start, end) * found.noises.of_prices(z)]
+            parts.append(_fitted(moved, 1, state, process.assets))
+        if self.jumps:
+            bets = [group.bets(process, state, start, end, z) for group in found.jump_groups]
+            parts.append(_fitted(bets, self.jumps, state, TERMS * process.assets))
+        return parts[0] if len(parts) == 1 else torch.cat(parts, dim=1)
 
-    def bets(
-        self,
-        found: Findings,
-        drawn: tuple[Tensor, Tensor],
-        direction: Tensor | None,
-        leaders: Tensor | None,
-    ) -> Tensor:
-        """[path, count], from what was drawn between two dates: the noise and the sums of
-        `on_jumps`. The direction [path, asset] and the leaders [path, rank] were known before."""
-        (noise, jumps), assets, axes = drawn, found.problem.process.assets, found.noises
-        shocks = [own(noise) for own in axes.own[: self.shocks]] if axes else []
-        each = torch.cat((_fitted(shocks, self.shocks, noise, assets), jumps), dim=1)
-        each = each.unflatten(1, (-1, assets))
-        along = each / math.sqrt(assets) if direction is None else each * direction[:, None]
-        slots = [along.sum(2, keepdim=True), *(each[..., i : i + 1] for i in self.assets)]
-        if leaders is not None and self.leaders:
-            slots.append(
-                each.gather(2, leaders[:, None, : self.leaders].expand(*each.shape[:2], -1))
-            )
-        shared = [axes.shared(noise)] if axes and self.shared else []
-        return torch.cat(
-            (torch.cat(slots, dim=2).flatten(1), _fitted(shared, self.shared, noise)), 1
-        )
+    def bets(self, found: Findings, noise: Tensor, watched: Tensor, known: Known) -> Tensor:
+        """[path, count], from the noise between two dates and the sums of `on_step`."""
+        assets, noises = found.problem.process.assets, found.noises
+        nothing = torch.zeros_like(noise[:, :1]).expand(-1, assets)
+        prices = noises.of_prices(noise) if noises and (self.shocks or self.steps) else nothing
+        kinds = [own(noise) for own in noises.own[: self.shocks]] if noises else []
+        crossed = [prices * kinds[0] - noises.overlap.like(noise)] if noises and kinds else []
+        kinds += [nothing] * (self.shocks - len(kinds))
+        kinds += (crossed or [nothing]) if self.shocks else []
+        summed = list(watched.split(assets, dim=1)) if watched.shape[1] else []
+        if self.steps:
+            volatility = known.volatility
+            summed[0] = nothing if volatility is None else 2 * (summed[0] / volatility - prices)
+        slots = [self._taken(kind, known) for kind in kinds + summed]
+        shared = [noises.shared(noise)] if noises and self.shared else []
+        return torch.cat((*slots, _fitted(shared, self.shared, noise)), dim=1)
+
+    def _taken(self, each: Tensor, known: Known) -> Tensor:
+        """Bets [path, asset] along the direction, and on the assets that are taken alone."""
+        weights = 1 / math.sqrt(each.shape[1]) if known.direction is None else known.direction
+        slots = [(each * weights).sum(1, keepdim=True), *(each[:, i : i + 1] for i in self.assets)]
+        if known.leaders is not None and self.leaders:
+            slots.append(each.gather(1, known.leaders[:, : self.leaders]))
+        return torch.cat(slots, dim=1)
 
 
 def _fitted(parts: list[Tensor], count: int, like: Tensor, width: int = 1) -> Tensor:

@@ -38,9 +38,9 @@ class OwnMoves:
         walk = zip(range(problem.last), problem.pilot(pilot_size(problem)), strict=False)
         signals = [self._signals(date, state.market) for date, (state, _) in walk]
         for row in signals[0]:
-            values = np.array([each[row].numpy() for each in signals])
-            slopes, means = _lasting(values, np.diff(problem.times)), values.mean(1)
-            departure = abs(slopes[:, 1]) * values.std(1)
+            values = [each[row] for each in signals]
+            slopes, means, deviations = _lasting(values, np.diff(problem.times))
+            departure = abs(slopes[:, 1]) * deviations
             if (departure > _VARIES * table[:-1, 3] ** (1 if row else 0.5)).mean() > 0.1:
                 table[:, row::2][:-1] -= slopes * means[:, None]
                 self.slopes[row] = Constant(slopes)
@@ -50,7 +50,7 @@ class OwnMoves:
         """The drift (0) and the variance (1) per year, each [path, asset]."""
         problem, assets = self.problem, self.problem.process.assets
         if type(problem.process) is Heston:
-            return {1: state[:, assets:]}
+            return {1: state[:, assets:].contiguous()}
         start, end = problem.grid[problem.steps[date] :][:2].tolist()
         push, ends = self._push.like(state).expand(state.shape[0], -1), []
         for noise in (push.contiguous(), -push):
@@ -59,6 +59,15 @@ class OwnMoves:
         variance = ((ends[0] - ends[1]) * self._gain.like(state) / 2).square()
         drift = (ends[0] + ends[1]) / 2 - self._level(state) + variance / 2 * self.logarithmic
         return {0: drift / (end - start), 1: variance / (end - start)}
+
+    def deviations(self, state: Tensor, start: float, end: float) -> Tensor:
+        """Roughly the standard deviations [path, asset] of one step, from a single trial."""
+        process = self.problem.process
+        if type(process) is Heston:
+            return (state[:, process.assets :] * (end - start)).sqrt_()
+        push = self._push.like(state).expand(state.shape[0], -1).contiguous()
+        after = checked(process, "step", state.shape, state, start, end, push)
+        return (self._level(after) - self._level(state)) * self._gain.like(state)
 
     def _level(self, state: Tensor) -> Tensor:
         prices = state[:, : self.problem.process.assets]
@@ -69,25 +78,27 @@ class OwnMoves:
         if not self.slopes or date == self.problem.last:
             return None
         signals, table = self._signals(date, state), self.table.like(state)[date]
-        rows = [table[row::2].expand(state.shape[0], -1, -1) for row in range(2)]
+        moves = table.repeat(state.shape[0], 1, 1)
         for row, slopes in self.slopes.items():
-            rows[row] = torch.addcmul(
-                table[row::2], slopes.like(state)[date], signals[row][:, None]
-            )
-        rows[1] = rows[1].maximum(self.floor.like(state)[date]).sqrt()
-        return torch.stack(rows, dim=2).flatten(1, 2)
+            moves[:, row::2].addcmul_(slopes.like(state)[date], signals[row][:, None])
+        moves[:, 1::2].clamp_min_(self.floor.like(state)[date]).sqrt_()
+        return moves
 
 
-def _lasting(signals: np.ndarray, spans: np.ndarray) -> np.ndarray:
-    """From signals [date, path, asset], the slopes [date, 2, asset] on each date's of their
-    integrals to the next date and to maturity."""
-    signals = signals - signals.mean(1, keepdims=True)
-    following = np.concatenate((signals[1:], signals[-1:]))
-    steps = (signals + following) * (spans[:, None, None] / 2).astype(np.float32)
-    totals = steps[::-1].cumsum(0)[::-1]
-    variance = (signals**2).mean(1)
-    slopes = np.stack([(each * signals).mean(1) for each in (steps, totals)], axis=1)
-    slopes /= variance[:, None].clip(TINY)
+def _lasting(signals: list[Tensor], spans: np.ndarray) -> list[np.ndarray]:
+    """From each date's signals [path, asset]: the slopes [date, 2, asset] on them of their
+    integrals to the next date and to maturity, their means and their deviations [date, asset]."""
+    slopes, means, deviations = [], [], []
+    following, total = signals[-1], torch.zeros_like(signals[-1])
+    for signal, span in zip(signals[::-1], spans[::-1], strict=True):
+        step = (signal + following) * (span / 2)
+        following, total = signal, total + step
+        surprise = signal - signal.mean(0)
+        variance = surprise.square().mean(0)
+        covariances = [((each - each.mean(0)) * surprise).mean(0) for each in (step, total)]
+        slopes.append(torch.stack(covariances) / variance.clamp_min(TINY))
+        means.append(signal.mean(0))
+        deviations.append(variance.sqrt())
     # Today's state is the same on every path, but a policy may be asked about another.
-    slopes[0] = slopes[min(1, len(slopes) - 1)]
-    return slopes
+    slopes[-1] = slopes[max(-2, -len(slopes))]
+    return [torch.stack(each[::-1]).numpy() for each in (slopes, means, deviations)]

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from stopping.kernels.tensors import Constant
@@ -23,7 +24,12 @@ class Axes:
     def __init__(self, weights: np.ndarray) -> None:
         self.weights, terms = weights, int((weights != 0).sum(0).max(initial=1))
         self._matrix = Constant(weights) if weights.size <= _CHEAP or terms > _FEW else None
+        self._first: int | None = None
+        """Where the normals begin, if the axes are just a run of them."""
         if self._matrix is None:
+            first, count = int(weights[:, 0].argmax()), weights.shape[1]
+            if terms == 1 and np.array_equal(weights[first:].diagonal() > 0.999, [True] * count):
+                self._first = first
             places = np.argpartition(weights == 0, terms - 1, axis=0)[:terms]
             self._places = Constant(places)
             self._weights = Constant(np.take_along_axis(weights, places, 0))
@@ -32,6 +38,8 @@ class Axes:
         """The sums [path, axis] of noise [path, factor]."""
         if self._matrix is not None:
             return noise @ self._matrix.like(noise)
+        if self._first is not None:
+            return noise[:, self._first : self._first + self.weights.shape[1]]
         total = noise.new_zeros(len(noise), self.weights.shape[1])
         places, weights = self._places.like(noise).long(), self._weights.like(noise)
         for place, weight in zip(places, weights, strict=True):
@@ -49,7 +57,7 @@ class _Scattered(FactorModel):
 
     def mix(self, noise: Tensor) -> Tensor:
         own, common = (part(noise) for part in self._parts)
-        return own.addmm_(common, self.common.like(noise).T)
+        return own.addmm(common, self.common.like(noise).T)
 
     def loadings(self, exposure: np.ndarray) -> np.ndarray:
         return np.asarray(self.root @ exposure)
@@ -93,6 +101,15 @@ class OwnNoises:
                 chosen = is_new & (counts == count)
                 axes[:, chosen] = _unit(left[:, chosen], _NEW / 3)
         return [Axes(axes) for axes in found[1:] if axes.any()]
+
+    def of_prices(self, noise: Tensor) -> Tensor:
+        """The prices' shocks [path, asset]."""
+        return self.correlation.mix(noise[:, : self.correlation.factors])
+
+    @cached_property
+    def overlap(self) -> Constant:
+        """[asset]: the covariance, all but 0, of a price's shock and the first of its `own`."""
+        return Constant(self.of_prices(torch.tensor(self.own[0].weights.T).float()).diag().numpy())
 
     @cached_property
     def shared(self) -> Axes:

@@ -68,9 +68,11 @@ class Simulator:
     def cost(self) -> float:
         """Rough work per path, in units of one compiled asset-step."""
         problem, steps = self.problem, len(self.problem.grid) - 1
-        stepping = steps * (2 * self.columns + 3 * problem.process.factors + 10)
+        stepping: float = steps * (2 * self.columns + 3 * problem.process.factors + 10)
         if problem.can_leap:
             stepping = steps * _LEAP_COST * problem.process.factors
+        if (own := self.view.hedge.own) is not None:  # its bets take trial steps
+            stepping *= 1 + own.jumps + own.steps / 2
         looking = 2 * self.view.looking_cost + 20 * self.features * (self.view.dynamics is not None)
         looking += sum(block.passes for block in self.view.blocks) * problem.process.assets
         return stepping + problem.last * (200 + 2 * self.features + looking)

@@ -85,10 +85,12 @@ class View:
         """The work of the outlook for one path and date, in the units of `Simulator.cost`."""
         if self.odds is not None:
             return 150 + 50 * self.problem.process.assets
+        own = 20 * self.problem.process.assets * (self.own_moves is not None)
         if self.outlook is None:
-            return 0.0
+            return own
         passes = 3 if Need.RIVALS in self.needs else 1
-        return 100 + passes * self.problem.process.assets + 2 * self.dynamics.correlation.cost
+        mixing = 2 * self.dynamics.correlation.cost
+        return 100 + own + passes * self.problem.process.assets + mixing
 
     def of(self, problem: Problem) -> "View":
         """The same functions of the state, taken from a problem in another market."""

@@ -26,7 +26,8 @@ from stopping.problem.processes.process import asset_names
 from stopping.terms.grid import subdivide
 from stopping.terms.timeline import Timeline
 
-_STEP = 1 / 24
+_STEPS_A_YEAR = 24, 12, 6  # for one share, for a few, and for many
+_FEW = 32
 
 
 class Heston(CorrelatedPrices):
@@ -45,8 +46,8 @@ class Heston(CorrelatedPrices):
         dividend_yield: Continuous: one number, one per asset, or `{times, values}`.
         cash_dividends: `[{time, amount}]`: the price drops by the amount at that time.
         proportional_dividends: `[{time, fraction}]`: the price drops by that share of itself.
-        max_step: The longest step of the scheme, in years. By default 1/24, and shorter when
-            kappa is large.
+        max_step: The longest step of the scheme, in years. By default 1/24 for one share, 1/12
+            for up to 32, and 1/6 for more; shorter when kappa is large.
         assets: How many. May be left out when a list or a matrix gives it.
         correlation: Between the prices' Brownian motions: one number, a matrix, a file, or
             `{loadings: matrix or file}`. The variances are linked only through their prices.
@@ -99,7 +100,10 @@ class Heston(CorrelatedPrices):
         else:
             self.names = (*shares, *(f"{name}_variance" for name in shares))
         self.step_is_given = max_step is not None
-        default = min(_STEP, 0.2 / float(self.kappa.max()))
+        default = min(
+            1 / _STEPS_A_YEAR[(self.assets > 1) + (self.assets > _FEW)],
+            0.2 / float(self.kappa.max()),
+        )
         self.max_step = default if max_step is None else checks.positive("max_step", max_step)
         self._schemes: dict[tuple[float, float], Scheme] = {}
 
