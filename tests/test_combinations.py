@@ -26,7 +26,25 @@ SMILE = s.LocalVolatility(spot=100, surface=QUOTES, cash_dividends=[{"time": 0.3
 SMILES = s.LocalVolatility(spot={"A": 100, "B": 90}, surface=[SKEW, QUOTES], correlation=0.6)
 NOTE = {"end": 1, "observations": 4, "coupon": 3, "coupon_barrier": 0.7, "knock_in": 0.6}
 LIVE = {"observations": ["2026-10-05", "2027-01-04", "3M", "6M"], "end": None, "initial": 105}
+JUMPS = {"intensity": 1, "mean": -0.1, "volatility": 0.1}
+MERTON = s.BlackScholes(spot=100, volatility=0.2, rate=0.05, jumps=JUMPS)
+BATES = s.Heston(
+    {"A": 100, "B": 90}, [0.04, 0.09], 1, 0.04, 0.5, -0.5, correlation=0.4, jumps=JUMPS
+)
+HESTONS = s.Heston(100, 0.04, 1, 0.04, 0.5, -0.5, rate=0.05, assets=3, correlation=0.4)
+SPIKES = {"intensity": 4, "mean": 20, "volatility": 10, "mean_reversion": 50}
 PARTS = {
+    "american with jumps": (MERTON, s.Put(100), ANY_TIME),
+    "best-of on bates": (BATES, s.Call(100, "max"), s.Exercise(0.5, 3)),
+    "average of a heston basket": (HESTONS, s.Average(s.Put(100, "mean"), 4), s.Exercise(0.5, 2)),
+    "callable note on bates": (BATES, s.StructuredNote(**NOTE, first_call=0.5)),
+    "swing on spiky power": (
+        s.MeanReverting(
+            {"times": [0.5, 1], "values": [-5, 30]}, 4, 20, kind="normal", spikes=SPIKES
+        ),
+        s.Forward(10),
+        SWING,
+    ),
     "american on a smile": (SMILE, s.Put(100), ANY_TIME),
     "swing on smiles": (SMILES, s.Put(100, "min"), s.Exercise(0.5, 3, rights=2)),
     "callable note on smiles": (SMILES, s.StructuredNote(**NOTE, first_call=0.5, monitoring=24)),

@@ -11,6 +11,7 @@ from stopping.dates import Tenor, read_curve_time, read_month
 from stopping.problem.part import Part, is_built_in
 from stopping.problem.payoffs.note import StructuredNote
 from stopping.problem.problem import Problem
+from stopping.problem.processes.mean_reverting import MeanReverting
 from stopping.terms.clock import Clock
 from stopping.terms.events import EXERCISE
 from stopping.terms.timeline import Timeline
@@ -41,6 +42,7 @@ _LABELS = {
     "rate": "Interest rate",
     "names": "Underlyings",
     "path": "Paths",
+    "jumps": "Jumps (a year, in logarithms)",
 }
 _NOTE_DATES = "observations", "payments", "monitoring", "calls"
 _NOTE_LABELS = {"knock_in": "Knock-in", "monitoring": "Knock-in dates", "initial": "Initial levels"}
@@ -137,9 +139,15 @@ def _exercise_dates(timeline: Timeline) -> str:
 def market_terms(problem: Problem) -> Rows:
     process = problem.process
     model = _MODELS.get(type(process).__name__) or _spaced(type(process).__name__)
+    model += ", normal" * _is_in_money(process)
     several = process.assets > 1 and problem.payoff.basket is not None
     rows = sorted(_terms(process), key=lambda row: row[0] != _LABELS["names"])
     return [("Model", model + f", {process.assets:,} assets" * several), *rows]
+
+
+def _is_in_money(part: Part) -> bool:
+    """Whether its volatility is an amount, and not a share of the price."""
+    return isinstance(part, MeanReverting) and not part.logarithmic
 
 
 def _spaced(name: str) -> str:
@@ -160,6 +168,7 @@ def _terms(part: Part) -> Rows:
             # A swaption's strike is a rate, and a start is a time only beside an end.
             unit = "rate" if key == "strike" and "side" in given else key
             unit = "value" if key == "start" and "end" not in given else unit
+            unit = "value" if key == "volatility" and _is_in_money(part) else unit
             label = _LABELS.get(key) if is_built_in(part) else None
             if isinstance(part, StructuredNote):
                 label, unit = _NOTE_LABELS.get(key), _note_unit(key, value)

@@ -21,6 +21,7 @@ from stopping.simulation.plain import Simulator
 CORE_WORK = 1.25e9  # a second, in the units of Simulator.cost
 LONG_MINUTES = 10
 _FEW_INPUTS = 4
+_JUMPS_A_STEP = 64
 _RARE_BREACH = 0.005
 _LOOKING_WORK = 2.5e7  # of one training step
 
@@ -61,7 +62,7 @@ def usual_batch(source: Simulator, model: Model, team: Team, far_barrier: bool =
     if model.network.knots:
         effort = max(effort, 2 if source.features > _FEW_INPUTS else 1)
         batch = power_of_two(22000 * training_stride(problem) / problem.last, 32, 256)
-    batch *= effort
+    batch = max(batch * effort, _for_rare_jumps(source, most=8 * batch))
     # Summaries of thousands of assets are slow, and smooth enough to learn from fewer paths.
     looking = problem.last * source.view.looking_cost
     batch = min(batch, power_of_two(_LOOKING_WORK / (looking or 1), 128, batch))
@@ -70,6 +71,14 @@ def usual_batch(source: Simulator, model: Model, team: Team, far_barrier: bool =
     if not team.gpus:
         return batch
     return team.gpus * max(batch, min(4 * batch, block_size(simulator(source.view, team.device))))
+
+
+def _for_rare_jumps(source: Simulator, most: int) -> int:
+    """Enough paths that each step sees some dozens of the jumps that the hedge bets on."""
+    own, problem = source.view.hedge.own, source.problem
+    rates = [group.rate for group in source.view.findings.jump_groups] if own and own.jumps else []
+    on_a_path = min(filter(None, rates), default=0) * problem.times[-1] * problem.process.assets
+    return power_of_two(_JUMPS_A_STEP / on_a_path, 1, most) if on_a_path else 0
 
 
 def default_batch(source: Simulator, model: Model, team: Team) -> int:
