@@ -81,8 +81,8 @@ class Heston(CorrelatedPrices):
         payouts: dict[str, Any] = {"dividend_yield": dividend_yield}
         payouts |= {"cash_dividends": cash_dividends}
         payouts |= {"proportional_dividends": proportional_dividends}
-        linked = 0.0 if correlation is None else correlation
-        given = self._align(names, linked, **per_asset, **payouts, jumps=jumps)
+        between = 0.0 if correlation is None else correlation
+        given = self._align(names, between, **per_asset, **payouts, jumps=jumps)
         self.origin = Constant(spots(given["spot"]))
         self.v0 = Constant(checks.numbers("v0", given["v0"], 0))
         # The floors stand in for the limits at zero, which the scheme's formulas divide by.
@@ -99,6 +99,7 @@ class Heston(CorrelatedPrices):
             self.correlation, self.names = Uniform(1), (*shares, "variance")
         else:
             self.names = (*shares, *(f"{name}_variance" for name in shares))
+        self._linked = correlation is not None and self.assets > 1
         self.step_is_given = max_step is not None
         default = min(
             1 / _STEPS_A_YEAR[(self.assets > 1) + (self.assets > _FEW)],
@@ -109,8 +110,13 @@ class Heston(CorrelatedPrices):
 
     @property
     def factors(self) -> int:
-        """The prices' normals come first, then one for each variance, and last the jumps'."""
-        return super().factors + self.assets
+        """The prices' normals come first, then one for each variance, then one for each price if
+        the prices are correlated, and last the jumps'."""
+        return super().factors + self.assets * (1 + self._linked)
+
+    def with_more_correlation(self, amount: float) -> Self | None:
+        """None too without a `correlation`, since one takes more normals."""
+        return super().with_more_correlation(amount) if self._linked else None
 
     @property
     def can_reach_zero(self) -> bool:
@@ -126,12 +132,15 @@ class Heston(CorrelatedPrices):
 
     def step(self, state: Tensor, start: float, end: float, noise: Tensor) -> Tensor:
         assets, mixed = self.assets, self.correlation.factors
-        state, normals = self.jump(state[:, : 2 * assets], start, end, noise), noise[:, :mixed]
-        if (shocks := self.correlation.mix(normals)) is normals:
-            noise = noise[:, : 2 * assets]
-        else:
-            noise = torch.cat((shocks, noise[:, mixed : mixed + assets]), dim=1)
-        state = self._scheme(start, end).step(state, noise)
+        state, scheme = (
+            self.jump(state[:, : 2 * assets], start, end, noise),
+            self._scheme(start, end),
+        )
+        if self._linked:
+            own, spare = noise[:, mixed : mixed + 2 * assets].chunk(2, dim=1)
+            shocks = self.correlation.mix(noise[:, :mixed])
+            noise = torch.cat((scheme.loosened(shocks, spare, state[:, assets:]), own), dim=1)
+        state = scheme.step(state, noise[:, : 2 * assets])
         if self.carry.cash.due(start, end):
             state[:, :assets] = self.carry.pay_cash(state[:, :assets], start, end)
         return state
@@ -153,6 +162,7 @@ class Heston(CorrelatedPrices):
                 growth=self.carry.growth(start, end),
                 cosine=cosine,
                 sine=sine,
+                roughness=own * self.vol_of_vol**2 * dt,
             )
             self._schemes[start, end] = Scheme(terms, self.assets)
         return self._schemes[start, end]

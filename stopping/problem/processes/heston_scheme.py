@@ -35,6 +35,7 @@ class Terms(NamedTuple):
     growth: Any
     cosine: Any  # turns a share's two normals into the price's own and the variance's
     sine: Any
+    roughness: Any  # see `Scheme.loosened`
 
 
 class Scheme:
@@ -54,8 +55,21 @@ class Scheme:
         share(_step_paths, (*given, rooms), len(state), workers)
         return out
 
+    def loosened(self, shocks: Tensor, spare: Tensor, variance: Tensor) -> Tensor:
+        """The prices' shocks [path, asset], with a little of each replaced by a `spare` normal.
+
+        Each volatility wanders on its own within a step, so two prices' moves are less correlated
+        than their Brownian motions. The share that is lost is a fit to the exact mean of a
+        volatility over a step. No single price's law changes.
+        """
+        terms = Terms(*self.table.like(shocks))
+        floor = 34 * terms.pull + 6 * terms.roughness + _TINY
+        kept = 1 - terms.roughness / torch.add(floor, variance, alpha=28)
+        return torch.addcmul(kept * shocks, (1 - kept * kept).sqrt(), spare)
+
     def plain_step(self, state: Tensor, noise: Tensor) -> Tensor:
-        kept, pull, weight, half_step, leverage, own, growth, cosine, sine = self.table.like(state)
+        table = self.table.like(state)
+        kept, pull, weight, half_step, leverage, own, growth, cosine, sine, _ = table
         (price, variance), (first, second) = state.chunk(2, dim=1), noise.chunk(2, dim=1)
         independent, z = cosine * first - sine * second, sine * first + cosine * second
         mean = (pull + kept * variance).clamp_min(_TINY)
