@@ -23,6 +23,7 @@ from stopping.pricing.scales import ROUNDING, bump_sizes
 from stopping.problem.problem import Problem, State
 from stopping.problem.processes.correlated import CorrelatedPrices
 from stopping.problem.processes.local_volatility import smiles_of
+from stopping.problem.processes.mean_reverting import MeanReverting
 from stopping.problem.processes.process import Process
 from stopping.simulation.fastest import simulator
 from stopping.simulation.plain import Paths
@@ -123,13 +124,13 @@ class Bumps:
         def moved(name: str, asset: int) -> Value:
             if self.stopped:  # the payoff knows nothing of the model
                 return lambda _: centre
-            return lambda steps: value(self._moved(name, asset, steps), self.origin)
+            return lambda steps: value(*self._started(self._moved(name, asset, steps)))
 
         def later(steps: float) -> Tensor:
             if self.stopped:
                 return centre
             problem = self._moved("time", 0, steps)
-            return value(problem, self.origin) / problem.discount(problem.times[0])
+            return value(*self._started(problem)) / problem.discount(problem.times[0])
 
         centre, assets = value(self.problem, self.origin), range(self.problem.process.assets)
         spots = [self._by_spot(asset, centre, value) for asset in assets]
@@ -154,12 +155,17 @@ class Bumps:
         if (name, asset, steps) not in self._problems:
             problem, sizes = self.problem, self.sizes
             moved = problem.starting_at(steps * sizes.time) if name == "time" else problem
-            if name != "time" or self.has_smiles:
+            if name != "time" or self.has_smiles or isinstance(problem.process, MeanReverting):
                 process = self._bumped(name, asset, steps)
                 assert process is not None
                 moved = moved.with_process(process)
             self._problems[name, asset, steps] = moved
         return self._problems[name, asset, steps]
+
+    def _started(self, problem: Problem) -> tuple[Problem, State]:
+        """A bump may move the start too, as that of Heston's variance does."""
+        noise = problem.process.noise(self.stream, 0, 0, 1, self.source.device)
+        return problem, self.origin._replace(market=problem.start(noise).market)
 
     def _bumped(self, name: str, asset: int, steps: float) -> Process | None:
         if name == "correlation":

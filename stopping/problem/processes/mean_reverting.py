@@ -40,6 +40,8 @@ class MeanReverting(SharePrices):
             their sizes, and the speed at which they die away.
     """
 
+    _today = 0.0  # when X and Y are 0. Theta moves it, so that the forward curve stays as it is
+
     def __init__(
         self,
         forward: float | Mapping[str, Any],
@@ -60,9 +62,9 @@ class MeanReverting(SharePrices):
         self.mean_reversion = checks.number("mean_reversion", mean_reversion, low=0)
         volatility = as_curve(self, "volatility", volatility)
         self.volatility = Curve("volatility", volatility, power=2).single().instantaneous()
-        self._warn_of_units()
         self.carry = Carry(as_curve(self, "rate", rate), 0.0)
         self.spikes = None if spikes is None else Spikes(spikes, self.logarithmic)
+        self._warn_of_units()
         if self.spikes is not None:
             self.names, self.ordered_factors = ("asset_1", "spike"), True
 
@@ -75,14 +77,18 @@ class MeanReverting(SharePrices):
         return float(abs(self.forward.values).mean())
 
     def _warn_of_units(self) -> None:
-        highest = float(self.volatility.values.max())
         if self.logarithmic:
             warn_of_percent("volatility", self.volatility.values, 10)
-        elif 0 < highest < min(_LIKE_A_SHARE, self.typical_price / 20):
-            warn(
-                f"volatility: {highest:g} is in money, since the kind is normal; for "
-                f"{highest:.0%} of the price write {highest * self.typical_price:.4g}"
-            )
+            return
+        sizes = {"volatility": float(self.volatility.values.max())}
+        if self.spikes is not None:
+            sizes["spikes"] = max(abs(self.spikes.mean), self.spikes.volatility)
+        for key, size in sizes.items():
+            if 0 < size < min(_LIKE_A_SHARE, self.typical_price / 20):
+                warn(
+                    f"{key}: {size:g} is in money, since the kind is normal; for {size:.0%} of "
+                    f"the price write {size * self.typical_price:.4g}"
+                )
 
     def timeline_events(self, dates: Timeline) -> list[Event]:
         jumps = self._jumps(self.forward.on_timeline(dates), 0)
@@ -115,11 +121,15 @@ class MeanReverting(SharePrices):
         """The price, or its logarithm, where X and Y are 0."""
         forward = float(self.forward.at(time))
         if self.logarithmic:
-            forward = math.log(forward) - self._variance(0, time) / 2
-        return forward if self.spikes is None else forward - self.spikes.compensation(time)
+            forward = math.log(forward) - self._variance(self._today, time) / 2
+        return (
+            forward
+            if self.spikes is None
+            else forward - self.spikes.compensation(time - self._today)
+        )
 
     def initial(self, noise: Tensor) -> Tensor:
-        price = noise.new_full((len(noise), 1), float(self.forward.at(0)))
+        price = noise.new_full((len(noise), 1), float(self.forward.at(self._today)))
         return price if self.spikes is None else functional.pad(price, (0, 1))
 
     def step(self, state: Tensor, start: float, end: float, noise: Tensor) -> Tensor:
@@ -148,6 +158,8 @@ class MeanReverting(SharePrices):
         return np.empty(0) if self.spikes is None else subdivide(times, self.spikes.longest_step)
 
     def bumped(self, name: str, amount: np.ndarray) -> Self:
+        if name == "time":
+            return self._with(_today=float(amount))
         if name == "forward":
             return self._with(forward=self.forward.requoted(amount))
         if name == "rate":
