@@ -100,6 +100,11 @@ def read_span(key: str, value: Any, business_days: bool = False) -> Span:
     return span
 
 
+def read_step(value: Any) -> float:
+    """A `max_step` in years."""
+    return checks.positive("max_step", read_span("max_step", value).years())
+
+
 def read_wait(key: str, value: Any, business_days: bool = False) -> Span:
     """A notice or a refraction, which is seldom meant in whole years if it has no unit."""
     span = read_span(key, value, business_days)

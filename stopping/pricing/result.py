@@ -216,6 +216,8 @@ class Result(metaclass=Brief):
 def unit_of(problem: Problem, name: str) -> str:
     if isinstance(problem.process, MeanReverting) and name in ("delta", "gamma"):
         return f"{UNITS[name]}, for a shock to today's spot that decays; see the forward risk"
+    if name == "vega" and not getattr(problem.process, "logarithmic", True):
+        return "per unit of the volatility, which is in money"
     if (smiles := smiles_of(problem.process)) and name == "delta":
         stays = {getattr(surface, "kind", "") == "strike" for surface in smiles.surfaces}
         ways = {True: "a smile by strike stays", False: "a smile by moneyness moves with the spot"}

@@ -109,6 +109,40 @@ def test_a_volatility_in_money_is_not_shown_as_a_percentage():
     assert (rows["Model"], rows["Volatility"]) == ("Mean-reverting price, normal", "11")
 
 
+def test_hestons_vega_is_to_todays_volatility():
+    problem = s.Problem(
+        s.Heston(100, 0.04, 1.5, 0.04, 0.4, -0.6, 0.05, max_step="1M"), s.Put(100), YEAR
+    )
+    assert_near(quick(problem, 20, 8000, greeks=True).greeks["vega"][0], 18.63, 0.01)  # QuantLib's
+
+
+def test_theta_leaves_a_forward_curve_with_spikes_where_it_is():
+    spikes = {"intensity": 12, "mean": 80, "volatility": 40, "mean_reversion": 90}
+    process = s.MeanReverting(60, 10, 70, 0.03, kind="normal", spikes=spikes)
+    found = quick(
+        s.Problem(process, s.Forward(50), s.Exercise(0.1, 1, at_start=False)), 5, 4000, greeks=True
+    )
+    assert_near(found.greeks["theta"], 0.03 * 10 * math.exp(-0.003), 0.2)
+    assert found.greeks["theta"].std_error < 2
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: cases.heston(1, v0=20), "for one of 20% write 0.04"),
+        (lambda: cases.heston(1, theta="20%"), "for one of 20% write 0.04"),
+        (lambda: cases.heston(1, vol_of_vol=40), "for 40% write 0.4"),
+        (
+            lambda: s.MeanReverting(60, 1, 20, kind="normal", spikes=SPIKES),
+            "spikes: 0.3 is in money",
+        ),
+    ],
+)
+def test_a_likely_slip_of_units_draws_a_warning(build, message):
+    with pytest.warns(UserWarning, match=message):
+        build()
+
+
 def with_jumps(**changes):
     return s.BlackScholes(spot=100, volatility=0.2, jumps=cases.JUMPS | changes)
 
@@ -117,7 +151,9 @@ def with_jumps(**changes):
     ("build", "message"),
     [
         (lambda: with_jumps(intensity=-1), "jumps.intensity"),
-        (lambda: with_jumps(mean=-10), "for 10% write 0.1"),
+        (lambda: with_jumps(mean=-10), "for -10% write -0.1"),
+        (lambda: with_jumps(intensity={"6M": 1, "1Y": 2}), "not a curve"),
+        (lambda: cases.heston(2, jumps={"A": cases.JUMPS, "B": cases.JUMPS}), "within each term"),
         (lambda: with_jumps(size=1), "size"),
         (lambda: s.BlackScholes(spot=1, volatility=0.2, jumps={"intensity": 1}), "jumps.mean"),
         (lambda: cases.heston(2, jumps=cases.JUMPS | {"mean": [0.1] * 3}), "jumps.mean"),

@@ -13,7 +13,7 @@ from stopping.problem.processes import correlation_input as correlations
 from stopping.problem.processes.assets import aligned
 from stopping.problem.processes.correlation import Correlation, Dense
 from stopping.problem.processes.curve_input import as_curve
-from stopping.problem.processes.jumps import Jumps
+from stopping.problem.processes.jumps import Jumps, check_layout
 from stopping.problem.processes.market import SharePrices
 
 
@@ -27,6 +27,8 @@ class CorrelatedPrices(SharePrices):
         form, value = correlations.read(correlation)
         for key in {"volatility", "dividend_yield", "drift"} & set(arguments):
             arguments[key] = as_curve(self, key, arguments[key], per_asset=True)
+        if arguments.get("jumps") is not None:
+            check_layout(arguments["jumps"])
         self.names, given = aligned(names, **arguments, **{form: value})
         stored = dict(given)
         if form == correlations.LOADINGS:

@@ -7,6 +7,7 @@ import numpy as np
 from torch import Tensor
 
 from stopping import checks, labels
+from stopping.dates import read_step
 from stopping.kernels.tensors import Constant
 from stopping.problem.processes.market import PerAsset
 from stopping.problem.processes.process import Process
@@ -44,7 +45,7 @@ class SDE(Process):
         self.assets = len(self.origin.array)
         self.rate = checks.number("rate", rate)
         self.step_is_given = max_step is not None
-        self.max_step = USUAL_STEP if max_step is None else checks.positive("max_step", max_step)
+        self.max_step = USUAL_STEP if max_step is None else read_step(max_step)
         self._factors = self.assets if factors is None else checks.count("factors", factors)
 
     @property

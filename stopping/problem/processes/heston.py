@@ -8,6 +8,8 @@ import torch
 from torch import Tensor
 
 from stopping import checks
+from stopping.dates import read_step
+from stopping.errors import warn
 from stopping.kernels.tensors import Constant
 from stopping.problem.processes.correlated import CorrelatedPrices
 from stopping.problem.processes.correlation import Uniform
@@ -28,6 +30,17 @@ from stopping.terms.timeline import Timeline
 
 _STEPS_A_YEAR = 24, 12, 6  # for one share, for a few, and for many
 _FEW = 32
+
+
+def _warn_of_volatility(key: str, given: Any, variances: np.ndarray) -> None:
+    """Warn of a variance that may have been meant as a volatility."""
+    highest = float(variances.max())
+    if highest > 3 or ("%" in str(given) and highest >= 0.1):
+        meant = highest / 100 if highest > 3 else highest
+        warn(
+            f"{key} is a variance, so {highest:g} is a volatility of {highest**0.5:.0%}; for one of "
+            f"{meant:.0%} write {meant**2:.4g}"
+        )
 
 
 class Heston(CorrelatedPrices):
@@ -90,8 +103,9 @@ class Heston(CorrelatedPrices):
         self.vol_of_vol = np.maximum(checks.numbers("vol_of_vol", given["vol_of_vol"], 0), 1e-4)
         self.theta = checks.numbers("theta", given["theta"], 0)[()]
         self.rho = checks.numbers("rho", given["rho"], -1, 1)[()]
-        warn_of_percent("v0", self.v0.array, 3)
-        warn_of_percent("theta", np.asarray(self.theta), 3)
+        _warn_of_volatility("v0", given["v0"], self.v0.array)
+        _warn_of_volatility("theta", given["theta"], np.asarray(self.theta))
+        warn_of_percent("vol_of_vol", np.asarray(self.vol_of_vol), 9)
         self.carry = Carry(as_curve(self, "rate", rate), *(given[key] for key in payouts))
         self._correlate(assets, given, **{key: np.shape(given[key]) for key in per_asset})
         shares = asset_names(self)
@@ -105,7 +119,7 @@ class Heston(CorrelatedPrices):
             1 / _STEPS_A_YEAR[(self.assets > 1) + (self.assets > _FEW)],
             0.2 / float(self.kappa.max()),
         )
-        self.max_step = default if max_step is None else checks.positive("max_step", max_step)
+        self.max_step = default if max_step is None else read_step(max_step)
         self._schemes: dict[tuple[float, float], Scheme] = {}
 
     @property

@@ -11,6 +11,7 @@ from torch import Tensor
 from stopping import checks
 from stopping.errors import InputError, under
 from stopping.kernels.tensors import Constant
+from stopping.problem.processes.curve_input import are_times
 
 MOST_INTENSITY = 1000
 _LARGEST_LOG = 3.0  # a jump to 20 times the price, or to a twentieth
@@ -27,6 +28,18 @@ def read_terms(key: str, given: Any, *fields: str) -> Mapping[str, Any]:
             if field not in given:
                 raise InputError(field, "is required")
     return given
+
+
+def check_layout(given: Any) -> None:
+    """Refuse the mappings whose keys would otherwise be taken for the names of assets."""
+    for key, value in given.items() if isinstance(given, Mapping) else ():
+        if not isinstance(value, Mapping):
+            continue
+        if "intensity" in value:
+            cause = "takes the assets within each term, as in {intensity: {A: 1, B: 2}, mean: ...}"
+            raise InputError("jumps", cause)
+        if "times" in value or are_times(value, numbers=False):
+            raise InputError(f"jumps.{key}", "must be one number or one per asset, not a curve")
 
 
 class Jumps:
@@ -68,7 +81,10 @@ class Jumps:
 
 def _check_logarithm(key: str, high: float, low: float) -> None:
     if max(high, -low) > _LARGEST_LOG:
-        raise InputError(key, "is of the logarithm of a jump's factor; for 10% write 0.1")
+        sign = "-" if -low > high else ""
+        raise InputError(
+            key, f"is of the logarithm of a jump's factor; for {sign}10% write {sign}0.1"
+        )
 
 
 def _thresholds(expected: np.ndarray) -> np.ndarray:

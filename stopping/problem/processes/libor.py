@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from stopping import checks
-from stopping.dates import read_span, read_time
+from stopping.dates import read_span, read_step, read_time
 from stopping.errors import InputError
 from stopping.kernels.tensors import Constant
 from stopping.problem.processes import libor_scheme
@@ -76,7 +76,7 @@ class LiborMarketModel(TermStructureModel):
         self._period, self._end = read_span("period", period), read_time("end", end)
         self._volatility, self._correlation = volatility, correlation
         self._wanted = None if factors is None else checks.count("factors", factors)
-        self._max_step = None if max_step is None else checks.positive("max_step", max_step)
+        self._max_step = None if max_step is None else read_step(max_step)
         self.step_is_given = max_step is not None
         self._tables, self._added = Tables(), 0.0
         if isinstance(self._end, float) and not (self.curve and self.curve.needs_calendar):

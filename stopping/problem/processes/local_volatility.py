@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from stopping import checks, labels
+from stopping.dates import read_step
 from stopping.errors import InputError
 from stopping.kernels.tensors import Constant
 from stopping.problem.processes.correlated import CorrelatedPrices
@@ -91,7 +92,7 @@ class LocalVolatility(CorrelatedPrices):
             self.names, shapes["surface"] = surfaces.names_and_shape()
         self._correlate(assets, given, **shapes)
         self.step_is_given = max_step is not None
-        self.max_step = USUAL_STEP if max_step is None else checks.positive("max_step", max_step)
+        self.max_step = USUAL_STEP if max_step is None else read_step(max_step)
         self.interpolate = checks.flag("interpolate", interpolate)
         if interpolate and (surfaces or self.carry.cash.entries):
             raise InputError("interpolate", "goes with neither a surface nor cash dividends")
