@@ -8,6 +8,7 @@ import stopping as s
 from benchmarks import common, timing
 from benchmarks import model_cases as cases
 from benchmarks.paper_rows import CONFIGS
+from stopping.pricing.moments import Estimate
 from stopping.pricing.result import show
 
 
@@ -15,10 +16,15 @@ def solve(problem: s.Problem, **settings) -> s.Result:
     return s.solve(problem, trainer=common.QUIET, **settings)
 
 
+def price(found: s.Result) -> str:
+    return show(Estimate(found.price, found.std_error)).replace("+/-", "±")
+
+
 def gaps() -> None:
     six, best, worst = s.Exercise(2, 6), s.Call(100, "max"), s.Put(100, "min")
     unlike = {"v0": np.linspace(0.02, 0.09, 10), "dividend_yield": 0, "correlation": 0.5}
-    merton = s.BlackScholes(10, 100, 0.2, 0.05, 0.1, jumps=cases.JUMPS)
+    shares = {"spot": 100, "volatility": 0.2, "rate": 0.05, "dividend_yield": 0.1}
+    merton = s.BlackScholes(assets=10, **shares, jumps=cases.JUMPS)
     bates = cases.heston(4, dividend_yield=0, correlation=0.5, jumps=cases.JUMPS)
     problems = {
         "Max-call, 5 Heston shares": cases.max_call(cases.heston(5)),
@@ -38,7 +44,7 @@ def gaps() -> None:
         given = problems[name]
         found = solve(s.Problem(*given, six) if type(given) is tuple else given, upper_bound=True)
         gap = f"{found.gap.value / found.price:.2%}"
-        return [name, show(found.price, found.std_error), gap, f"{found.seconds:.0f}"]
+        return [name, price(found), gap, f"{found.seconds:.0f}"]
 
     common.show(["Problem", "Price", "Gap", "Seconds"], map(row, problems))
 
@@ -64,7 +70,7 @@ def references() -> None:
         found = solve(problem)
         width = f"{(found.interval[1] - found.interval[0]) / value:.3%}"
         cells = (
-            show(found.price, found.std_error),
+            price(found),
             f"{value:.6g}",
             f"{found.price / value - 1:+.3%}",
         )

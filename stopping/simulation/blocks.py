@@ -364,11 +364,15 @@ class OwnState(Block):
     With this block, the others take drifts and volatilities from each path's own state."""
 
     needs = Need.STATE | Need.LEADERS | Need.DYNAMICS | Need.OWN
-    summary, passes, effort = "their own state", 2, 2
+    summary, passes = "their own state", 2
     table: list[list[int]]  # [asset, k]: the places of its features, and -1 for any it lacks
     shared: list[int]
     ranks: int
     assets: list[int]
+
+    @property
+    def effort(self) -> int:  # type: ignore[override]
+        return 2 if self.table[0] or self.shared else 1
 
     @cached_property
     def _places(self) -> list[Constant]:

@@ -163,8 +163,7 @@ def _with_own_state(choice: Choice, found: Findings) -> Choice:
     by_rank = hedge.single in ("leaders", "leaders_factors")
     ranks = min(ranking.count, hedge.count) if by_rank and isinstance(ranking, blocks.Ranked) else 0
     alone = (prices.assets or list(range(assets))) if isinstance(prices, blocks.Prices) else []
-    is_note = blocks.NoteOdds in by_kind
-    if is_note and not (found.has_own_features or found.jump_groups):
+    if blocks.NoteOdds in by_kind and not (found.has_own_features or found.jump_groups):
         return choice  # its odds know each asset's smile
     if found.assets_have_own_state and blocks.PayoffFeatures not in by_kind:
         table = by_asset(found.feature_owners, assets)

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from stopping.problem.problem import Problem
+from stopping.problem.processes.local_volatility import LocalVolatility
 from stopping.simulation.dynamics import Dynamics, dynamics_of
 from stopping.simulation.jump_bets import JumpGroup, jump_groups
 from stopping.simulation.own_moves import OwnMoves
@@ -51,7 +52,10 @@ class Findings:
 
     @cached_property
     def moves(self) -> OwnMoves | None:
-        """None if they hardly depend on the state."""
+        """None if they hardly depend on the state, or if ranked prices tell them already."""
+        basket = self.problem.payoff.basket
+        if type(self.problem.process) is LocalVolatility and basket is not None and basket.sign:
+            return None
         moves = self.ownership and OwnMoves(self.problem, self.dynamics)
         return moves if moves and moves.slopes else None
 

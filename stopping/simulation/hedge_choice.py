@@ -107,7 +107,9 @@ def _volatility_moves_between_dates(found: Findings) -> bool:
     problem, process = found.problem, found.problem.process
     if len(problem.grid) < 1.5 * len(problem.times) or process.assets > _MANY_ASSETS:
         return False
-    return (process.assets > 1 or not is_built_in(process)) and found.moves is not None
+    # A smile's volatility moves with its price, and the squares of the shocks cover that.
+    may_gain = found.has_own_features and process.assets > 1 if is_built_in(process) else True
+    return may_gain and found.moves is not None
 
 
 def _along_one_asset(found: Findings) -> Hedge:

@@ -13,6 +13,7 @@ from stopping.kernels.tensors import Constant
 from stopping.problem.checked import checked
 from stopping.problem.problem import Problem
 from stopping.problem.processes.heston import Heston
+from stopping.problem.processes.local_volatility import LocalVolatility
 from stopping.simulation.dynamics import Dynamics, pilot_size
 
 _VARIES = 0.05  # the least departure worth following, as a share of a variance or of its root
@@ -52,6 +53,8 @@ class OwnMoves:
         if type(problem.process) is Heston:
             return {1: state[:, assets:].contiguous()}
         start, end = problem.grid[problem.steps[date] :][:2].tolist()
+        if type(problem.process) is LocalVolatility and self.logarithmic:
+            return {1: self.deviations(state, start, end).square() / (end - start)}
         push, ends = self._push.like(state).expand(state.shape[0], -1), []
         for noise in (push.contiguous(), -push):
             after = checked(problem.process, "step", state.shape, state, start, end, noise)
@@ -65,6 +68,8 @@ class OwnMoves:
         process = self.problem.process
         if type(process) is Heston:
             return (state[:, process.assets :] * (end - start)).sqrt_()
+        if type(process) is LocalVolatility and process.smiles is None:
+            return process.volatility(start, state) * (end - start) ** 0.5
         push = self._push.like(state).expand(state.shape[0], -1).contiguous()
         after = checked(process, "step", state.shape, state, start, end, push)
         return (self._level(after) - self._level(state)) * self._gain.like(state)

@@ -85,7 +85,7 @@ class View:
         """The work of the outlook for one path and date, in the units of `Simulator.cost`."""
         if self.odds is not None:
             return 150 + 50 * self.problem.process.assets
-        own = 20 * self.problem.process.assets * (self.own_moves is not None)
+        own = 0 if self.own_moves is None else 100 + 20 * self.problem.process.assets
         if self.outlook is None:
             return own
         passes = 3 if Need.RIVALS in self.needs else 1

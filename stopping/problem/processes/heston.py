@@ -38,8 +38,8 @@ def _warn_of_volatility(key: str, given: Any, variances: np.ndarray) -> None:
     if highest > 3 or ("%" in str(given) and highest >= 0.1):
         meant = highest / 100 if highest > 3 else highest
         warn(
-            f"{key} is a variance, so {highest:g} is a volatility of {highest**0.5:.0%}; for one of "
-            f"{meant:.0%} write {meant**2:.4g}"
+            f"{key} is a variance, so {highest:g} is a volatility of {highest**0.5:.0%}; for one "
+            f"of {meant:.0%} write {meant**2:.4g}"
         )
 
 
