@@ -42,7 +42,7 @@ def labels_of(problem: Problem, name: str) -> list[str] | None:
         return problem.columns()[: process.assets]
     if name == "bucket_risk":
         return process.buckets()
-    return problem.columns()[: process.volatilities] if process.volatilities > 1 else ["all"]
+    return process.volatility_labels()
 
 
 def check_greeks(problem: Problem) -> None:

@@ -84,6 +84,9 @@ class Result(metaclass=Brief):
     surfaces: list[dict[str, Any]] | None = None
     """For each `asset` with a fitted smile: how many `quotes` count, and the `rms` and the `worst`
     of its misses, in volatility."""
+    calibration: list[dict[str, Any]] | None = None
+    """For each co-terminal that Hull-White was fitted to: its expiry in `years` and as a `date`,
+    its `quote`, and the model's `volatility` up to that expiry."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON. What was not asked for is left out."""
@@ -153,6 +156,9 @@ class Result(metaclass=Brief):
                 for s in self.surfaces
             ]
             rows.append(("Smile's miss", f"{labels.listed(fits)} volatility points rms"))
+        if self.calibration:
+            fitted = [f"{1e4 * row['volatility']:.2f}" for row in self.calibration]
+            rows.append(("Fitted vols", f"{labels.listed(fitted, 30)} bp, up to each expiry"))
         for name, greek in (self.greeks or {}).items():
             if greek is not None:
                 each = greek if isinstance(greek, list) else [greek]
@@ -178,6 +184,9 @@ class Result(metaclass=Brief):
             row |= {"expected_life": self.expected_life, "loss_probability": self.loss_probability}
         if self.surfaces:
             row["smile_miss"] = max(surface["rms"] for surface in self.surfaces)
+        if self.calibration:
+            fitted = (f"{1e4 * each['volatility']:.2f}bp" for each in self.calibration)
+            row["fitted_volatilities"] = " ".join(fitted)
         if self.step_bias is not None:
             row["step_bias"] = self.step_bias.value
         if self.policy_value is not None:
@@ -222,6 +231,10 @@ def unit_of(problem: Problem, name: str) -> str:
         stays = {getattr(surface, "kind", "") == "strike" for surface in smiles.surfaces}
         ways = {True: "a smile by strike stays", False: "a smile by moneyness moves with the spot"}
         return f"{UNITS[name]}; {', and '.join(ways[each] for each in sorted(stays))}"
+    if getattr(problem.process, "options", ()) and name == "vega":
+        return (
+            "per 1.00 of each co-terminal's normal volatility; divide by 10,000 for a basis point"
+        )
     return UNITS[name]
 
 

@@ -27,6 +27,7 @@ from stopping.pricing.settings import Evaluation
 from stopping.pricing.step_bias import NO_BIAS, StepBias, step_bias
 from stopping.problem.payoffs.note import StructuredNote
 from stopping.problem.problem import Problem
+from stopping.problem.processes.hull_white import HullWhite
 from stopping.problem.processes.local_volatility import smiles_of
 from stopping.problem.processes.process import asset_names
 from stopping.problem.smiles.remarks import quality
@@ -111,6 +112,8 @@ def _value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started:
         extras |= _life_of(problem.payoff, problem, exercised, 0.0 if stop else found.lost)
     if smiles := smiles_of(problem.process):
         extras["surfaces"] = quality(smiles, asset_names(problem.process)) or None
+    if isinstance(problem.process, HullWhite):
+        extras["calibration"] = problem.process.calibration() or None
     shown = slice(0 if timeline.at_start else 1, 1 if timeline.expires_today else None)
     clock, times = timeline.clock, problem.times[shown].tolist()
     return Result(

@@ -9,6 +9,8 @@ from stopping.errors import InputError, under
 from stopping.problem.exercise import Exercise
 from stopping.problem.payoffs.payoff import Payoff
 from stopping.problem.payoffs.structured import Wrapper
+from stopping.problem.payoffs.swap_payoff import SwapPayoff
+from stopping.problem.processes.hull_white import HullWhite
 from stopping.problem.processes.local_volatility import smiles_of
 from stopping.problem.processes.process import Process
 from stopping.problem.smiles.remarks import remarks_on_levels
@@ -74,7 +76,20 @@ def bound(process: Process, payoff: Payoff, timeline: Timeline) -> tuple[Process
         payoff = payoff.on_timeline(timeline).on_process(process)
         for layer in reversed(contracts(payoff)):
             layer.check(process.assets)
+    if isinstance(process, HullWhite) and process.quotes is not None:
+        with _blaming("process"):
+            process = _calibrated(process, contracts(payoff)[-1], timeline)
+        payoff = payoff.on_process(process)
     return process, payoff
+
+
+def _calibrated(model: HullWhite, deal: Payoff, timeline: Timeline) -> HullWhite:
+    if not isinstance(deal, SwapPayoff):
+        cause = f"needs a Swaption or a CallableBond, not a {type(deal).__name__}"
+        raise InputError("volatility.coterminal", cause)
+    gone = [event for event in timeline.of(EXERCISE) if timeline.years(event.when) <= 0]
+    past = sum(event.left_out in ("", PAST, NO_NOTICE) for event in gone)
+    return model.fitted_to(deal.coterminals(), 0 if timeline.american else past)
 
 
 def market_steps(process: Process, payoff: Payoff, timeline: Timeline) -> np.ndarray:

@@ -10,8 +10,9 @@ from torch import Tensor
 from stopping import checks, labels
 from stopping.dates import Time, read_times, read_wait
 from stopping.errors import InputError
-from stopping.problem.payoffs.curve_payoff import CurvePayoff, Flows
 from stopping.problem.payoffs.payoff import read_spread
+from stopping.problem.payoffs.swap_payoff import SwapPayoff, as_flows
+from stopping.problem.processes.coterminals import Flows, Swap
 from stopping.terms.bond import CALL_ON, BondTerms
 from stopping.terms.events import ACCRUED, COUPON, PRICE, Event
 from stopping.terms.exercise_dates import ExerciseDates
@@ -22,7 +23,7 @@ from stopping.terms.timeline import Timeline
 Prices = float | Sequence[Mapping[str, Any]] | None
 
 
-class CallableBond(CurvePayoff):
+class CallableBond(SwapPayoff):
     """The whole bond, with its accrued interest. Redeemed early, it pays the price and the
     interest accrued by then. The exercise dates are those of redemption, by default the coupons'.
 
@@ -48,9 +49,9 @@ class CallableBond(CurvePayoff):
     """
 
     brings_dates = True
+    rate_name, _periods_kind = "par yield", COUPON
     accrued: float
     """The interest that has accrued today."""
-    _timeline: Timeline
     _coupons: list[Event]
     _paid: np.ndarray  # when each coupon is
 
@@ -115,7 +116,7 @@ class CallableBond(CurvePayoff):
 
     def on_timeline(self, timeline: Timeline) -> Self:
         coupons = timeline.live(COUPON)
-        known = {"_timeline": timeline, "_coupons": coupons, "_paid": timeline.times_of(coupons)}
+        known = {"_coupons": coupons, "_paid": timeline.times_of(coupons)}
         accrued = timeline.of(ACCRUED)[0].amount
         twin = super().on_timeline(timeline)
         return twin._with(horizon=timeline.maturity, accrued=accrued, **known)
@@ -146,7 +147,31 @@ class CallableBond(CurvePayoff):
         due = due[within(self._paid, time, day)]
         times = np.append(self._timeline.times_of(due), day)
         amounts = np.array([*(coupon.amount for coupon in due), amount])
-        return times, amounts * np.exp(-self.discount_spread * (times - time))
+        return self.with_spread((times, amounts), time)
+
+    def swap_at(self, time: float) -> Swap:
+        """The coupons after a redemption, against a loan of the face until the bond's end."""
+        timeline, day = self._timeline, self._redeemed(time)[0]
+        every = timeline.of(COUPON)
+        rates = np.atleast_1d(self.coupon)[-len(every) :]
+        fixed, annuity = [], []
+        for event, rate in zip(every, np.resize(rates, len(every)), strict=True):
+            if day < (paid := timeline.years(event.when)):
+                left = 1 - self.bond.periods.elapsed(timeline, event, day)
+                fixed.append((paid, (event.amount or 0) * left))
+                annuity.append((paid, self._per_rate(event, rate, self.face) * left))
+        loan = [(day, self.face), (self.horizon, -self.face)]
+        return Swap(*map(as_flows, (loan, fixed, annuity)))
+
+    def without_option(self, time: float) -> Flows:
+        coupons = self._coupons[passed(self._paid, time) :]
+        flows = [(self._timeline.years(event.when), event.amount or 0) for event in coupons]
+        return self.with_spread(as_flows([*flows, (self.horizon, self.face)]), time)
+
+    def gain(self, time: float) -> Flows:
+        (early, redeemed), (late, kept) = self._redemption(time), self.without_option(time)
+        side = -1 if self.minimise else 1
+        return np.concatenate((early, late)), side * np.concatenate((redeemed, -kept))
 
     def value(self, time: float, prices: Tensor, memory: Tensor) -> Tensor:
         return self._present_value(time, prices, self._redemption)

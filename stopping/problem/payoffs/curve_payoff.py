@@ -9,6 +9,7 @@ from torch import Tensor
 
 from stopping.errors import InputError
 from stopping.problem.payoffs.payoff import Payoff
+from stopping.problem.processes.coterminals import Flows
 from stopping.problem.processes.process import Process
 from stopping.problem.processes.term_structure import Tables, TermStructureModel
 from stopping.terms.grid import TYPED, passed
@@ -16,7 +17,6 @@ from stopping.terms.timeline import Timeline
 
 _PARTS = np.array([0, 0.1, 0.3, 0.6, 1])  # of the curve beyond the next date, for the inputs
 _HIGHEST = 1.0  # of the rates that are shown: those that have exploded would set the inputs' scale
-Flows = tuple[np.ndarray, np.ndarray]  # times and amounts
 
 
 class CurvePayoff(Payoff):

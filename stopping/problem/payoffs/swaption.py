@@ -9,7 +9,8 @@ from torch import Tensor
 
 from stopping import checks
 from stopping.dates import read_span, read_wait
-from stopping.problem.payoffs.curve_payoff import CurvePayoff, Flows
+from stopping.problem.payoffs.swap_payoff import SwapPayoff, as_flows
+from stopping.problem.processes.coterminals import Flows, Swap
 from stopping.problem.processes.market import warn_of_percent
 from stopping.terms.events import FIXED, FLOATING, Event
 from stopping.terms.exercise_dates import ExerciseDates
@@ -18,7 +19,7 @@ from stopping.terms.swap import SwapTerms
 from stopping.terms.timeline import Timeline
 
 
-class Swaption(CurvePayoff):
+class Swaption(SwapPayoff):
     """Exercise enters the periods of a swap that have not begun. With style american it also
     enters the rest of the current one. By default the exercise dates are the periods' starts.
 
@@ -41,8 +42,8 @@ class Swaption(CurvePayoff):
     """
 
     nonnegative = brings_dates = entered_once = True
-    feature_names = ("swap's value", *CurvePayoff.feature_names)
-    _timeline: Timeline
+    feature_names = ("swap's value", *SwapPayoff.feature_names)
+    rate_name, _periods_kind = "swap rate", FIXED
 
     def __init__(
         self,
@@ -87,7 +88,7 @@ class Swaption(CurvePayoff):
 
     def on_timeline(self, timeline: Timeline) -> Self:
         horizon = timeline.years(timeline.of(FIXED)[-1].when)
-        return super().on_timeline(timeline)._with(_timeline=timeline, horizon=horizon)
+        return super().on_timeline(timeline)._with(horizon=horizon)
 
     def timeline_notes(self, timeline: Timeline) -> list[str]:
         notes = self.swap.remarks(timeline)
@@ -112,26 +113,33 @@ class Swaption(CurvePayoff):
         starts = (timeline.years(event.start) for event in timeline.of(FIXED))
         return min((start for start in starts if start >= time), default=self.horizon), time, 0
 
-    def _swap(self, time: float) -> Flows:
-        """The payer's flows, or their opposite. A floating payment is worth as much as lending
-        the notional over its period, and more by the basis of the forecast curve."""
-        timeline, (entry, fee_time, fee) = self._timeline, self._entry(time)
-        side, flows = 1 if self.side == "payer" else -1, [(fee_time, -fee)]
+    def swap_at(self, time: float) -> Swap:
+        """A floating payment is worth as much as lending the notional over its period, and more
+        by the basis of the forecast curve."""
+        timeline, entry = self._timeline, self._entry(time)[0]
+        floating, fixed, annuity = [], [], []
         for event in timeline.of(FLOATING):
             start, end = max(timeline.years(event.start), entry), timeline.years(event.end)
             if start < end:
-                lent = side * (event.notional or 0)
-                flows += [(start, lent * self._model.basis(start, end)), (end, -lent)]
-        for event in timeline.of(FIXED):
+                lent = event.notional or 0
+                floating += [(start, lent * self._model.basis(start, end)), (end, -lent)]
+        payments = timeline.of(FIXED)
+        for event, strike in zip(payments, np.resize(self.strike, len(payments)), strict=True):
             if entry < timeline.years(event.end):
-                gone = self.swap.periods.elapsed(timeline, event, entry)
-                flows.append((timeline.years(event.when), -side * (event.amount or 0) * (1 - gone)))
-        times, amounts = np.array(flows).T
-        return times, amounts
+                paid = timeline.years(event.when)
+                left = 1 - self.swap.periods.elapsed(timeline, event, entry)
+                fixed.append((paid, (event.amount or 0) * left))
+                annuity.append((paid, self._per_rate(event, strike, event.notional or 0) * left))
+        return Swap(*map(as_flows, (floating, fixed, annuity)))
+
+    def gain(self, time: float) -> Flows:
+        (_, fee_time, fee), (times, amounts) = self._entry(time), self.swap_at(time).of_payer()
+        side = 1 if self.side == "payer" else -1
+        return np.append(fee_time, times), np.append(-fee, side * amounts)
 
     def value(self, time: float, prices: Tensor, memory: Tensor) -> Tensor:
-        return self._present_value(time, prices, self._swap).clamp_min(0)
+        return self._present_value(time, prices, self.gain).clamp_min(0)
 
     def features(self, time: float, prices: Tensor, memory: Tensor) -> Tensor:
-        swap = self._present_value(time, prices, self._swap)
+        swap = self._present_value(time, prices, self.gain)
         return torch.cat((swap[:, None], super().features(time, prices, memory)), dim=1)

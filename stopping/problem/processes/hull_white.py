@@ -9,18 +9,30 @@ import torch
 from torch import Tensor
 
 from stopping import checks, labels
-from stopping.errors import InputError
-from stopping.problem.processes import correlation_input
+from stopping.errors import InputError, under
+from stopping.problem.processes import correlation_input, coterminals
+from stopping.problem.processes.coterminals import Coterminal, European, Flows, decayed
 from stopping.problem.processes.curve import Curve
 from stopping.problem.processes.curve_input import as_curve
 from stopping.problem.processes.market import Rows, warn_of_percent
 from stopping.problem.processes.term_structure import Tables, TermStructureModel
 from stopping.terms.timeline import Timeline
 
+_QUOTED = "volatility.coterminal"
 
-def _decayed(speed: np.ndarray, span: np.ndarray) -> np.ndarray:
-    """The integral of exp(-speed s) from 0 to span."""
-    return np.where(speed == 0, span, -np.expm1(-speed * span) / np.where(speed == 0, 1, speed))
+
+def _read_quotes(given: Any) -> np.ndarray | None:
+    """The normal volatilities [] or [co-terminal], if that is how the volatility is given."""
+    if not (isinstance(given, Mapping) and any("terminal" in str(key).lower() for key in given)):
+        return None
+    with under("volatility"):
+        checks.known_keys(given, ("coterminal",))
+    quotes = checks.numbers(_QUOTED, given["coterminal"])
+    checks.positive(_QUOTED, float(quotes.min()))
+    if (highest := quotes.max()) >= 0.1:
+        cause = f"are normal volatilities, and {highest:g} looks like a Black one or basis points"
+        raise InputError(_QUOTED, f"{cause}; for 82 basis points write 82bp")
+    return quotes
 
 
 def _is_per_factor(volatility: Any, mean_reversion: Any) -> bool:
@@ -40,10 +52,15 @@ class HullWhite(TermStructureModel):
         rate: Today's curve, continuously compounded: one number, or a curve in any form.
         mean_reversion: Per year: one number, or one per factor. It may be 0.
         volatility: Of the rate itself, 0.01 or 100bp for 100 basis points a year: one number,
-            one per factor, or a curve.
+            one per factor, or a curve. Or `{coterminal: quotes}`, to fit one factor to the normal
+            volatilities of the deal's co-terminal European swaptions at its strike.
         correlation: Between the factors: one number, or a matrix.
         forecast_rate: The curve of a swap's floating rates, at a fixed basis to `rate`.
     """
+
+    options: Sequence[Coterminal] = ()
+    """Those that the volatility was fitted to."""
+    _timeline: Timeline
 
     def __init__(
         self,
@@ -58,6 +75,9 @@ class HullWhite(TermStructureModel):
             forecast_rate = as_curve(self, "forecast_rate", forecast_rate)
             self.forecast = Curve("forecast_rate", forecast_rate).single()
             warn_of_percent("forecast_rate", self.forecast.values, 0.99)
+        self.quotes = _read_quotes(volatility)
+        if self.quotes is not None:
+            volatility = float(self.quotes.mean())  # until it meets its deal
         per_factor = _is_per_factor(volatility, mean_reversion)
         volatility = as_curve(self, "volatility", volatility, per_asset=per_factor)
         self.volatility = Curve("volatility", volatility, power=2).instantaneous()
@@ -75,6 +95,10 @@ class HullWhite(TermStructureModel):
         self.assets = self.volatilities = checks.asset_count(
             None, **shapes, correlation=given.shape
         )
+        if self.quotes is not None and self.assets > 1:
+            raise InputError(
+                _QUOTED, f"fits one factor, not {self.assets}; give their volatilities"
+            )
         self.speeds = np.broadcast_to(speeds, self.assets)
         self.correlation = correlation_input.as_matrix(given, self.assets)
         self.names = tuple(f"factor_{i + 1}" for i in range(self.assets))
@@ -84,7 +108,60 @@ class HullWhite(TermStructureModel):
         curve, volatility = (each.on_timeline(timeline) for each in (self.curve, self.volatility))
         forecast = self.forecast and self.forecast.on_timeline(timeline)
         basis_to = self._basis_to.on_timeline(timeline)
-        return self._with(curve=curve, volatility=volatility, forecast=forecast, _basis_to=basis_to)
+        curves = {"curve": curve, "volatility": volatility, "forecast": forecast}
+        return self._with(**curves, _basis_to=basis_to, _timeline=timeline)
+
+    def fitted_to(self, options: list[Coterminal], past: int) -> Self:
+        """A copy that meets the quotes of a deal's co-terminals. So many more are `past`."""
+        assert self.quotes is not None
+        quotes, show = self.quotes, self._timeline.clock.show
+        if not options:  # nothing is left that the volatility could change
+            return self
+        if quotes.ndim and len(quotes) not in (len(options), past + len(options)):
+            days = labels.listed([show(option.when) for option in options], 4)
+            cause = f"has {len(quotes)} quotes, for {len(options)} co-terminals after today: {days}"
+            raise InputError(_QUOTED, f"{cause}. Give one for each, or one number for all")
+        quotes = quotes[-len(options) :] if quotes.ndim else np.full(len(options), quotes)
+        twin, too_low = self._with(options=options, quotes=quotes)._fitted()
+        if too_low:
+            misses = [
+                f"{1e4 * quotes[place]:.4g}bp at {show(options[place].when)} would have to be at "
+                f"least {math.ceil(1e5 * least) / 10:g}bp"
+                for place, least in too_low.items()
+            ]
+            cause = "no volatility can meet these after the quotes before them"
+            remedy = "Check them, or raise mean_reversion"
+            raise InputError(_QUOTED, f"{cause}: {labels.listed(misses)}. {remedy}")
+        return twin
+
+    def _fitted(self) -> tuple[Self, dict[int, float]]:
+        assert self.quotes is not None
+        given = list(self.options), self.quotes, self.discount, float(self.speeds[0])
+        values, too_low = coterminals.fit(*given)
+        times = [option.when for option in self.options]
+        curve = Curve("volatility", {"times": times, "values": values, "kind": "forward"}, power=2)
+        curve = curve.instantaneous().on_timeline(self._timeline)
+        return self._with(volatility=curve, volatilities=len(values)), too_low
+
+    def european(self, expiry: float, flows: Flows) -> float:
+        """With one factor, today's price of the right to take some flows at a time."""
+        deviation = math.sqrt(self._covariance(0, expiry).item())
+        return European(flows, expiry, self.discount, float(self.speeds[0])).price(deviation)
+
+    def calibration(self) -> list[dict[str, Any]]:
+        """For each co-terminal, its quote and the volatility that holds up to its expiry."""
+        clock, rows = self._timeline.clock, []
+        for place, option in enumerate(self.options):
+            assert self.quotes is not None
+            row = {"date": clock.show(option.when)} if clock.today else {}
+            fitted = {"quote": self.quotes[place], "volatility": self.volatility.quotes[place]}
+            rows.append(row | {"years": option.expiry} | {k: float(v) for k, v in fitted.items()})
+        return rows
+
+    def volatility_labels(self) -> list[str]:
+        if not self.options:
+            return super().volatility_labels()
+        return [row.get("date") or f"{row['years']:g}y" for row in self.calibration()]
 
     def market_curves(self) -> list[Curve]:
         return [self.curve, *([self.forecast] if self.forecast else []), self.volatility]
@@ -106,7 +183,7 @@ class HullWhite(TermStructureModel):
         edges, values = self.volatility.pieces(start, end)
         sigma = np.broadcast_to(values.reshape(len(values), -1), (len(values), self.assets))
         speed, edges = self.speeds[:, None] + self.speeds, edges[:, None, None]
-        weights = _decayed(speed, np.diff(edges, axis=0)) * np.exp(-speed * (end - edges[1:]))
+        weights = decayed(speed, np.diff(edges, axis=0)) * np.exp(-speed * (end - edges[1:]))
         return np.asarray(self.correlation * np.einsum("pi,pj,pij->ij", sigma, sigma, weights))
 
     def initial(self, noise: Tensor) -> Tensor:
@@ -116,7 +193,7 @@ class HullWhite(TermStructureModel):
         def tables() -> tuple[np.ndarray, ...]:
             """The forward rate for the step's end is a martingale under this step's numeraire."""
             kept = np.exp(-self.speeds * (end - start))
-            drift = self._covariance(0, start) @ _decayed(self.speeds, np.array(end - start))
+            drift = self._covariance(0, start) @ decayed(self.speeds, np.array(end - start))
             variances, vectors = np.linalg.eigh(self._covariance(start, end))
             return kept, kept * drift, (vectors * np.sqrt(variances.clip(0))) @ vectors.T
 
@@ -125,7 +202,7 @@ class HullWhite(TermStructureModel):
 
     def bonds(self, time: float, state: Tensor, maturities: np.ndarray) -> Tensor:
         def tables() -> tuple[np.ndarray, ...]:
-            exposures = _decayed(self.speeds[:, None], maturities - time)
+            exposures = decayed(self.speeds[:, None], maturities - time)
             convexity = np.einsum("im,ij,jm->m", exposures, self._covariance(0, time), exposures)
             today = np.array([self.curve.integral(time, maturity) for maturity in maturities])
             return -today - convexity / 2, -exposures
@@ -134,6 +211,11 @@ class HullWhite(TermStructureModel):
         return torch.addmm(logs, state, slopes).exp()
 
     def bumped(self, name: str, amount: np.ndarray) -> Self:
+        """A fitted volatility is fitted again, so the other quotes stay as they are."""
         if name == "rate":
-            return self._with(curve=self.curve.requoted(amount))
-        return self._with(volatility=self.volatility.shifted(amount))
+            moved = self._with(curve=self.curve.requoted(amount))
+        elif self.options:
+            moved = self._with(quotes=self.quotes + amount)
+        else:
+            return self._with(volatility=self.volatility.shifted(amount))
+        return moved._fitted()[0] if self.options else moved

@@ -48,6 +48,10 @@ class TermStructureModel(Process):
     def buckets(self) -> list[str]:
         """A name for each quote of today's curve. `bumped("rate", amount)` takes one for each."""
 
+    def volatility_labels(self) -> list[str]:
+        """A name for each of the `volatilities`."""
+        return list(self.names[: self.volatilities]) if self.volatilities > 1 else ["all"]
+
     def basis(self, start: float, end: float) -> float:
         """How many times more money grows over a period at the floating rate than at the discount
         rate. It is the same in every state."""
