@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from stopping.version import __version__ as __version__
 
 _MODULES = {
-    "api": ("solve", "solve_many", "price", "load"),
+    "api": ("solve", "solve_many", "implied", "price", "load"),
     "errors": ("InputError",),
     "policy.policy": ("Policy",),
     "pricing.result": ("Result",),
@@ -40,6 +40,7 @@ _MODULES = {
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 
 if TYPE_CHECKING:
+    from stopping.api import implied as implied
     from stopping.api import load as load
     from stopping.api import price as price
     from stopping.api import solve as solve

@@ -8,12 +8,13 @@ from typing import Any
 
 import torch
 
-from stopping import checks, jobs
+from stopping import checks, inversion, jobs
 from stopping.book.planning import MOST_ROWS
 from stopping.book.workers import solved
 from stopping.errors import InputError, under
 from stopping.policy import transfer
 from stopping.policy.policy import Policy
+from stopping.pricing.moments import Estimate
 from stopping.pricing.result import Result
 from stopping.pricing.settings import Evaluation
 from stopping.problem.problem import Problem
@@ -62,6 +63,50 @@ def solve(
     start = None if start_from is None else _policy("start_from", start_from)
     with quiet_lightning():
         return jobs.fit(problem, settings, output, started, _devices(), start)
+
+
+@torch.inference_mode(False)
+def implied(
+    problem: Problem,
+    key: str,
+    price: float | None = None,
+    *,
+    clean_price: float | None = None,
+    seed: int = 0,
+    upper_bound: bool = False,
+    greeks: bool = False,
+    model: Section = None,
+    data: Section = None,
+    trainer: Section = None,
+    evaluation: Section = None,
+    compile: bool = False,
+    out: str | Path | None = None,
+    start_from: Policy | Result | None = None,
+) -> Estimate:
+    """The value of one input at which a price is met, as `(value, std_error)`.
+
+    `key` names it as in a config, such as `process.volatility` or `payoff.spread`, and the search
+    starts from the problem's own value. A bond's target may be its `clean_price`.
+    The other keywords are those of `solve`. With `out`, the last run is stored.
+    """
+    started = time.monotonic()
+    checks.instance("problem", problem, Problem)
+    if (price is None) == (clean_price is None):
+        raise InputError("price", "or else clean_price is required, and only one of the two")
+    target = checks.number("price", price if clean_price is None else clean_price)
+    asked = {"key": checks.instance("key", key, str), "target": target, "clean": price is None}
+    output = None if out is None else jobs.Output(checks.path("out", out))
+    given = {"model": model, "data": data, "trainer": trainer, "evaluation": evaluation}
+    given |= {"implied": asked}
+    settings = _settings(seed, upper_bound, greeks, given | {"compile": compile}, out is not None)
+    for extra in ("upper_bound", "greeks"):
+        if out is None and getattr(settings.evaluation, extra):
+            raise InputError(extra, "has no effect here: pass out to store the run")
+    start = None if start_from is None else _policy("start_from", start_from)
+    with quiet_lightning():
+        found = inversion.fit(problem, settings, output, started, _devices(), start).implied
+    assert found is not None
+    return Estimate(*found["answer"])
 
 
 @torch.inference_mode(False)

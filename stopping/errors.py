@@ -56,6 +56,17 @@ def listening(inherit: bool = False) -> Iterator[list[str]]:
         _LISTENERS.reset(token)
 
 
+@contextmanager
+def unheard() -> Iterator[None]:
+    """No warning reaches the user or a listener, while something is only being tried."""
+    token = _LISTENERS.set(())
+    try:
+        with warnings.catch_warnings(action="ignore", category=StoppingWarning):
+            yield
+    finally:
+        _LISTENERS.reset(token)
+
+
 def heard() -> list[str]:
     """The warnings that the innermost listener has so far."""
     return [message for said in _LISTENERS.get()[-1:] for message in said]

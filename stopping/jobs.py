@@ -2,7 +2,7 @@
 
 import hashlib
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -72,9 +72,13 @@ def fit(
     started: float,
     devices: Any = "auto",
     start: Policy | None = None,
+    finish: Callable[[Result], Result] = lambda result: result,
 ) -> Result:
     """Train, from the policy `start` if there is one, and price. Without an output, nothing is
-    written. `devices` is the default of `trainer.devices`."""
+    written. `devices` is the default of `trainer.devices`, and `finish` may add to the result
+    before it is stored."""
+    if start is not None:
+        problem = transfer.in_its_order(start, problem)
     if output and output.path:
         problem = RunDirectory(output.path).on_stored_dates(problem)
     check_request(problem, settings.evaluation)
@@ -89,7 +93,8 @@ def fit(
     if output is None or origins is None:
         with _working(trainer, problem, shared) as team:
             _train(trainer, policy, settings, team, None)
-            return value(policy, settings.evaluation, seed, Loop(team, settings.shown), started)
+            loop = Loop(team, settings.shown)
+            return finish(value(policy, settings.evaluation, seed, loop, started))
     files: dict[str, Any] = dict(output.sources)
     config = settings.config(problem, files)
     with _working(trainer, problem, shared) as team:
@@ -110,7 +115,7 @@ def fit(
                 history = _train(trainer, policy, settings, team, run.checkpoints)
                 team.lead(lambda: run.save_policy(policy, history))
             loop = Loop(team, settings.shown)
-            result = _value_in(run, policy, settings.evaluation, seed, loop, started)
+            result = _value_in(run, policy, settings.evaluation, seed, loop, started, finish)
             # Again, because pricing has settled the decision at time 0.
             team.lead(lambda: run.save_policy(policy, history))
             if isinstance(trainer.logger, TensorBoardLogger) and team.rank == 0:
@@ -219,14 +224,20 @@ def evaluate(
 
 
 def _value_in(
-    run: RunDirectory, policy: Policy, settings: Evaluation, seed: int, loop: Loop, started: float
+    run: RunDirectory,
+    policy: Policy,
+    settings: Evaluation,
+    seed: int,
+    loop: Loop,
+    started: float,
+    finish: Callable[[Result], Result] = lambda result: result,
 ) -> Result:
     """Price a policy, keeping the progress and then the result in its run."""
     sources = Origins.of(policy.problem), _weights_digest(policy), settings, seed
     file = run.path / f"evaluation-{_digest(sources, loop.team.device.type)}.pt"
     loop.progress = loop.team.lead(lambda: run.load_progress(file))
     loop.save = lambda progress: save_tensors(file, progress)
-    result = value(policy, settings, seed, loop, started)
+    result = finish(value(policy, settings, seed, loop, started))
     if loop.team.lead(lambda: run.record().origins().stopping) != source_digest():
         result.notes.append(OTHER_VERSION)
     loop.team.lead(lambda: run.save_result(result))

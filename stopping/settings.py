@@ -9,7 +9,7 @@ from stopping import checks
 from stopping.errors import InputError, under
 from stopping.policy.networks import ACTIVATION, WIDTH
 from stopping.policy.settings import Model
-from stopping.pricing.settings import Evaluation
+from stopping.pricing.settings import Evaluation, Implied
 from stopping.pricing.team import Team
 from stopping.problem.problem import Problem
 from stopping.runs.schema import describe
@@ -35,6 +35,7 @@ class Settings:
     evaluation: Evaluation = field(default_factory=Evaluation)
     checkpoint_every: int = 100
     compile: bool = False
+    implied: Implied = field(default_factory=Implied)
 
     def __post_init__(self) -> None:
         checks.count("seed_everything", self.seed_everything, 0, 2**32 - 1)
@@ -95,5 +96,7 @@ class Settings:
         """The whole config as plain data. Callbacks and profilers are objects, and are left out."""
         trainer = {k: v for k, v in self.trainer.items() if k not in ("callbacks", "profiler")}
         plain = dataclasses.asdict(dataclasses.replace(self, trainer=trainer))
+        if self.implied.key is None:
+            del plain["implied"]
         first = {"seed_everything": self.seed_everything, "problem": problem}
         return dict(describe(first | plain, files))

@@ -13,6 +13,7 @@ LAYERS = [
     {"commands"},
     {"api"},
     {"book"},
+    {"inversion"},
     {"jobs"},
     {"settings"},
     {"runs"},

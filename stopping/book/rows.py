@@ -10,13 +10,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from stopping import jobs
+from stopping import inversion, jobs
 from stopping.errors import InputError, RunError, StoppingWarning
 from stopping.files.atomic import load_tensors, save_tensors, write_text
 from stopping.policy.policy import Policy
 from stopping.policy.settings import Model
 from stopping.pricing.result import FORMAT, Result
 from stopping.problem.problem import Problem
+from stopping.problem.processes.process import asset_names
 from stopping.runs.origins import Origins
 from stopping.runs.schema import UNSTORED, build_settings, flatten
 from stopping.settings import Settings
@@ -94,7 +95,8 @@ def solve_chain(
                 result = _started(problem, _silent(settings), devices, start, fair)
                 if result is None:
                     del said[built:]
-                    result = jobs.fit(problem, _silent(settings), None, time.monotonic(), devices)
+                    began = time.monotonic()
+                    result = inversion.fit(problem, _silent(settings), None, began, devices)
                     fair = max(_FAIR_GAP, 1.5 * _relative_gap(result))
             except Exception as error:
                 record |= {"error": message(error), "try_again": not isinstance(error, InputError)}
@@ -116,6 +118,10 @@ def _started(
 ) -> Result | None:
     """The result of a short training, if the self-check finds it as good as a full one."""
     if start is None or start.value is None or settings.evaluation.self_check is False:
+        return None
+    if asset_names(problem.process) != asset_names(start.problem.process):
+        return None
+    if settings.implied.key is not None:  # its search has short trainings of its own
         return None
     try:
         result = jobs.fit(problem, settings, None, time.monotonic(), devices, start)

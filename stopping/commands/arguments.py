@@ -9,11 +9,12 @@ from stopping.version import __version__
 
 SECTIONS = (
     *("seed_everything", "checkpoint_every", "compile"),
-    *("problem", "model", "data", "trainer", "evaluation"),
+    *("problem", "model", "data", "trainer", "evaluation", "implied"),
 )
 LONG = "fit", "evaluate", "book"  # the commands that stop at a safe point
 _WITH_KEYS = *LONG, "terms"
-_SHORT = {"seed": "seed_everything", "paths": "evaluation.paths"}
+_SHORT = {"seed": "seed_everything", "paths": "evaluation.paths", "solve_for": "implied.key"}
+_SHORT |= {"clean": "implied.clean"}
 _BOOK = """\
 A column named like a config key, such as problem.payoff.strike, overrides it for that row. Other
 columns pass through. The table is printed again with price, std_error, error and warnings.
@@ -88,6 +89,17 @@ def parse(argv: list[str]) -> tuple[argparse.Namespace, dict[str, str]]:
     decide.add_argument("--values", action="store_true", help="add what waiting is worth")
     for trained in (fit, book):
         trained.add_argument("--seed", metavar="S", help="short for --seed_everything")
+        trained.add_argument(
+            "--solve-for", metavar="KEY", help="find the input, such as process.volatility, ..."
+        )
+        trained.add_argument(
+            "--target",
+            metavar="P" if trained is fit else "COLUMN",
+            help="... at which this price is met",
+        )
+        trained.add_argument(
+            "--clean", action="store_const", const="true", help="the target is a bond's clean price"
+        )
     for priced in (fit, evaluate, book):
         priced.add_argument("--paths", metavar="N", help="short for --evaluation.paths")
         priced.add_argument(
@@ -107,6 +119,8 @@ def parse(argv: list[str]) -> tuple[argparse.Namespace, dict[str, str]]:
     options = parser.parse_args([_with_hyphens(word) for word in own])
     # The seed of `evaluate` is that of its paths alone.
     short = {"paths": "evaluation.paths"} if options.command == "evaluate" else _SHORT
+    if options.command == "fit":  # that of a book names a column
+        short = short | {"target": "implied.target"}
     for flag, key in short.items():
         value = getattr(options, flag, None)
         if value is not None and keys.setdefault(key, value) != value:

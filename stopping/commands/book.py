@@ -6,7 +6,7 @@ import sys
 from argparse import Namespace
 from typing import Any
 
-from stopping import signals
+from stopping import inversion, signals
 from stopping.book.planning import MOST_ROWS, checked
 from stopping.book.workers import solved
 from stopping.commands.cells import read_cell
@@ -35,11 +35,16 @@ class Book:
         self.base = read_config(options.config, options.keys | extras(options))
         self.flagged = set(map(plain_key, options.keys))
         self.sheet = Sheet(options.trades, "trades", MOST_ROWS)
-        self.columns, self.folder = Columns(self.sheet, self.base), options.trades.resolve().parent
+        self.columns = Columns(self.sheet, self.base, options.target)
+        self.folder = options.trades.resolve().parent
 
     def trade(self, number: int) -> tuple[Problem, Settings]:
         config, _ = self._config(self.sheet.rows[number])
-        return build_problem(config.get("problem"), imports=True), build_all_settings(config)
+        problem = build_problem(config.get("problem"), imports=True)
+        settings = build_all_settings(config)
+        if settings.implied.key is not None:
+            inversion.check(problem, settings)
+        return problem, settings
 
     def notes(self, number: int) -> list[str]:
         """Sentences on how a row was read. They are no part of its kept result."""
@@ -79,7 +84,9 @@ def run(options: Namespace) -> None:
         raise InputError("out", "has no effect with --check, which prices nothing")
     with signals.at_once():
         book = Book(options)
-        shown, count = build_all_settings(book.base).shown, len(book.sheet.rows)
+        # The target of an input that is solved for comes with each row.
+        shared = {name: part for name, part in book.base.items() if name != "implied"}
+        shown, count = build_all_settings(shared).shown, len(book.sheet.rows)
     if is_leader():
         print(book.columns.summary(), file=sys.stderr)
     for place in book.columns.near:

@@ -5,7 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from stopping import jobs
+from stopping import inversion, jobs
 from stopping.commands.config import build_all_settings, own_classes, read_config, user_modules
 from stopping.errors import InputError, listening
 from stopping.files.documents import dump_yaml
@@ -40,7 +40,7 @@ def run(options: Namespace) -> None:
         root = Path(root or ".") / "lightning_logs" / options.config[0].stem
         output = jobs.Output(options.out, root, user_modules(problem, options.config))
         start = options.start_from and _stored_policy(options.start_from, config)
-        show(jobs.fit(problem, settings, output, options.started, start=start), options)
+        show(inversion.fit(problem, settings, output, options.started, start=start), options)
 
 
 def _stored_policy(directory: Path, config: dict[str, Any]) -> Policy:

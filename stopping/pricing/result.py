@@ -87,6 +87,9 @@ class Result(metaclass=Brief):
     calibration: list[dict[str, Any]] | None = None
     """For each co-terminal that Hull-White was fitted to: its expiry in `years` and as a `date`,
     its `quote`, and the model's `volatility` up to that expiry."""
+    implied: dict[str, Any] | None = None
+    """If an input was solved for: its `key`, the `target` and whether that is `clean`, the
+    `answer`, and the nearby value that the other figures are `priced_at`."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON. What was not asked for is left out."""
@@ -103,6 +106,10 @@ class Result(metaclass=Brief):
     def rows(self) -> list[tuple[str, str]]:
         """The summary, as labels and texts."""
         price, rows = Estimate(self.price, self.std_error), []
+        if asked := self.implied:
+            meets = f"for a {'clean ' * asked['clean']}price of {asked['target']:.10g}"
+            rows.append(("Implied", f"{show(asked['answer'])} is the {asked['key']} {meets}"))
+            rows.append(("Priced at", f"{asked['priced_at']:g}, as is all that follows"))
         if self.bounds is not None:
             rows.append(("True price", f"within {_span(self.bounds, price)} with 95% confidence"))
         side = "an upper" if self.policy.problem.payoff.minimise else "a lower"
@@ -177,6 +184,9 @@ class Result(metaclass=Brief):
     def columns(self) -> dict[str, Any]:
         """The numbers by name, as one row of a table."""
         row: dict[str, Any] = {"price": self.price, "std_error": self.std_error}
+        if asked := self.implied:
+            row |= dict(zip(("implied", "implied_std_error"), asked["answer"], strict=True))
+            row["priced_at"] = asked["priced_at"]
         row |= {"european": self.european.value, "gap": self.gap and self.gap.value}
         if self.clean_price is not None:
             row |= {"accrued": self.accrued, "clean_price": self.clean_price}

@@ -1,4 +1,4 @@
-"""The `evaluation` section of a config."""
+"""The `evaluation` and `implied` sections of a config."""
 
 from dataclasses import dataclass
 
@@ -51,3 +51,27 @@ class Evaluation:
                 raise InputError(key, "needs fresh paths from any state, which a file cannot give")
         if (self.paths or 0) > supply:
             raise InputError("paths", f"exceeds the {supply:,} scenarios kept for pricing")
+
+
+@dataclass(frozen=True)
+class Implied:
+    """An input to solve for, in place of pricing the problem as it is.
+
+    Args:
+        key: Such as `process.volatility`. The search starts from the problem's own value.
+        target: The price to meet.
+        clean: Whether that is a bond's price without its accrued interest.
+    """
+
+    key: str | None = None
+    target: float | None = None
+    clean: bool = False
+
+    def __post_init__(self) -> None:
+        checks.flag("clean", self.clean)
+        if self.target is not None:
+            object.__setattr__(self, "target", checks.number("target", self.target))
+        if self.key is None and (self.target is not None or self.clean):
+            raise InputError("key", "is required with a target; give --solve-for KEY")
+        if self.key is not None and self.target is None:
+            raise InputError("target", "is required: the price to meet")

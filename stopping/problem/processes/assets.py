@@ -38,9 +38,9 @@ def aligned(given_names: Any, **arguments: Any) -> tuple[Names, dict[str, Any]]:
         return [values[i] for i in labels.places(key, names, order)] if names else values
 
     for key, value in arguments.items():
-        _each_per_asset(key, value, inspect)
+        each_per_asset(key, value, inspect)
     order = labels.read_names(given_names) or (orders[0] if orders else ())
-    result = {key: _each_per_asset(key, value, arrange) for key, value in arguments.items()}
+    result = {key: each_per_asset(key, value, arrange) for key, value in arguments.items()}
     if unlabelled and given_names is None and len(set(orders)) > 1:
         warn(
             f"{unlabelled[0]} has no labels, and the labelled arguments differ in their order. It "
@@ -49,7 +49,7 @@ def aligned(given_names: Any, **arguments: Any) -> tuple[Names, dict[str, Any]]:
     return order, result
 
 
-def _each_per_asset(key: str, value: Any, change: Callable[[str, Any], Any]) -> Any:
+def each_per_asset(key: str, value: Any, change: Callable[[str, Any], Any]) -> Any:
     """Change a value, the entries of a curve, the terms of jumps, or the amounts of payments."""
     if is_curve(value):
         rows = value.get("values")
