@@ -32,7 +32,8 @@ _KNOWN_ALONE = "problem.", "seed_everything", "evaluation.paths", "trainer.max_s
 
 
 class Columns:
-    def __init__(self, sheet: Sheet, base: dict[str, Any]) -> None:
+    def __init__(self, sheet: Sheet, base: dict[str, Any], target: str | None = None) -> None:
+        """`target` is the heading of the prices that an input is solved for."""
         self.headings = [cell.strip() for cell in sheet.header.cells]
         self.keys: dict[str, int] = {}
         """The place of each column that is named like a config key."""
@@ -41,6 +42,11 @@ class Columns:
                 raise sheet.table.error(NO_RESULT, sheet.header.line, place)
             if (key := _as_key(heading)) and self.keys.setdefault(key, place) != place:
                 raise sheet.table.error(f"has two columns named {key}", sheet.header.line)
+        if target is not None:
+            if (found := sheet.names.count(target.strip().casefold())) != 1:
+                cause = f"has {found or 'no'} columns named {target}, which --target names"
+                raise sheet.table.error(cause, sheet.header.line)
+            self.keys["implied.target"] = sheet.names.index(target.strip().casefold())
         self.passed = sorted(set(range(sheet.width)) - set(self.keys.values()))
         spellings = _spellings(self._known_keys(sheet, base))
         meant = {place: _nearest(self.headings[place], spellings) for place in self.passed}

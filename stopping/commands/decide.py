@@ -6,6 +6,7 @@ from argparse import Namespace
 from collections import defaultdict
 from typing import Any
 
+import numpy as np
 import torch
 
 from stopping.commands.tables import Sheet
@@ -13,6 +14,7 @@ from stopping.errors import InputError
 from stopping.files.layouts import TIME_NAMES
 from stopping.files.tables import Row, is_number
 from stopping.policy.cautions import warn_of
+from stopping.policy.curves import read_curves, tenor_places
 from stopping.policy.decisions import Decider, check_has_values
 from stopping.policy.policy import Policy
 from stopping.policy.questions import HOLDER_COLUMNS, column_places, read_holder, read_moment
@@ -32,10 +34,12 @@ def run(options: Namespace) -> None:
 
 
 def _places(policy: Policy, sheet: Sheet) -> list[int]:
-    """Where the time and each of the state's columns are."""
+    """Where the time and each of the state's columns are, or each of a curve's."""
     time = next((name for name in TIME_NAMES if name in sheet.names), "time")
     if (found := sheet.names.count(time)) != 1:
         raise sheet.table.error(f"has {found or 'no'} columns named {time}", sheet.header.line)
+    if tenors := tenor_places(policy.problem, sheet.header.cells):
+        return [sheet.names.index(time), *tenors]
     try:
         return [sheet.names.index(time), *column_places(policy.problem, sheet.header.cells)]
     except InputError as error:
@@ -65,13 +69,16 @@ def _answers(policy: Policy, sheet: Sheet, values: bool) -> list[list[str]]:
     for cell, group in by_time.items():
         line = group[0].line
         when: Any = table.number(cell, line, time) if is_number(cell) or not cell else cell
-        states = torch.tensor(
-            [table.numbers(_flags(row), places, sheet.width) for row in group]
-        ).float()
+        states = np.array([table.numbers(_flags(row), places, sheet.width) for row in group])
         rights = [_optional(sheet, group, n) if problem.rights else None for n in HOLDER_COLUMNS]
         try:
             moment = read_moment(problem, when, policy.first)
-            answers = rule.answer(moment, states, read_holder(problem, moment, len(group), *rights))
+            named = dict(zip((sheet.header.cells[i] for i in places), states.T, strict=True))
+            if (curves := read_curves(problem, moment, named)) is not None:
+                answers = rule.on_curves(moment, curves)
+            else:
+                holder = read_holder(problem, moment, len(group), *rights)
+                answers = rule.answer(moment, torch.from_numpy(states).float(), holder)
         except InputError as error:
             raise table.error(error.cause if error.key == "time" else str(error), line) from None
         for caution, applies in answers.cautions.items():

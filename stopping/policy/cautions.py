@@ -16,6 +16,11 @@ BEFORE_A_KINK = (
     "Someone who can act at any instant may gain by waiting until the kink is reached"
 )
 BEYOND_A_BARRIER = "lie beyond the continuous barrier, so they were taken to have breached it"
+SHAPE_TOLERANCE = 0.002
+ANOTHER_SHAPE = (
+    "are curves that the model misses by more than 20 basis points, so their values of waiting are "
+    "rough. If a decision is close, price the trade on that curve"
+)
 VALUES_ON_THE_GRID = (
     "The values of waiting are those of exercise on the policy's grid of dates. On a kink of the "
     "payoff, continuous exercise can add several percent to them."

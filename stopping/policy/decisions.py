@@ -1,5 +1,6 @@
 """The policy on the user's own states: raw state in, decision out."""
 
+import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ from torch import Tensor, nn
 
 from stopping.errors import InputError, warn
 from stopping.policy import cautions
+from stopping.policy.curves import nearest_states, read_curves
 from stopping.policy.questions import (
     HOLDER_COLUMNS,
     Holder,
@@ -21,7 +23,9 @@ from stopping.policy.rule import StoppingRule
 from stopping.problem.checked import checked
 from stopping.problem.kinks import near_a_kink
 from stopping.problem.payoffs.note import StructuredNote
+from stopping.problem.payoffs.swap_payoff import SwapPayoff
 from stopping.problem.problem import State
+from stopping.problem.processes.curve import Curve
 
 # Of the prices' spread at maturity: twice as far as a grid's rule stops short of a kink.
 _KINK_REACH = 0.1
@@ -117,6 +121,31 @@ class Decider(nn.Module):
             flags[cautions.BEFORE_A_KINK] = exercise & short
         return Answers(payoff, exercise, flags, waiting)
 
+    @torch.no_grad()
+    def on_curves(self, moment: Moment, curves: Curve) -> Answers:
+        """For curves of interest rates, which the model can only come close to. The nearest state
+        gives the value of the option to wait, and all else is valued on the curve itself."""
+        problem, deal, time = self.policy.problem, self.policy.problem.payoff, moment.time
+        nearest = nearest_states(problem, moment, curves)
+        found = self.answer(moment, nearest.states)
+        found.cautions[cautions.ANOTHER_SHAPE] = nearest.misfit > cautions.SHAPE_TOLERANCE
+        if not isinstance(deal, SwapPayoff):
+            return found
+        bond, gain = (nearest.values(flows(time)) for flows in (deal.without_option, deal.gain))
+        payoff = bond.own + problem.sign * gain.own
+        payoff = payoff.clamp_min(0) if deal.nonnegative else payoff
+        if moment.date == problem.last:  # a bond is then simply repaid
+            exercise = gain.own > 0 if deal.nonnegative else found.exercise
+            return found._replace(payoff=payoff, exercise=exercise, cautions={})
+        if found.continuation is None:
+            raise InputError("states", "can be curves only for a policy with a value network")
+        waiting = found.continuation + bond.own - bond.modelled
+        lead = gain.own - problem.sign * (found.continuation - bond.modelled)
+        # The rule knows its boundary best, so it stands unless the curve itself tips the balance.
+        tipped = (gain.own - gain.modelled).abs() > nearest.rounding
+        exercise = torch.where(tipped, lead > 0, found.exercise)
+        return Answers(payoff, exercise, found.cautions, waiting)
+
     @cached_property
     def _kink_reach(self) -> Tensor:
         return _KINK_REACH * self.policy.problem.final_spread().float()
@@ -159,7 +188,8 @@ class Decider(nn.Module):
 
 
 def _on_cpu(policy: StoppingRule) -> StoppingRule:
-    twin = StoppingRule(policy.problem, policy.model, policy.seed, policy.view)
+    rights = copy.deepcopy(policy.rights).cpu() if policy.rights else None
+    twin = StoppingRule(policy.problem, policy.model, policy.seed, policy.view, _rights=rights)
     twin.load_state_dict({name: tensor.cpu() for name, tensor in policy.state_dict().items()})
     return twin.eval()
 
@@ -177,16 +207,23 @@ def check_has_values(policy: StoppingRule) -> None:
 def ask(policy: StoppingRule, time: Any, states: Any, *holder: Any) -> Answers:
     """`holder` are the values of HOLDER_COLUMNS, or None to look for them among the states."""
     problem = policy.problem
-    moment, rows = read_moment(problem, time, policy.first), read_states(problem, states)
+    moment = read_moment(problem, time, policy.first)
+    curves = read_curves(problem, moment, states)
+    if curves is not None:
+        read_holder(problem, moment, 1, *holder)  # which refuses what has no effect
+        return _with_warnings(Decider(policy).on_curves(moment, curves))
+    rows = read_states(problem, states)
     left, since = (
         own_column(states, name) if given is None and problem.rights else given
         for name, given in zip(HOLDER_COLUMNS, holder, strict=True)
     )
-    answers = Decider(policy).answer(
-        moment, rows, read_holder(problem, moment, len(rows), left, since)
-    )
+    asked = read_holder(problem, moment, len(rows), left, since)
+    return _with_warnings(Decider(policy).answer(moment, rows, asked))
+
+
+def _with_warnings(answers: Answers) -> Answers:
     for caution, applies in answers.cautions.items():
-        cautions.warn_of(caution, applies.nonzero()[:, 0].tolist(), len(rows), "row")
+        cautions.warn_of(caution, applies.nonzero()[:, 0].tolist(), len(applies), "row")
     return answers
 
 

@@ -19,6 +19,7 @@ class Policy(StoppingRule, metaclass=Brief):
 
         `time` is an exercise time, in years or as a date. The columns of a DataFrame or a
         mapping are found by name. A tensor gives a tensor; anything else gives a NumPy array.
+        On interest rates, the states may be curves: that day's zero rates by tenor.
         With several rights, give the `rights_left`, and with a refraction the years
         `since_exercise`: one number, one for each state, or columns of those names.
         """

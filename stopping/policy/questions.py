@@ -12,6 +12,7 @@ from stopping import labels
 from stopping.dates import read_time
 from stopping.errors import InputError, warn
 from stopping.problem.problem import Problem
+from stopping.problem.processes.term_structure import TermStructureModel
 from stopping.terms.american import JUST_BEFORE
 
 # A time typed to six decimals, or shown so by a spreadsheet, still names its date.
@@ -146,7 +147,9 @@ def column_places(problem: Problem, header: Sequence[Any]) -> list[int]:
     for key, name in zip(keys, wanted, strict=True):
         if counts[key] != 1:
             cause = f"has {counts[key] or 'no'} columns named {name}"
-            raise InputError("states", f"{cause}; it needs {labels.listed(wanted)}")
+            curve = isinstance(problem.process, TermStructureModel)
+            needed = "zero rates under tenors such as 1Y and 5Y, or " * curve
+            raise InputError("states", f"{cause}; it needs {needed}{labels.listed(wanted)}")
     return [place[key] for key in keys]
 
 
@@ -162,6 +165,8 @@ def _by_name(problem: Problem, states: Any) -> Any:
     known = {name.casefold() for name in (*wanted, "asset_1")}
     strange = not known & {str(name).strip().casefold() for name in header}
     named = bool(problem.process.names[: problem.process.assets]) and wanted[0] != "asset_1"
+    # Nobody knows a rate model's factors by other names, but many have a rate that they could give.
+    named = named or isinstance(problem.process, TermStructureModel)
     if strange and len(header) == len(wanted) and (labels.is_numbering(header) or not named):
         if len(header) > 1 and not labels.is_numbering(header):
             warn(f"states: the columns were taken in order, as {labels.listed(wanted)}")

@@ -93,6 +93,21 @@ class SeveralRights(nn.Module):
             self.register_buffer(name, torch.from_numpy(np.ascontiguousarray(table)), False)
         self._ruled = (terms.forced | terms.spare).any(1).tolist()
 
+    def read_like(self, other: "SeveralRights", sources: Tensor) -> None:
+        """Read the networks' outputs as another policy does on the source dates [date], so that
+        its networks serve a holder who has fewer rights or dates left. It cannot then be trained.
+        """
+        # Counts correspond if as many of their rights must still be used.
+        optional = [each.most - each.terms.least for each in (other, self)]
+        shift = optional[0] - optional[1] if self.terms.least else 0
+        counts = (torch.arange(1 + self.most) + shift).clamp(0, other.most)
+        rests = torch.arange(self.rests).clamp_max(other.rests - 1)
+        totals = other.cumulated.cpu()[sources].unflatten(1, (other.rests, -1))
+        totals = totals[:, rests][:, :, counts]
+        self.cumulated = (totals - totals[:, :, :1]).flatten(1, 2)
+        self.weights = other.weights.cpu()[sources][:, (counts[1:] - 1).clamp_min(0)]
+        self.scores, self.series = other.scores, other.series
+
     def logits(self, date: int, scores: Tensor, payoff: Tensor, left: Tensor) -> Tensor:
         """The log-odds of exercising [path] on one date, from scores [path, output], payoffs
         [path], and each path's rights left, of at least 1."""

@@ -33,7 +33,15 @@ class StoppingRule(nn.Module):
     stop_at_start: Tensor
     closed: Tensor
 
-    def __init__(self, problem: Problem, model: Model, seed: int, view: View | None = None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        model: Model,
+        seed: int,
+        view: View | None = None,
+        *,
+        _rights: SeveralRights | None = None,
+    ) -> None:
         super().__init__()
         self.problem, self.seed = problem, seed
         self.model = model = model.for_problem(problem)
@@ -45,8 +53,8 @@ class StoppingRule(nn.Module):
         """The first date that has a network."""
         objective, dates, inputs = model.objective, problem.last, self.view.width
         self.skip_worthless = objective.skip_worthless and problem.worthless_is_useless
-        self.rights: SeveralRights | None = None
-        if problem.rights:
+        self.rights = _rights  # given only if they read another policy's networks
+        if problem.rights and _rights is None:
             self.rights = SeveralRights(problem.rights, objective.skip_worthless)
         self.register_buffer("closed", _closed_dates(problem), persistent=False)
 

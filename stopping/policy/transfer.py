@@ -1,5 +1,6 @@
 """Carrying a policy over to a like problem: another market, other terms, or a later day."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,13 @@ from torch import Tensor
 from stopping.errors import InputError, warn
 from stopping.policy.networks import ACTIVATION
 from stopping.policy.policy import Policy
+from stopping.policy.rights import SeveralRights
 from stopping.problem.payoffs.note import StructuredNote
 from stopping.problem.payoffs.payoff import layers
 from stopping.problem.problem import Problem
+from stopping.problem.processes.process import asset_names
+from stopping.problem.rebuilding import in_order
+from stopping.problem.rights import Rights
 from stopping.simulation.view import View
 from stopping.terms.note import ISSUER
 
@@ -20,8 +25,7 @@ _OTHER_UNITS = 2  # times the inputs' spread, beyond which they are scaled anew
 
 def _kind(problem: Problem) -> dict[str, Any]:
     """What two problems must share for one policy's networks to read both."""
-    exercise, basket = problem.exercise, problem.payoff.basket
-    rights = exercise.rights, exercise.min_rights
+    basket = problem.payoff.basket
     return {
         "process": type(problem.process).__name__,
         "payoff": " of ".join(type(payoff).__name__ for payoff in layers(problem.payoff)),
@@ -32,8 +36,18 @@ def _kind(problem: Problem) -> dict[str, Any]:
         "number of factors": problem.process.factors,
         "decider": "issuer" if problem.payoff.minimise else "holder",
         "call": _call(problem),
-        "number of rights, most and least,": rights if problem.rights else "one",
     }
+
+
+def _rights(problem: Problem) -> tuple[int, int] | str:
+    return (problem.exercise.rights, problem.exercise.min_rights) if problem.rights else "one"
+
+
+def _has_fewer_rights(problem: Problem, policy: Policy) -> bool:
+    """Whether it may be the policy's own contract, after some rights have been used."""
+    counted = problem.exercise.counts_rights or problem.worthless_is_useless
+    few = problem.exercise.rights <= policy.problem.exercise.rights
+    return bool(policy.rights) and counted and few and not problem.timeline.american
 
 
 def _call(problem: Problem) -> str | None:
@@ -42,11 +56,12 @@ def _call(problem: Problem) -> str | None:
     return "over" if note.terms.call == ISSUER and note.is_automatic else note.terms.call
 
 
-def view_for(policy: Policy, problem: Problem, key: str) -> View:
+def view_for(policy: Policy, problem: Problem, key: str, fewer_rights: bool = False) -> View:
     """The policy's own inputs and hedge, on another problem. `key` is blamed if it does not fit."""
-    for (name, old), new in zip(
-        _kind(policy.problem).items(), _kind(problem).values(), strict=True
-    ):
+    kinds = _kind(policy.problem), _kind(problem)
+    for kind, each in zip(kinds, (policy.problem, problem), strict=True):
+        kind["number of rights, most and least,"] = fewer_rights or _rights(each)
+    for (name, old), new in zip(kinds[0].items(), kinds[1].values(), strict=True):
         if old != new:
             cause = f"the policy's {name} is {old!s:.60}, and this problem's is {new!s:.60}"
             raise InputError(key, cause)
@@ -55,16 +70,30 @@ def view_for(policy: Policy, problem: Problem, key: str) -> View:
     return View(problem, policy.view.blocks, policy.view.hedge)
 
 
+def in_its_order(policy: Policy, problem: Problem) -> Problem:
+    """The problem with its assets in the order that the policy knows them in."""
+    return in_order(problem, asset_names(policy.problem.process))
+
+
 def in_market(policy: Policy, problem: Problem) -> Policy:
     """The same rule for another problem, with no training."""
-    view = view_for(policy, problem, "problem")
+    problem, rights = in_its_order(policy, problem), None
+    if policy.rights and _has_fewer_rights(problem, policy):
+        terms = problem.rights or Rights(problem.exercise, problem.timeline)
+        problem, rights = problem._with(rights=terms), SeveralRights(terms, policy.skip_worthless)
+        rights.read_like(policy.rights, _sources(problem, policy))
+    view = view_for(policy, problem, "problem", fewer_rights=rights is not None)
     old, new = (getattr(each.payoff, "initial_prices", 0) for each in (policy.problem, problem))
     if not np.allclose(old, new):
         warn("The note's initial levels have changed too. To move the market alone, set initial.")
-    moved = Policy(view.problem, policy.model, policy.seed, view)
+    moved = Policy(view.problem, policy.model, policy.seed, view, _rights=rights)
     sources = _adopt(moved, policy, "problem")
     _take_scales(moved, policy, sources)
     moved.seen.copy_(policy.seen.cpu()[:, sources])
+    if moved.value is not None and policy.value is not None:
+        # A hedge is in proportion to the root of its step, however many dates are left.
+        spans = [each.problem.times[-1] / each.problem.last for each in (moved, policy)]
+        moved.value.step_size = policy.value.step_size * math.sqrt(spans[0] / spans[1])
     moved.carried_over = True
     return moved.eval()
 
@@ -101,16 +130,21 @@ def _adopt(policy: Policy, other: Policy, key: str) -> Tensor:
         return torch.zeros(1, dtype=torch.int64)
     if other.first == other.problem.last and policy.first < policy.problem.last:
         raise InputError(key, "the policy has one exercise date, so it has learned no rule")
-    old, new = (each.problem.times[-1] - each.problem.times[:-1] for each in (other, policy))
-    sources = np.searchsorted(-(old[1:] + old[:-1]) / 2, -new)
-    # Time 0 has seen few states, so it serves time 0 alone.
-    sources[1:] = sources[1:].clip(min(1, len(old) - 1))
-    sources[policy.first :] = sources[policy.first :].clip(other.first)
-    chosen = torch.from_numpy(sources)
+    chosen = _sources(policy.problem, other)
+    chosen[policy.first :].clamp_min_(other.first)
     policy.networks.adopt(other.networks, chosen[policy.first :] - other.first)
     if policy.value is not None and other.value is not None:
         policy.value.networks.adopt(other.value.networks, chosen)
     return chosen
+
+
+def _sources(problem: Problem, other: Policy) -> Tensor:
+    """For each date before maturity, the other's date that is as far from maturity."""
+    old, new = (each.times[-1] - each.times[:-1] for each in (other.problem, problem))
+    sources = np.searchsorted(-(old[1:] + old[:-1]) / 2, -new)
+    # Time 0 has seen few states, so it serves time 0 alone.
+    sources[1:] = sources[1:].clip(min(1, len(old) - 1))
+    return torch.from_numpy(sources)
 
 
 def _take_scales(policy: Policy, other: Policy, sources: Tensor) -> None:

@@ -166,6 +166,11 @@ class Problem(Part):
             return False
         return bool(self.timeline.on_grids[date - 1, 0]) if date else self.timeline.at_start
 
+    def later_choices(self) -> list[int]:
+        """The dates after today on which someone decides, maturity included if it is one."""
+        dates = [date for date in range(1, self.last) if self.has_choice(date)]
+        return dates + [self.last] * (self.timeline.window[1] == self.times[-1])
+
     @property
     def has_numeraire(self) -> bool:
         """Whether discounting depends on the path."""

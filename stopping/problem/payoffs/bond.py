@@ -84,7 +84,7 @@ class CallableBond(SwapPayoff):
         self.discount_spread = read_spread(spread)
         if (call_price is None) == (put_price is None):
             raise InputError("call_price", "or else put_price is required, and only one of the two")
-        self.minimise = put_price is None
+        self.minimise, self.gains_as_rates_rise = put_price is None, put_price is not None
         key, given = ("call_price", call_price) if self.minimise else ("put_price", put_price)
         prices, times = self._read_prices(key, given, lowest=0.2 if highest else 0.02)
         call_on = None if call_on is None else checks.choice("call_on", call_on, CALL_ON)

@@ -21,6 +21,7 @@ class SwapPayoff(CurvePayoff):
 
     rate_name: str
     """What the trade calls the fixed rate at which that exchange is fair."""
+    gains_as_rates_rise: bool
     _periods_kind: str
     _timeline: Timeline
 

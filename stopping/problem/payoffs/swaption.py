@@ -64,6 +64,7 @@ class Swaption(SwapPayoff):
         fee: float | Sequence[float] | None = None,
     ) -> None:
         self.side = checks.choice("side", side, ("payer", "receiver"))
+        self.gains_as_rates_rise = self.side == "payer"
         strikes = checks.numbers("strike", strike)
         warn_of_percent("strike", strikes, 0.99)
         self.strike = strikes if strikes.ndim else float(strikes)
@@ -134,7 +135,7 @@ class Swaption(SwapPayoff):
 
     def gain(self, time: float) -> Flows:
         (_, fee_time, fee), (times, amounts) = self._entry(time), self.swap_at(time).of_payer()
-        side = 1 if self.side == "payer" else -1
+        side = 1 if self.gains_as_rates_rise else -1
         return np.append(fee_time, times), np.append(-fee, side * amounts)
 
     def value(self, time: float, prices: Tensor, memory: Tensor) -> Tensor:

@@ -20,13 +20,13 @@ def as_curve(part: Part, key: str, given: Any, per_asset: bool = False) -> Any:
     """A part's argument, with a table or a file written out. The run then stores it that way, and
     does not depend on the file. If the argument may be `per_asset`, labels may be names instead."""
     with under(key):
-        curve = _written_out(key, given, per_asset)
+        curve = written_out(key, given, per_asset)
     if curve is not given and key in part.arguments():
         part._store_as(**{key: curve})
     return curve
 
 
-def _written_out(key: str, given: Any, per_asset: bool) -> Any:
+def written_out(key: str, given: Any, per_asset: bool) -> Any:
     of = _VALUES.get(key, "rates")
     if not isinstance(given, Mapping):
         is_curve = _is_table(given) and not (per_asset and _is_by_asset(given))
