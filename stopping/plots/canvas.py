@@ -1,22 +1,58 @@
 """What all figures share."""
 
+import functools
 import io
+import warnings
 
 import numpy as np
+from matplotlib import font_manager, rc_context
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from stopping.problem.problem import Problem
 
 EXERCISE, HOLD, INK = "#d9541e", "#3b78b5", "#333333"
+_NO_FONT = "Glyph .* missing|Matplotlib currently does not support"
+
+
+@functools.cache
+def _font_with(character: str) -> str | None:
+    """An installed font for a character, if the usual one lacks it."""
+    usual = font_manager.findfont(font_manager.FontProperties())
+    if font_manager.get_font(usual).get_char_index(ord(character)):
+        return None
+    for font in font_manager.fontManager.ttflist:
+        is_plain = font.style == "normal" and "Last Resort" not in font.name
+        if is_plain and font_manager.get_font(font.fname).get_char_index(ord(character)):
+            return font.name
+    return None
 
 
 class Canvas(Figure):
     """A figure that a notebook shows without pyplot."""
 
+    def _choose_fonts(self) -> None:
+        """A user's names may be in any script."""
+        for text in self.findobj(Text):
+            if more := {_font_with(each) for each in text.get_text() if not each.isascii()} - {
+                None
+            }:
+                text.set_fontfamily(["sans-serif", *sorted(map(str, more))])
+
+    def svg(self) -> bytes:
+        """Its text stays text, which a browser draws with fonts that this machine may lack."""
+        file, options = io.BytesIO(), {"svg.fonttype": "none", "svg.hashsalt": "stopping"}
+        self._choose_fonts()
+        with rc_context(options), warnings.catch_warnings():  # type: ignore[arg-type]
+            warnings.filterwarnings("ignore", _NO_FONT)
+            self.savefig(file, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
+        return file.getvalue()
+
     def png(self, dpi: int = 110) -> bytes:
         file = io.BytesIO()
+        self._choose_fonts()
         self.savefig(file, format="png", dpi=dpi, metadata={"Software": None})
         return file.getvalue()
 
@@ -25,7 +61,10 @@ class Canvas(Figure):
     def pixels(self) -> np.ndarray:
         """[row, column, RGB]."""
         canvas = FigureCanvasAgg(self)
-        canvas.draw()
+        self._choose_fonts()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", _NO_FONT)
+            canvas.draw()
         return np.asarray(canvas.buffer_rgba())[..., :3]
 
 

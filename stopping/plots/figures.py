@@ -1,6 +1,7 @@
 """The figures of a policy: its training, when it exercises, and where."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -17,9 +18,11 @@ from stopping.plots.decisions import (
     telling_inputs,
 )
 from stopping.plots.smiles import smiles_figure
+from stopping.policy.exercise_rates import ExerciseRate, exercise_rates
 from stopping.policy.policy import Policy
 from stopping.problem.payoffs.note import StructuredNote
 from stopping.problem.payoffs.payoff import layers
+from stopping.problem.payoffs.swap_payoff import SwapPayoff
 from stopping.problem.problem import Problem
 from stopping.problem.processes.local_volatility import smiles_of
 from stopping.problem.processes.process import asset_names
@@ -45,7 +48,10 @@ def figures(policy: Policy, times: Sequence[float], shares: Sequence[float]) -> 
             smiles, asset_names(problem.process), problem.timeline.maturity
         )
     drawn[f"{noun} dates"] = exercise_dates(problem, np.array(times), shares)
-    if problem.timeline.on_grids[:-1].any():
+    if isinstance(problem.payoff, SwapPayoff):
+        if rates := exercise_rates(policy):
+            drawn[f"{noun} boundary"] = rate_boundary(problem, rates)
+    elif problem.timeline.on_grids[:-1].any():
         sampled = sample_decisions(policy)
         if sampled.states and has_one_price(problem):
             drawn[f"{noun} boundary"] = exercise_boundary(policy, sampled)
@@ -125,6 +131,7 @@ def exercise_boundary(policy: Policy, sampled: Sampled) -> Canvas:
     dates, shown = spaced.round().astype(int), [low[0], high[0], *_terms(problem).values()]
     most = problem.rights.most if problem.rights else 1
     counts = np.unique(np.linspace(1, most, _MOST_COUNTS).round().astype(int))
+    every: list[Span] = []
     for number, left in enumerate(counts):
         spans = [boundary(policy, sampled, int(date), int(left)) for date in dates]
         if most == 1:
@@ -133,12 +140,53 @@ def exercise_boundary(policy: Policy, sampled: Sampled) -> Canvas:
         colour = colormaps["viridis"](0.85 * number / (len(counts) - 1))
         label = f"{left} right{'s' * (int(left) > 1)} left"
         shown += _draw_edges(axes, problem.times[dates], spans, colour, label)
+        every += [span for each in spans for span in each]
+    if sides := _sides(every):
+        figure.supxlabel(f"{verbs(problem)[0]} {sides} for the rights left.", fontsize=10)
     _draw_terms(problem, axes, upright=False)
     # Far from today's price and from the boundary, there is nothing to see.
     shown += [low[len(low) // 2], high[len(high) // 2]]
     margin = np.ptp(shown) / 6 or 1
     axes.set_ylim(min(shown) - margin, max(shown) + margin)
     figure.legend(loc="outside upper center", ncols=4 + (most == 1), frameon=False)
+    return figure
+
+
+def _sides(spans: list[Span]) -> str:
+    """Where they lie, in words."""
+    above, below = (sum(span[edge] for span in spans) for edge in (2, 3))
+    if min(above, below) > max(above, below) / 4:
+        return "between the two lines"
+    return "above the line" if above > below else "below the line" if below else ""
+
+
+def rate_boundary(problem: Problem, rates: list[ExerciseRate]) -> Canvas:
+    deal = problem.payoff
+    assert isinstance(deal, SwapPayoff)
+    figure, axes = over_time(problem, deal.rate_name)
+    times, (low, _, high) = [each.time for each in rates], np.array([e.usual for e in rates]).T
+    edges = np.array([np.nan if each.edge is None else each.edge for each in rates])
+    if len(times) > 1:
+        axes.fill_between(times, low, high, color=HOLD, alpha=0.12, lw=0, label="95% of paths")
+    else:
+        axes.vlines(times, low, high, color=HOLD, alpha=0.2, lw=20, label="95% of paths")
+    shown = np.concatenate((low, high, edges[~np.isnan(edges)]))
+    bottom, top = shown.min() - np.ptp(shown) / 12, shown.max() + np.ptp(shown) / 12
+    side, far = ("above", top) if deal.gains_as_rates_rise else ("below", bottom)
+    style: dict[str, Any] = {"color": EXERCISE, "alpha": 0.25}
+    if problem.timeline.american:
+        axes.fill_between(times, edges, far, lw=0, **style)
+    else:
+        axes.vlines(times, edges, far, lw=3, **style)
+    label = f"{verbs(problem)[0]} {side} this"
+    axes.plot(times, edges, "o-" if len(times) < 30 else "-", color=EXERCISE, ms=4, label=label)
+    for name in {"strike", "coupon"} & set(vars(deal)):
+        if isinstance(level := getattr(deal, name), float):
+            label = f"{name.capitalize()} {100 * level:g}%"
+            axes.axhline(level, color=INK, lw=1, ls="--", label=label)
+    axes.set_ylim(bottom, top + 1e-9)
+    axes.yaxis.set_major_formatter(PercentFormatter(1, 1))
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
     return figure
 
 
@@ -185,11 +233,17 @@ def exercise_region(policy: Policy, sampled: Sampled) -> Canvas:
         stops, first = sampled.stops[date], date == dates[0]
         for chosen, colour, label in (~stops, HOLD, hold), (stops, EXERCISE, stop):
             shown = label if first else None
-            axes.scatter(x[date, chosen], y[date, chosen], 4, colour, alpha=0.6, lw=0, label=shown)
+            dots = x[date, chosen], y[date, chosen], 4, colour
+            axes.scatter(*dots, alpha=0.6, lw=0, label=shown, rasterized=True)
         if x_name in _LEVELS or (x_name == problem.columns()[0] and problem.process.assets == 1):
             _draw_terms(problem, axes, upright=True, labelled=first)
         time = problem.times[date]
         axes.set_title(clock.show(time) if clock.today else f"{time:.3g} years", fontsize=10)
+    # A few far paths would otherwise squeeze all the others into a corner.
+    for values, limit in (x, each[0].set_xlim), (y, each[0].set_ylim):
+        low, high = np.quantile(values[dates].numpy(), [0.003, 0.997])
+        if high > low:
+            limit(low - (high - low) / 20, high + (high - low) / 20)
     if not counts.any():
         figure.supxlabel(_never(problem), fontsize=10)
     figure.legend(loc="outside upper center", ncols=4, frameon=False, markerscale=3)

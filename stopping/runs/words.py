@@ -103,7 +103,7 @@ def contract_terms(problem: Problem) -> Rows:
     exercise, clock, contract = problem.exercise, problem.timeline.clock, problem.payoff
     rows = [("Valuation date", f"{clock.today} ({clock.day_count})")] if clock.today else []
     if not contract.brings_dates:
-        rows.append(("Maturity", _day(clock, problem.timeline.maturity)))
+        rows.append(("Maturity", day(clock, problem.timeline.maturity)))
     right = "Issuer may call" if contract.minimise else "Holder may exercise"
     right = "Called automatically" if contract.is_automatic else right
     if contract.brings_dates and contract.arguments().get("notice"):
@@ -114,21 +114,19 @@ def contract_terms(problem: Problem) -> Rows:
     return rows
 
 
-def _day(clock: Clock, time: float) -> str:
+def day(clock: Clock, time: float) -> str:
     return clock.show(time) if clock.today else f"{time:.4g} year{'' if time == 1 else 's'}"
 
 
 def _exercise_dates(timeline: Timeline) -> str:
     clock, (opens, closes) = timeline.clock, timeline.window
     if timeline.american:
-        return (
-            f"At any time from {_day(clock, opens) if opens else 'today'} to {_day(clock, closes)}"
-        )
+        return f"At any time from {day(clock, opens) if opens else 'today'} to {day(clock, closes)}"
     times = timeline.times[1:][(timeline.times[1:] <= closes) & timeline.on_grids[:, 0]]
     if not len(times):
         return "Today" if timeline.at_start else "No longer" if timeline.of(EXERCISE) else "Never"
     if len(times) > _SHOWN:
-        dates = f"On {len(times):,} dates from {_day(clock, times[0])} to {_day(clock, times[-1])}"
+        dates = f"On {len(times):,} dates from {day(clock, times[0])} to {day(clock, times[-1])}"
     elif clock.today:
         dates = f"On {', '.join(map(clock.show, times))}"
     else:
@@ -172,6 +170,8 @@ def _terms(part: Part) -> Rows:
             label = _LABELS.get(key) if is_built_in(part) else None
             if isinstance(part, StructuredNote):
                 label, unit = _NOTE_LABELS.get(key), _note_unit(key, value)
+            if key == "volatility" and isinstance(value, Mapping) and "coterminal" in value:
+                value = "Fitted to the co-terminal swaptions"
             if key == "surface" and is_built_in(part):
                 value = _surface(value)
             rows.append(
