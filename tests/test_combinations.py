@@ -84,6 +84,12 @@ PARTS = {
         s.Call(20),
         s.Exercise(times=["2W", "1M", "6W", "2M", "10W"], rights=3, refraction="1M", **TODAY),
     ),
+    "calibrated swaption": (s.HullWhite(0.03, 0.1, {"coterminal": "80bp"}), SWAPTION),
+    "calibrated american bond": (
+        s.HullWhite(0.03, 0.1, {"coterminal": ["80bp"] * 5}),
+        BOND,
+        s.Exercise(style="american"),
+    ),
     "libor swaption": (LIBOR, SWAPTION),
     "libor bond": (LIBOR, BOND),
     "swing on two": (TWO, s.Call(0, weights=[1, -1]), SWING),
