@@ -80,7 +80,8 @@ def in_market(policy: Policy, problem: Problem) -> Policy:
     problem, rights = in_its_order(policy, problem), None
     if policy.rights and _has_fewer_rights(problem, policy):
         terms = problem.rights or Rights(problem.exercise, problem.timeline)
-        problem, rights = problem._with(rights=terms), SeveralRights(terms, policy.skip_worthless)
+        problem = problem._with(rights=terms)
+        rights = SeveralRights(terms, policy.model.objective.skip_worthless)
         rights.read_like(policy.rights, _sources(problem, policy))
     view = view_for(policy, problem, "problem", fewer_rights=rights is not None)
     old, new = (getattr(each.payoff, "initial_prices", 0) for each in (policy.problem, problem))

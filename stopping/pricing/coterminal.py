@@ -26,6 +26,7 @@ def dearest_european(problem: Problem) -> tuple[Estimate, float] | None:
         return max(prices, default=None)
     for date, (state, _) in enumerate(problem.pilot(_PATHS)):
         if date in dates:
+            assert state.deflator is not None
             time = float(problem.times[date])
             paid = modelled_value(problem, time, state.market, deal.gain(time)).clamp_min(0)
             pairs = (paid * state.deflator * problem.discount(time)).view(-1, 2).mean(1)

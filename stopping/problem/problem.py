@@ -169,7 +169,7 @@ class Problem(Part):
     def later_choices(self) -> list[int]:
         """The dates after today on which someone decides, maturity included if it is one."""
         dates = [date for date in range(1, self.last) if self.has_choice(date)]
-        return dates + [self.last] * (self.timeline.window[1] == self.times[-1])
+        return [*dates, self.last] if self.timeline.window[1] == self.times[-1] else dates
 
     @property
     def has_numeraire(self) -> bool:

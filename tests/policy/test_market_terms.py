@@ -113,10 +113,10 @@ def test_a_swing_is_followed_to_its_end_with_one_policy(days, rights, owed):
     for day, (state, _) in list(enumerate(policy.problem.pilot(2)))[1:]:
         spot = float(state.market[0, 0])
         today = cases.swing_on_a_later_day(day, days, spot, rights, owed)
-        found = s.price(policy, problem=today, paths=512, trainer=QUIET)
+        found = s.price(policy, problem=today, paths=2048, trainer=QUIET)
         takes = policy.decide(day / 365, [spot], rights_left=rights)[0]
         assert found.exercise_probability[0] == takes or day == days
-        assert found.gap.value < 0.02 + 0.02 * abs(found.price)
+        assert found.gap.value < 0.02 + 0.002 * abs(found.price)
         assert found.std_error < 0.03
         rights, owed = rights - takes, max(owed - takes, 0)
         if not rights:
