@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from stopping.plots.canvas import EXERCISE, HOLD, INK, Canvas, over_time, panels
 from stopping.plots.decisions import (
@@ -69,6 +69,11 @@ def training_curve(history: list[list[float]], final: float | None) -> Canvas:
     axes.plot(step, price, "o-", color=HOLD, ms=4, label=label)
     if final is not None:
         axes.axhline(final, color=EXERCISE, ls="--", label="Final price")
+    # The first steps may be so far off that they would flatten the rest.
+    settled = np.r_[low[len(low) // 4 :], high[len(high) // 4 :], [] if final is None else final]
+    room = 2 * np.ptp(settled)
+    if room and (low.min() < settled.min() - room or high.max() > settled.max() + room):
+        axes.set_ylim(settled.min() - room / 2, settled.max() + room / 2)
     axes.ticklabel_format(useOffset=False)
     figure.legend(loc="outside upper center", ncols=2, frameon=False)
     return figure
@@ -91,6 +96,7 @@ def exercise_dates(problem: Problem, times: np.ndarray, shares: Sequence[float])
             axes.bar(times[-1], shares[-1], width, color=HOLD, label="Runs to maturity")
             figure.legend(loc="outside upper center", frameon=False)
     axes.set_ylim(bottom=0)
+    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(PercentFormatter(1, 0 if max(shares) > 0.05 else None))
     return figure
 
@@ -123,7 +129,7 @@ def _never(problem: Problem) -> str:
 
 def exercise_boundary(policy: Policy, sampled: Sampled) -> Canvas:
     problem, (name, prices) = policy.problem, next(iter(sampled.states.items()))
-    figure, axes = over_time(problem, "Price" if name == "asset_1" else name)
+    figure, axes = over_time(problem, _in_words(policy, name))
     low, high = np.quantile(prices.numpy(), [0.025, 0.975], axis=1)
     axes.fill_between(problem.times, low, high, color=HOLD, alpha=0.12, lw=0, label="95% of paths")
     first = policy.first if policy.has_region or problem.process.random_start else 1
@@ -235,7 +241,9 @@ def exercise_region(policy: Policy, sampled: Sampled) -> Canvas:
             shown = label if first else None
             dots = x[date, chosen], y[date, chosen], 4, colour
             axes.scatter(*dots, alpha=0.6, lw=0, label=shown, rasterized=True)
-        if x_name in _LEVELS or (x_name == problem.columns()[0] and problem.process.assets == 1):
+        if y_name == "average":  # the strike applies to that, and not to the price
+            _draw_terms(problem, axes, upright=False, labelled=first)
+        elif x_name in _LEVELS or (x_name == problem.columns()[0] and problem.process.assets == 1):
             _draw_terms(problem, axes, upright=True, labelled=first)
         time = problem.times[date]
         axes.set_title(clock.show(time) if clock.today else f"{time:.3g} years", fontsize=10)
@@ -251,7 +259,9 @@ def exercise_region(policy: Policy, sampled: Sampled) -> Canvas:
 
 
 def _in_words(policy: Policy, name: str) -> str:
-    """A ranked price as the trade would name it."""
+    """A price as the trade would name it."""
+    if name == "asset_1" and policy.problem.process.assets == 1:
+        return "price"
     ranking = policy.view.ranking
     if ranking is None or not name.startswith("price ranked "):
         return name

@@ -37,7 +37,7 @@ _FIGURES = {
     "Smile": "The model's implied volatilities as lines, and any quotes as dots.",
     "Training": "The policy's value on a few unseen paths as it learned. It should level off.",
     "dates": "When the simulated paths end, under the pricing measure.",
-    "boundary": "Where the policy stops on each date. The blue band is where the price usually is.",
+    "boundary": "Where the policy acts on each date. The blue band is where the price usually is.",
     "region": "Each dot is a simulated path. The colours overlap where more than these two "
     "quantities decide.",
 }
@@ -67,4 +67,6 @@ def of_figure(problem: Problem, title: str) -> str:
         if problem.process.factors > 1:
             text += " The shape of the curve matters too, so the boundary is a typical one."
         return text
+    if problem.rights and title.endswith("dates"):
+        return "The chance that a right is used on each date, under the pricing measure."
     return _FIGURES.get(title) or _FIGURES.get(title.rpartition(" ")[2], "")
