@@ -73,15 +73,20 @@ def european_max_call(assets):
 
 
 def on_grid(problem, points=801):
-    """A contract in one-factor Hull-White with a constant volatility, by backward quadrature.
+    """A contract in one-factor Hull-White, by backward quadrature.
     It checks what the contract pays, to about 1e-4 in 100, with no training and no noise."""
     model, payoff, grid = problem.process, problem.payoff, problem.grid.tolist()
-    speed, volatility = float(model.speeds[0]), float(model.volatility.values[0])
+    speed = float(model.speeds[0])
 
     def decayed(rate, span):
         return -math.expm1(-rate * span) / rate
 
-    x = np.linspace(-7, 7, points) * volatility * math.sqrt(decayed(2 * speed, grid[-1]))
+    def variance(start, end):
+        edges, volatilities = model.volatility.pieces(start, end)
+        weights = np.diff(np.exp(2 * speed * (edges - end))) / (2 * speed)
+        return float(volatilities.ravel() ** 2 @ weights)
+
+    x = np.linspace(-7, 7, points) * math.sqrt(variance(0, grid[-1]))
     state, dates = (
         torch.from_numpy(x).float()[:, None],
         problem.times[1 - problem.timeline.at_start :],
@@ -95,11 +100,8 @@ def on_grid(problem, points=801):
             return float(value[points // 2])
         flow, span = payoff.cash_flow(start, end, state, state[:, :0]), end - start
         value = value if flow is None else value + flow.numpy()
-        drift = volatility**2 * decayed(2 * speed, start) * decayed(speed, span)
-        means, spread = (
-            math.exp(-speed * span) * (x + drift),
-            volatility * decayed(2 * speed, span) ** 0.5,
-        )
+        drift = variance(0, start) * decayed(speed, span)
+        means, spread = math.exp(-speed * span) * (x + drift), math.sqrt(variance(start, end))
         normals = np.linspace(-6, 6, 241)
         weights = np.exp(-(normals**2) / 2)
         # Interpolating adds a sixth of the squared spacing to the variance.

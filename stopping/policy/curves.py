@@ -127,6 +127,10 @@ class Nearest(NamedTuple):
     misfit: Tensor  # [curve]: the root mean square of the misses in the swap rates
     rounding: float  # what a tenth of a basis point is worth
 
+    def discount(self, paid: float) -> np.ndarray:
+        """[curve], for a payment at a time."""
+        return np.exp(-self.curves.integral(0, max(paid - self.time, 0)))
+
     def values(self, flows: Flows) -> Values:
         modelled = modelled_value(self.problem, self.time, self.states, flows)
         return Values(_own_value(self.curves, self.time, flows).float(), modelled.float())

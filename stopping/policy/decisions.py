@@ -9,6 +9,7 @@ from torch import Tensor, nn
 
 from stopping.errors import InputError, warn
 from stopping.policy import cautions
+from stopping.policy.curve_shift import tipped, waiting_shift
 from stopping.policy.curves import nearest_states, read_curves
 from stopping.policy.questions import (
     HOLDER_COLUMNS,
@@ -26,6 +27,7 @@ from stopping.problem.payoffs.note import StructuredNote
 from stopping.problem.payoffs.swap_payoff import SwapPayoff
 from stopping.problem.problem import State
 from stopping.problem.processes.curve import Curve
+from stopping.problem.processes.hull_white import HullWhite
 
 # Of the prices' spread at maturity: twice as far as a grid's rule stops short of a kink.
 _KINK_REACH = 0.1
@@ -123,12 +125,13 @@ class Decider(nn.Module):
 
     @torch.no_grad()
     def on_curves(self, moment: Moment, curves: Curve) -> Answers:
-        """For curves of interest rates, which the model can only come close to. The nearest state
-        gives the value of the option to wait, and all else is valued on the curve itself."""
+        """For curves of interest rates, which the model can only come close to. A swaption's
+        or a bond's answer in the nearest state is moved by what the curve itself changes."""
         problem, deal, time = self.policy.problem, self.policy.problem.payoff, moment.time
         nearest = nearest_states(problem, moment, curves)
         found = self.answer(moment, nearest.states)
-        found.cautions[cautions.ANOTHER_SHAPE] = nearest.misfit > cautions.SHAPE_TOLERANCE
+        if not (isinstance(deal, SwapPayoff) and isinstance(problem.process, HullWhite)):
+            found.cautions[cautions.ANOTHER_SHAPE] = nearest.misfit > cautions.SHAPE_TOLERANCE
         if not isinstance(deal, SwapPayoff):
             return found
         bond, gain = (nearest.values(flows(time)) for flows in (deal.without_option, deal.gain))
@@ -139,12 +142,17 @@ class Decider(nn.Module):
             return found._replace(payoff=payoff, exercise=exercise, cautions={})
         if found.continuation is None:
             raise InputError("states", "can be curves only for a policy with a value network")
-        waiting = found.continuation + bond.own - bond.modelled
-        lead = gain.own - problem.sign * (found.continuation - bond.modelled)
-        # The rule knows its boundary best, so it stands unless the curve itself tips the balance.
-        tipped = (gain.own - gain.modelled).abs() > nearest.rounding
-        exercise = torch.where(tipped, lead > 0, found.exercise)
+        option = problem.sign * (found.continuation - bond.modelled)
+        more = waiting_shift(nearest, moment, self._choice)
+        waiting = bond.own + problem.sign * (option + more).clamp_min(0)
+        lead, shift = gain.modelled - option, gain.own - gain.modelled - more
+        exercise = tipped(found.exercise, lead, shift, nearest.rounding) & (gain.own > 0)
         return Answers(payoff, exercise, found.cautions, waiting)
+
+    def _choice(self, moment: Moment, states: Tensor) -> tuple[Tensor, Tensor]:
+        found = self.answer(moment, states)
+        assert found.continuation is not None
+        return found.exercise, found.continuation
 
     @cached_property
     def _kink_reach(self) -> Tensor:

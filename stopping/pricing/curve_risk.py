@@ -12,12 +12,14 @@ from stopping.policy.policy import Policy
 from stopping.pricing.loop import block_size
 from stopping.pricing.moments import Sample, paired
 from stopping.pricing.rollout import roll_out
+from stopping.problem.processes.hull_white import HullWhite
 from stopping.problem.processes.mean_reverting import MeanReverting
 from stopping.problem.processes.term_structure import TermStructureModel
 from stopping.simulation.fastest import simulator
 
 BASIS_POINT = 1e-4
 _VOLATILITY = 5e-5  # small beside a normal volatility, and well above rounding for a lognormal one
+_QUOTE = 5e-6  # a co-terminal's quote moves the fitted volatilities about ten times as far
 _FORWARD = 1e-3  # of a forward price
 
 
@@ -25,7 +27,8 @@ def _bumps_of_rates(model: TermStructureModel) -> list[tuple[str, np.ndarray, fl
     """What is bumped, by which amounts, and what the change in value is divided by."""
     quotes = np.eye(len(model.buckets()))
     bumps = [("rate", unit * BASIS_POINT, 1.0) for unit in quotes]
-    bumps += [("volatility", u * _VOLATILITY, _VOLATILITY) for u in np.eye(model.volatilities)]
+    size = _QUOTE if isinstance(model, HullWhite) and model.options else _VOLATILITY
+    bumps += [("volatility", unit * size, size) for unit in np.eye(model.volatilities)]
     return [*bumps, ("rate", quotes.sum(0) * BASIS_POINT, BASIS_POINT)]
 
 

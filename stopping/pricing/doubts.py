@@ -30,6 +30,8 @@ def gap_note(policy: Policy, gap: Estimate, price: float) -> list[str]:
 
 def _remedy(policy: Policy) -> str:
     problem, kind = policy.problem, policy.model.inputs.kind
+    if policy.carried_over and policy.rights:
+        return "The market or the rights are far from those that it was trained on: train again."
     if policy.carried_over and policy.value is not None:
         return "The market has moved far: train again, with start_from or --start-from this policy."
     if policy.value is None:

@@ -54,7 +54,8 @@ class Input:
         if isinstance(value, bool) or not isinstance(value, int | float):
             assets = asset_names(self.problem.process)
             by_asset = checks.is_list(held) and len(held) == len(assets)
-            hint = f", such as {self.key}.{assets[0]}" if by_asset else ""
+            places = assets if by_asset else list(_entries(held))
+            hint = f", such as {self.key}.{places[0]}" if places else ""
             raise InputError("", f"{self.key} is not one number; give one, or name an entry{hint}")
         return float(value)
 

@@ -28,6 +28,7 @@ from stopping.problem.processes.process import Process
 from stopping.terms.american import AmericanGrid
 from stopping.terms.events import Event
 
+_AS_TYPED = "key", "target"  # of the settings
 T = TypeVar("T")
 FILE_KEYS = ("path", "correlation", "loadings", "volatility_matrix")
 _CURVE_KEYS = (
@@ -49,7 +50,7 @@ def section(given: Any) -> Mapping[str, Any]:
 def build_settings(kind: type[T], given: Any) -> T:
     """A dataclass of settings, and those nested in it, from a mapping."""
     types = {field.name: field.type for field in dataclasses.fields(kind)}  # type: ignore[arg-type]
-    values = {k: v if k == "key" else _setting(v) for k, v in section(given).items()}
+    values = {k: v if k in _AS_TYPED else _setting(v) for k, v in section(given).items()}
     checks.known_keys(values, types)
     for key, inner in types.items():
         if key in values and isinstance(inner, type) and dataclasses.is_dataclass(inner):
@@ -59,7 +60,7 @@ def build_settings(kind: type[T], given: Any) -> T:
 
 
 def _setting(value: Any) -> Any:
-    """Every setting that is text, but for a key, is a choice whose options are in lower case."""
+    """Every other setting that is text is a choice, whose options are in lower case."""
     value = checks.plain(value)
     if checks.is_list(value):
         return [checks.plain(item) for item in value]

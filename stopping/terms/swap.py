@@ -12,7 +12,7 @@ from stopping.dates import Span, Time
 from stopping.errors import InputError
 from stopping.terms.clock import Clock
 from stopping.terms.events import EXERCISE, FIXED, FLOATING, Event
-from stopping.terms.exercise_dates import ExerciseDates
+from stopping.terms.exercise_dates import ADDED, ExerciseDates
 from stopping.terms.period_dates import ROLL, on_dates
 from stopping.terms.periods import Period, Periods, each_period
 from stopping.terms.timeline import Timeline
@@ -160,6 +160,7 @@ class SwapTerms:
                 "enter that period. If it should, list the start itself."
             )
         early = [event for event in decisions if event.effective != event.start]
+        early = [event for event in early if event.detail != ADDED]
         if self.notice and early and not timeline.american:
             notes.append(
                 f"No period starts on {days(early)}, and the notice is counted back from there. "

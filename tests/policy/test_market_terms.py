@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
-from helpers import assert_near, quick
+from helpers import assert_near, on_grid, quick
 
 import stopping as s
 from benchmarks import quote_cases as cases
@@ -69,14 +69,26 @@ def test_a_curve_of_the_model_gets_the_answer_of_its_state(model, deal):
     assert np.median(abs(np.subtract(*waiting))) < 0.03
 
 
-def test_a_curve_of_another_shape_is_decided_as_a_new_pricing_on_it_would(payer):
-    """Both have one level beyond the first year, whose rate is lost by waiting."""
-    for first, exercise in (0.03, False), (0.06, True):
-        curve = {"times": [1, 8], "values": [first, 0.052], "kind": "forward"}
-        model = s.HullWhite(curve, 0.03, 0.008)
-        later = quick(s.Problem(model, s.Swaption("payer", 0.04, 100, 1, 5, 1)), 100, 4000).price
-        assert payer[1].continuation(5, curve)[0] == pytest.approx(later, rel=0.04)
-        assert payer[1].decide(5, curve).tolist() == [exercise]
+@pytest.mark.parametrize(
+    ("zero_rates", "exercise"),
+    [([0.03, 0.045, 0.05], False), ([0.07, 0.06, 0.05], True), ([0.02, 0.03, 0.06], False)],
+    ids=["rising", "inverted", "steep"],
+)
+def test_a_curve_of_another_shape_is_decided_as_a_grid_on_it_would(payer, zero_rates, exercise):
+    curve = {"times": [1, 3, 7], "values": zero_rates, "kind": "zero"}
+    later = s.Problem(s.HullWhite(curve, 0.03, 0.008), s.Swaption("payer", 0.04, 100, 1, 7, 1))
+    assert payer[1].continuation(3, curve)[0] == pytest.approx(on_grid(later), abs=0.03)
+    assert payer[1].decide(3, curve).tolist() == [exercise]
+
+
+def test_a_bond_on_an_inverted_curve_is_worth_what_a_grid_on_it_gives():
+    def bond(curve, end):
+        deal = s.CallableBond(100, 0.05, end, 1, 100, spread=0.01)
+        return s.Problem(s.HullWhite(curve, 0.03, 0.008), deal)
+
+    curve = {"times": [1, 3, 6], "values": [0.05, 0.04, 0.033], "kind": "zero"}
+    policy = quick(bond(cases.CURVE, 8), 300, 64).policy
+    assert policy.continuation(2, curve)[0] == pytest.approx(on_grid(bond(curve, 6)), abs=0.03)
 
 
 def test_curves_come_as_columns_of_a_file_or_of_a_frame(payer, command, tmp_path):
@@ -101,9 +113,11 @@ def test_a_curve_that_cannot_be_meant_is_refused(payer, curve, message):
         payer[1].decide(3, curve)
 
 
-def test_a_curve_that_the_model_cannot_follow_draws_a_warning(payer):
+def test_a_curve_that_a_market_model_cannot_follow_draws_a_warning():
+    model = s.LiborMarketModel(rate=cases.CURVE, period=1, end=10, volatility=0.2)
+    policy = quick(s.Problem(model, s.Swaption("payer", 0.04, 100, 1, 10, 1)), 10, 64).policy
     with pytest.warns(UserWarning, match="the model misses by more than 20 basis points"):
-        payer[1].decide(2, {"1Y": 0.02, "4Y": 0.02, "8Y": 0.06})
+        policy.decide(2, {"1Y": 0.02, "4Y": 0.02, "8Y": 0.06})
 
 
 @pytest.mark.filterwarnings("ignore::stopping.errors.StoppingWarning")

@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 import pytest
-from helpers import assert_near, quick
+from helpers import assert_near, on_grid, quick
 
 import stopping as s
 from benchmarks import quote_cases as cases
@@ -43,6 +43,15 @@ def test_a_european_has_bacheliers_price_and_vega(side, sign):
     price, vega = bachelier(4, 0.009, sign)
     assert_near((found.price, found.std_error), price)
     assert_near(found.greeks["vega"][0], vega, 0.005)
+
+
+def test_the_vegas_add_up_to_the_slope_of_a_grids_price():
+    def flat(quote):
+        return cases.yearly({"coterminal": quote})
+
+    found = quick(flat(0.008), 400, 20_000, greeks=True)
+    slope = (on_grid(flat(0.0081)) - on_grid(flat(0.0079))) / 0.0002
+    assert sum(vega.value for vega in found.greeks["vega"]) == pytest.approx(slope, rel=0.012)
 
 
 def test_vega_is_to_one_quote_with_the_others_held():
