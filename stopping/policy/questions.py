@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from stopping import labels
-from stopping.dates import read_time
+from stopping.dates import looks_like_a_date, read_time
 from stopping.errors import InputError, warn
 from stopping.problem.problem import Problem
 from stopping.problem.processes.term_structure import TermStructureModel
@@ -50,6 +50,9 @@ def read_moment(problem: Problem, time: Any, first_network: int) -> Moment:
         return Moment(max(date, first_network if years > TIME_TOLERANCE else 0), years)
     # Equally spaced times fall within days, and a day names the one that is nearest to it.
     if abs(nearest - years) > TIME_TOLERANCE and not (by_day and clock.date(nearest) == given):
+        if isinstance(given, float) and (meant := looks_like_a_date(given)):
+            cause = f"{given:g} was read as years, but looks like {meant}"
+            raise InputError("time", f"{cause}; write a date like 2027-03-19")
         shown = clock.show(nearest) if by_day else f"{nearest:.10g}"
         raise InputError("time", f"{given} is not an exercise date; the nearest is {shown}")
     if timeline.expires_today or timeline.american_grid is not None:
