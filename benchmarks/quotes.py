@@ -38,7 +38,7 @@ def calibration() -> None:
 
 
 def round_trips() -> None:
-    """The target comes from another seed than the search has."""
+    """The target is a price on other paths, with a quarter of the usual standard error."""
     put, bond = (
         common.load(CONFIGS / f"{n}.yaml", {})[0] for n in ("american_put", "callable_bond")
     )
@@ -52,9 +52,13 @@ def round_trips() -> None:
 
     def row(name, problem, key, start, true, scale, unit) -> list[object]:
         given, errors, ratios = Input(problem, key), [], []
+        usual = solve(given.set_to(true), seed=10)
+        precise = {"target_std_error": usual.std_error / 4, "trainer": common.QUIET}
+        target = s.price(usual, **precise).price
         for seed in (1, 2, 3):
             began = time.monotonic()
-            target, priced = solve(given.set_to(true), seed=10 * seed).price, time.monotonic()
+            solve(given.set_to(true), seed=seed)
+            priced = time.monotonic()
             found = s.implied(given.set_to(start), key, target, seed=seed, trainer=common.QUIET)
             ratios.append((time.monotonic() - priced) / (priced - began))
             errors.append(abs(found.value - true) * scale)

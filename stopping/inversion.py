@@ -30,6 +30,7 @@ from stopping.training import cluster
 
 _ROUNDS = 8  # short trainings
 _SLOPE_ERROR = 0.05  # an allowance, as a share of the last step
+_PRECISE = 5e-4  # of the answer: with a larger standard error, the paths are doubled
 _FLAT = 0.25  # of the slope on the other side
 
 
@@ -164,15 +165,21 @@ class _Inversion:
 
     def finished(self, at: float, result: Result) -> Result:
         """The whole run's result at a value, with the answer."""
-        miss, size, began = self._miss_of(result), search.size_of(at), time.monotonic()
+        size, began = search.size_of(at), time.monotonic()
+        miss = Estimate(self._miss_of(result), result.std_error)
         with unheard():
             here = self._miss_of(self._priced(result.policy, at))
             step = search.STEP * size
-            slope, move = self._last_step(result, at, here, step)
+            slopes = self._slopes(result, at, here, step)
+            if miss.std_error > _PRECISE * size * abs(sum(slopes) / 2):
+                miss = self._on_more_paths(result, miss)
+            move = search.along_parabola(miss.value, slopes, step)
             if abs(move) > step:
-                slope, move = self._last_step(result, at, here, min(abs(move), size / 2))
-        error = math.hypot(result.std_error / slope, _SLOPE_ERROR * move)
-        if error > size / 4 or (abs(move) > size / 2 and abs(miss) > 4 * result.std_error):
+                step = min(abs(move), size / 2)
+                slopes = self._slopes(result, at, here, step)
+                move = search.along_parabola(miss.value, slopes, step)
+        error = math.hypot(miss.std_error / (sum(slopes) / 2), _SLOPE_ERROR * move)
+        if error > size / 4 or (abs(move) > size / 2 and abs(miss.value) > 4 * miss.std_error):
             raise self._no_single_value(at)
         notes = list(result.notes)
         if not search.is_near(at + move, at):
@@ -189,18 +196,23 @@ class _Inversion:
             seconds=result.seconds + time.monotonic() - began,
         )
 
-    def _last_step(
-        self, result: Result, at: float, here: float, step: float
-    ) -> tuple[float, float]:
-        """The slope of the price, and the move that meets the target along a parabola."""
+    def _on_more_paths(self, result: Result, miss: Estimate) -> Estimate:
+        """The mean with the miss on as many fresh paths, unless their number is not ours to set."""
+        asked = self.settings.evaluation
+        if asked.paths or asked.target_std_error or not self.paths:
+            return miss
+        again = dataclasses.replace(self._evaluation(), paths=result.paths)
+        other = value(result.policy, again, (self.seed + 1) % 2**32, Loop(), time.monotonic())
+        return miss.plus(Estimate(self._miss_of(other), other.std_error)).times(0.5)
+
+    def _slopes(self, result: Result, at: float, here: float, step: float) -> tuple[float, float]:
+        """Those of the price below and above a value, unless it is flat on either side."""
         slopes = search.slopes_around(functools.partial(self._miss, result.policy), at, here, step)
         below, above = slopes or (0.0, 0.0)
         smaller, larger = sorted((abs(below), abs(above)))
         if below * above <= 0 or smaller < _FLAT * larger or larger * step < 1e-7 * result.price:
             raise self._no_single_value(at)
-        slope, miss = (below + above) / 2, self._miss_of(result)
-        half_way = min(max(-miss / slope / 2, -step / 2), step / 2)
-        return slope, -miss / (slope + (above - below) * half_way / step)
+        return below, above
 
     def _no_single_value(self, at: float) -> InputError:
         cause = f"near a {self.input.key} of {at:.4g}, the price hardly moves with it"

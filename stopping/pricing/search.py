@@ -80,3 +80,11 @@ def slopes_around(miss: Miss, value: float, here: float, step: float) -> tuple[f
     sides = [(side, miss(value + side * step)) for side in (-1, 1)]
     slopes = [side * (there - here) / step for side, there in sides if there is not None]
     return (slopes[0], slopes[-1]) if slopes else None
+
+
+def along_parabola(miss: float, slopes: tuple[float, float], step: float) -> float:
+    """The move that takes a miss to 0, given the `slopes_around` its value."""
+    below, above = slopes
+    slope = (below + above) / 2
+    half_way = min(max(-miss / slope / 2, -step / 2), step / 2)
+    return -miss / (slope + (above - below) * half_way / step)
