@@ -41,7 +41,9 @@ def saved(folder, rows, base=BASE):
 
 def book(folder, rows, base=BASE):
     _, _, config, trades = saved(folder, rows, base)
-    return Book(Namespace(config=[config], trades=trades, keys={}, upper_bound=0, greeks=0))
+    return Book(
+        Namespace(target=None, config=[config], trades=trades, keys={}, upper_bound=0, greeks=0)
+    )
 
 
 def terms(folder, base=BASE, **cells):
