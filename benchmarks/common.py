@@ -9,12 +9,13 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from stopping import Problem, Result, jobs
+from stopping import Problem, Result
 from stopping.commands.config import read_config
 from stopping.commands.main import keep_freed_memory
-from stopping.quiet import quiet_lightning
+from stopping.jobs import fit as fitting
+from stopping.jobs.settings import Settings
 from stopping.runs.schema import build_problem, build_settings
-from stopping.settings import Settings
+from stopping.system.quiet import quiet_lightning
 
 QUIET = {"enable_progress_bar": False}
 
@@ -28,7 +29,7 @@ def fit(config: Path, flags: dict[str, Any], out: Path | None = None) -> Result:
     """The fit command, in this process."""
     keep_freed_memory()
     with quiet_lightning():
-        return jobs.fit(*load(config, flags), out and jobs.Output(out), time.monotonic())
+        return fitting.fit(*load(config, flags), out and fitting.Output(out), time.monotonic())
 
 
 def table(header: list[str], rows: list[list[Any]]) -> str:

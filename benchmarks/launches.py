@@ -9,8 +9,8 @@ from stopping.pricing.loop import Loop, block_size
 from stopping.pricing.moments import Estimate
 from stopping.pricing.price import plan_paths, price
 from stopping.pricing.settings import Evaluation
-from stopping.pricing.team import Team
 from stopping.simulation.fastest import simulator
+from stopping.system.team import Team
 
 COLUMNS = ["launches", "host reads"]
 SIZES = ["bytes to the device", "bytes to the host", "bytes through memory"]

@@ -11,10 +11,10 @@ import torch
 from benchmarks import common, paper_rows
 from benchmarks.timing import seconds
 from stopping import Policy
+from stopping.jobs.settings import Settings
 from stopping.kernels.streams import Stream
 from stopping.policy.objectives import joint_loss
 from stopping.pricing.rollout import roll_out
-from stopping.settings import Settings
 from stopping.simulation.plain import Simulator
 
 # The paper's row for each config. It has none for Heston, which takes the smallest max-call's.

@@ -37,15 +37,15 @@ def measure() -> None:
 
     import torch
 
-    from stopping import jobs
+    from stopping.jobs import evaluate, fit
     from stopping.pricing import price, valuation
     from stopping.training import data, module
 
     watch("Training: paths", data.PathData, "batch")
     watch("Training: networks", module, "joint_loss")
     watch("Training: networks", torch.Tensor, "backward")
-    watch("Lightning, optimiser, validation", jobs, "train")
-    watch("Pricing: paths", jobs, "value")
+    watch("Lightning, optimiser, validation", fit, "train")
+    watch("Pricing: paths", evaluate, "value")
     watch("Pricing: networks", price, "exercises")
     watch("Pricing: networks", price, "outcomes")
     watch("Self-check", valuation, "rough_gap")

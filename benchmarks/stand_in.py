@@ -15,8 +15,8 @@ from torch.utils import _pytree as pytree
 from torch.utils import backend_registration
 from torch.utils._python_dispatch import TorchDispatchMode
 
-from stopping import jobs
 from stopping.commands.main import main
+from stopping.jobs import ranks
 from stopping.kernels import streams
 
 NAME = "stand_in"
@@ -119,7 +119,7 @@ class _Accelerator(CPUAccelerator):
 def install() -> torch.device:
     """Make `accelerator: stand_in` work in this process."""
     backend_registration._setup_privateuseone_for_python_backend(rename=NAME)
-    device, make_tensor, make_trainer = torch.device(NAME, 0), torch.tensor, jobs.make_trainer
+    device, make_tensor, make_trainer = torch.device(NAME, 0), torch.tensor, ranks.make_trainer
     torch.autograd.set_multithreading_enabled(False)
     torch.__future__.set_overwrite_module_params_on_conversion(True)
 
@@ -137,7 +137,7 @@ def install() -> torch.device:
         return make_trainer(options, *others)
 
     # These three go past torch's dispatcher.
-    torch.tensor, streams.device_normals, jobs.make_trainer = tensor, normals, trainer
+    torch.tensor, streams.device_normals, ranks.make_trainer = tensor, normals, trainer
     _Factories().__enter__()
     return device
 

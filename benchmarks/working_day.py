@@ -12,7 +12,7 @@ import numpy as np
 import stopping as s
 from benchmarks import common
 from benchmarks.paper_rows import CONFIGS
-from stopping import jobs
+from stopping.jobs import fit
 from stopping.pricing.lattice import backward_induction
 
 
@@ -65,7 +65,7 @@ def region() -> None:
 
 def moved() -> None:
     """Each pair of policies is priced on the same paths."""
-    seconds, train = [], jobs.train
+    seconds, train = [], fit.train
 
     def timed(*args):
         started = time.perf_counter()
@@ -87,10 +87,10 @@ def moved() -> None:
                 share = f"{seconds[-2] / seconds[-1]:.2f}"
                 yield [name, label, f"{started.price / fresh.price - 1:+.3%}", share]
 
-    jobs.train = timed
+    fit.train = timed
     header = ["Contract", "Move", "Price against a fresh fit", "Training time against a fresh fit"]
     common.show(header, rows())
-    jobs.train = train
+    fit.train = train
 
 
 def ladder() -> None:

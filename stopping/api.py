@@ -8,20 +8,23 @@ from typing import Any
 
 import torch
 
-from stopping import checks, inversion, jobs
 from stopping.book.planning import MOST_ROWS
 from stopping.book.workers import solved
 from stopping.errors import InputError, under
+from stopping.jobs import inversion
+from stopping.jobs.evaluate import evaluate
+from stopping.jobs.fit import Output, fit
+from stopping.jobs.settings import Settings
 from stopping.policy import transfer
 from stopping.policy.policy import Policy
 from stopping.pricing.moments import Estimate
 from stopping.pricing.result import Result
 from stopping.pricing.settings import Evaluation
 from stopping.problem.problem import Problem
-from stopping.quiet import quiet_lightning
+from stopping.reading import checks
 from stopping.runs.directory import RunDirectory
 from stopping.runs.schema import build_settings, section
-from stopping.settings import Settings
+from stopping.system.quiet import quiet_lightning
 from stopping.training import cluster
 from stopping.training.trainer import RECORDS
 
@@ -57,12 +60,12 @@ def solve(
     """
     started = time.monotonic()
     checks.instance("problem", problem, Problem)
-    output = None if out is None else jobs.Output(checks.path("out", out))
+    output = None if out is None else Output(checks.path("out", out))
     given = {"model": model, "data": data, "trainer": trainer, "evaluation": evaluation}
     settings = _settings(seed, upper_bound, greeks, given | {"compile": compile}, out is not None)
     start = None if start_from is None else _policy("start_from", start_from)
     with quiet_lightning():
-        return jobs.fit(problem, settings, output, started, _devices(), start)
+        return fit(problem, settings, output, started, _devices(), start)
 
 
 @torch.inference_mode(False)
@@ -95,7 +98,7 @@ def implied(
         raise InputError("price", "or else clean_price is required, and only one of the two")
     target = checks.number("price", price if clean_price is None else clean_price)
     asked = {"key": checks.instance("key", key, str), "target": target, "clean": price is None}
-    output = None if out is None else jobs.Output(checks.path("out", out))
+    output = None if out is None else Output(checks.path("out", out))
     given = {"model": model, "data": data, "trainer": trainer, "evaluation": evaluation}
     given |= {"implied": asked}
     settings = _settings(seed, upper_bound, greeks, given | {"compile": compile}, out is not None)
@@ -104,7 +107,7 @@ def implied(
             raise InputError(extra, "has no effect here: pass out to store the run")
     start = None if start_from is None else _policy("start_from", start_from)
     with quiet_lightning():
-        found = inversion.fit(problem, settings, output, started, _devices(), start).implied
+        found = inversion.fit_implied(problem, settings, output, started, _devices(), start).implied
     assert found is not None
     return Estimate(*found["answer"])
 
@@ -183,7 +186,7 @@ def price(
     with under("trainer"):
         trainer = section(trainer)
     with quiet_lightning():
-        return jobs.evaluate(policy, settings, seed, trainer, None, started, _devices())
+        return evaluate(policy, settings, seed, trainer, None, started, _devices())
 
 
 @torch.inference_mode(False)

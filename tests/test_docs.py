@@ -12,9 +12,9 @@ import pytest
 from helpers import ROOT
 
 import stopping
+from stopping.jobs.settings import Settings
 from stopping.problem.catalogue import BUILT_IN
 from stopping.runs.schema import flatten
-from stopping.settings import Settings
 from stopping.training.trainer import OPTIONS
 
 PAGES = [ROOT / "README.md", ROOT / "benchmarks/README.md", *sorted(ROOT.glob("docs/*.md"))]

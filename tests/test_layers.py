@@ -13,9 +13,7 @@ LAYERS = [
     {"commands"},
     {"api"},
     {"book"},
-    {"inversion"},
     {"jobs"},
-    {"settings"},
     {"runs"},
     {"training"},
     {"pricing"},
@@ -24,8 +22,7 @@ LAYERS = [
     {"simulation"},
     {"problem"},
     {"kernels", "files", "terms"},
-    {"dates", "labels", "displays"},
-    {"checks", "signals", "quiet", "brief", "quotas"},
+    {"reading", "display", "system"},
     {"errors", "version"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}

@@ -8,18 +8,18 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from stopping import signals
 from stopping.book.chains import Likeness, chains, likeness
 from stopping.book.rows import Row, Trades, flat_config, message, terms_digest
 from stopping.errors import InputError, StoppingWarning, listening
+from stopping.jobs.settings import Settings
 from stopping.pricing.loop import progress_bar
 from stopping.pricing.valuation import check_request
 from stopping.problem.problem import Problem
-from stopping.quiet import is_leader
 from stopping.runs.fingerprints import fingerprint
 from stopping.runs.origins import Origins
 from stopping.runs.own_code import own_parts
-from stopping.settings import Settings
+from stopping.system import signals
+from stopping.system.quiet import is_leader
 
 MOST_ROWS = 200_000
 

@@ -10,9 +10,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from stopping import inversion, jobs
 from stopping.errors import InputError, RunError, StoppingWarning
 from stopping.files.atomic import load_tensors, save_tensors, write_text
+from stopping.jobs import inversion
+from stopping.jobs.fit import fit
+from stopping.jobs.settings import Settings
 from stopping.policy.policy import Policy
 from stopping.policy.settings import Model
 from stopping.pricing.result import FORMAT, Result
@@ -20,7 +22,6 @@ from stopping.problem.problem import Problem
 from stopping.problem.processes.process import asset_names
 from stopping.runs.origins import Origins
 from stopping.runs.schema import UNSTORED, build_settings, flatten
-from stopping.settings import Settings
 from stopping.simulation.view import View
 
 Trades = Callable[[int], tuple[Problem, Settings]]
@@ -96,7 +97,7 @@ def solve_chain(
                 if result is None:
                     del said[built:]
                     began = time.monotonic()
-                    result = inversion.fit(problem, _silent(settings), None, began, devices)
+                    result = inversion.fit_implied(problem, _silent(settings), None, began, devices)
                     fair = max(_FAIR_GAP, 1.5 * _relative_gap(result))
             except Exception as error:
                 record |= {"error": message(error), "try_again": not isinstance(error, InputError)}
@@ -124,7 +125,7 @@ def _started(
     if settings.implied.key is not None:  # its search has short trainings of its own
         return None
     try:
-        result = jobs.fit(problem, settings, None, time.monotonic(), devices, start)
+        result = fit(problem, settings, None, time.monotonic(), devices, start)
     except InputError:
         return None
     return result if result.gap and _relative_gap(result) <= fair else None

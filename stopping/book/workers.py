@@ -17,12 +17,12 @@ from typing import Any
 import torch
 from filelock import FileLock, Timeout
 
-from stopping import quotas, signals
 from stopping.book.planning import plan
 from stopping.book.rows import Row, Trades, solve_chain
 from stopping.errors import InputError, Interrupted
 from stopping.pricing.loop import progress_bar
-from stopping.quiet import is_leader, quiet_lightning
+from stopping.system import quotas, signals
+from stopping.system.quiet import is_leader, quiet_lightning
 from stopping.training import cluster
 
 Work = Callable[[Callable[[], object]], None]  # takes what to call after each row

@@ -6,7 +6,6 @@ import sys
 from argparse import Namespace
 from typing import Any
 
-from stopping import inversion, signals
 from stopping.book.planning import MOST_ROWS, checked
 from stopping.book.workers import solved
 from stopping.commands.cells import read_cell
@@ -17,10 +16,12 @@ from stopping.commands.overrides import plain_key, with_row
 from stopping.commands.tables import Sheet
 from stopping.errors import InputError, warn
 from stopping.files.tables import Row
+from stopping.jobs import inversion
+from stopping.jobs.settings import Settings
 from stopping.problem.problem import Problem
-from stopping.quiet import is_leader
 from stopping.runs.schema import build_problem
-from stopping.settings import Settings
+from stopping.system import signals
+from stopping.system.quiet import is_leader
 
 _FIRST, _LAST = ["price", "std_error"], ["error", "warnings"]
 _NOT_FURTHER = (*_FIRST, *_LAST, "european", "gap")

@@ -3,11 +3,11 @@
 import re
 from typing import Any
 
-from stopping.dates import read_time
 from stopping.errors import InputError
 from stopping.files.documents import parse_value
 from stopping.files.tables import Table, is_number
 from stopping.files.workbooks import NO_RESULT, UNCALCULATED
+from stopping.reading.dates import read_time
 
 # What may divide a list that has no brackets, in the order in which it is tried.
 _SEPARATORS = r"\s*[;|\n]\s*", r",\s+", r",", r"\s+"

@@ -6,14 +6,14 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from stopping import labels
 from stopping.commands.arguments import SECTIONS
 from stopping.commands.overrides import plain_key
 from stopping.commands.tables import Sheet
 from stopping.files.workbooks import NO_RESULT, UNCALCULATED
+from stopping.jobs.settings import Settings
 from stopping.problem.exercise import Exercise
+from stopping.reading import labels
 from stopping.runs.schema import PER_ASSET, argument_names, find_class, flatten
-from stopping.settings import Settings
 from stopping.training.trainer import OPTIONS
 
 _ALIKE = 0.83  # one wrong letter in six

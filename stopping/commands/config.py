@@ -9,15 +9,15 @@ from jsonargparse import ArgumentError
 from lightning.pytorch import Trainer
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
 
-from stopping import checks, labels
 from stopping.errors import InputError, under, warn
 from stopping.files.documents import parse_value, read_yaml
+from stopping.jobs.settings import Settings
 from stopping.problem.problem import Problem
 from stopping.problem.processes.curve_input import are_times
-from stopping.quiet import quiet_lightning
+from stopping.reading import checks, labels
 from stopping.runs.own_code import own_modules, own_parts
 from stopping.runs.schema import PER_ASSET, anchor_files, build_settings, flatten, section
-from stopping.settings import Settings
+from stopping.system.quiet import quiet_lightning
 from stopping.training.trainer import check_options
 
 _CURVE = {"times", "values", "file", "kind"}

@@ -2,16 +2,16 @@
 
 from argparse import Namespace
 
-from stopping import jobs
 from stopping.commands.config import with_flags
 from stopping.commands.fit import extras, show
 from stopping.errors import InputError, listening, under
 from stopping.files.documents import parse_yaml
+from stopping.jobs.evaluate import evaluate
 from stopping.policy.transfer import in_market
 from stopping.pricing.settings import Evaluation
-from stopping.quiet import quiet_lightning
 from stopping.runs.directory import RunDirectory
 from stopping.runs.schema import anchor_files, build_problem, build_settings, section
+from stopping.system.quiet import quiet_lightning
 
 
 @listening()
@@ -42,4 +42,4 @@ def run(options: Namespace) -> None:
     with quiet_lightning():
         hardware = section(flags.get("trainer"))
         home = None if moved else stored
-        show(jobs.evaluate(policy, settings, seed, hardware, home, options.started), options)
+        show(evaluate(policy, settings, seed, hardware, home, options.started), options)

@@ -5,16 +5,17 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from stopping import inversion, jobs
 from stopping.commands.config import build_all_settings, own_classes, read_config, user_modules
 from stopping.errors import InputError, listening
 from stopping.files.documents import dump_yaml
+from stopping.jobs import inversion
+from stopping.jobs.fit import Output
 from stopping.policy.policy import Policy
 from stopping.pricing.result import Result
-from stopping.quiet import is_leader, quiet_lightning
 from stopping.runs.directory import RunDirectory
 from stopping.runs.schema import build_problem
 from stopping.simulation.choice import choose_view
+from stopping.system.quiet import is_leader, quiet_lightning
 
 
 @listening()
@@ -38,9 +39,11 @@ def run(options: Namespace) -> None:
         if root and options.out:
             raise InputError("trainer.default_root_dir", "has no effect with --out")
         root = Path(root or ".") / "lightning_logs" / options.config[0].stem
-        output = jobs.Output(options.out, root, user_modules(problem, options.config))
+        output = Output(options.out, root, user_modules(problem, options.config))
         start = options.start_from and _stored_policy(options.start_from, config)
-        show(inversion.fit(problem, settings, output, options.started, start=start), options)
+        show(
+            inversion.fit_implied(problem, settings, output, options.started, start=start), options
+        )
 
 
 def _stored_policy(directory: Path, config: dict[str, Any]) -> Policy:

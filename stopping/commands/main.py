@@ -13,10 +13,10 @@ import warnings
 from contextlib import nullcontext
 from typing import Any
 
-from stopping import signals
 from stopping.commands.arguments import LONG, parse
 from stopping.errors import InputError, Interrupted, LeaderFailed, RunError, StoppingWarning
-from stopping.quiet import is_leader
+from stopping.system import signals
+from stopping.system.quiet import is_leader
 
 
 def main(argv: list[str] | None = None) -> int:

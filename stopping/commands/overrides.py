@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from stopping import checks, labels
 from stopping.commands.config import holder_of, is_by_asset, unshared
 from stopping.errors import InputError
+from stopping.reading import checks, labels
 from stopping.runs.schema import (
     PER_ASSET,
     anchor_files,

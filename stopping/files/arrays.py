@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from stopping import labels
 from stopping.errors import InputError
 from stopping.files.tables import MAX_BYTES
 from stopping.files.text import check_file
+from stopping.reading import labels
 
 SUFFIXES = (".npy", ".npz")
 

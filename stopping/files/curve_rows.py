@@ -7,10 +7,10 @@ import re
 from pathlib import Path
 from typing import Any
 
-from stopping import checks, labels
-from stopping.dates import read_curve_time
 from stopping.errors import InputError
 from stopping.files.tables import Row, Table, is_number
+from stopping.reading import checks, labels
+from stopping.reading.dates import read_curve_time
 
 _MOST_ROWS = checks.MAX_DATES + 1
 

@@ -6,11 +6,11 @@ import math
 import re
 from typing import Any
 
-from stopping import checks, labels
-from stopping.dates import Tenor, Time, looks_like_a_date, read_curve_time, read_month
 from stopping.errors import InputError
 from stopping.files.curve_rows import Cells, CurveRows
 from stopping.files.tables import Row, is_number
+from stopping.reading import checks, labels
+from stopping.reading.dates import Tenor, Time, looks_like_a_date, read_curve_time, read_month
 
 _TIME_WORDS = {"time", "date", "tenor", "maturity", "term", "expiry", "pillar", "delivery", "t"}
 _TIME_UNITS = {"days": "D", "weeks": "W", "months": "M", "years": ""}

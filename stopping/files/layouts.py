@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from stopping import labels
-from stopping.dates import Time, has_dates, read_times
 from stopping.errors import InputError
 from stopping.files.tables import is_number
+from stopping.reading import labels
+from stopping.reading.dates import Time, has_dates, read_times
 
 TIME_NAMES = ("time", "date")
 _UNNAMED = re.compile(r"|unnamed: \d+|__index_level_\d+__")

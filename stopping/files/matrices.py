@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stopping import checks, labels
 from stopping.errors import InputError, under
 from stopping.files import arrays
 from stopping.files.tables import Row, Table, is_number
-from stopping.labels import Names
+from stopping.reading import checks, labels
+from stopping.reading.labels import Names
 
 
 class Matrix(NamedTuple):

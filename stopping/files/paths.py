@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stopping import checks, labels
-from stopping.dates import Time, has_dates, looks_like_a_date, read_time, read_times
 from stopping.errors import InputError, warn
 from stopping.files import arrays, parquet
 from stopping.files.layouts import TIME_NAMES, Long, as_times, find_layout, time_text
 from stopping.files.tables import MAX_BYTES, Row, Table, is_number
+from stopping.reading import checks, labels
+from stopping.reading.dates import Time, has_dates, looks_like_a_date, read_time, read_times
 
 _KEYS = "path", *TIME_NAMES
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average|avg|median|std|min|max|count)\W*")

@@ -3,11 +3,11 @@
 import re
 from typing import NamedTuple
 
-from stopping import labels
 from stopping.errors import warn
 from stopping.files.curve_rows import Cells, is_time
 from stopping.files.curves import names_a_time, words_of
 from stopping.files.tables import Row, is_number
+from stopping.reading import labels
 
 STRIKE = "strike"
 _EXPIRY = {"expiry", "expiries", "expiration", "maturities", "exp", "dte", "ttm", "tau", "day"}

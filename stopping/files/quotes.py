@@ -8,12 +8,12 @@ import statistics
 from collections.abc import Mapping
 from typing import Any
 
-from stopping import checks, labels
 from stopping.errors import warn
 from stopping.files.curve_rows import Cells, as_text, is_time
 from stopping.files.curves import time_in, words_of
 from stopping.files.quote_layouts import STRIKE, Cell, Layout, Quote, layout_of
 from stopping.files.tables import Row, is_number
+from stopping.reading import checks, labels
 
 MOST_QUOTES = 200_000
 _MISSING = re.compile(r"(?i)|-+|nan|none|null|<?na>?|#?n/a.*")

@@ -19,9 +19,9 @@ from numba.core import cgutils
 from numba.core.cpu_options import ParallelOptions
 from numba.extending import intrinsic
 
-from stopping import quotas
 from stopping.kernels import ahead
 from stopping.kernels.jit import cached
+from stopping.system import quotas
 
 _WORD = ir.IntType(64)
 _TASK = ir.FunctionType(ir.VoidType(), [_WORD] * 4)  # the arguments' address, worker, low, high

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import numba
 import torch
 
-from stopping import quotas
+from stopping.system import quotas
 
 _forked = False
 _kept = threading.local()  # `count`: the kernels' threads, while torch is held to one

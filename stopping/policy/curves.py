@@ -9,8 +9,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import checks, labels
-from stopping.dates import Tenor, read_curve_time
 from stopping.errors import InputError, under
 from stopping.policy.questions import Moment
 from stopping.problem.payoffs.swap_payoff import SwapPayoff
@@ -19,6 +17,8 @@ from stopping.problem.processes.coterminals import Flows, Swap
 from stopping.problem.processes.curve import Curve
 from stopping.problem.processes.curve_input import written_out
 from stopping.problem.processes.term_structure import TermStructureModel
+from stopping.reading import checks, labels
+from stopping.reading.dates import Tenor, read_curve_time
 
 _PILOT, _FACTORS, _ROUNDS = 1024, 6, 6
 _MOST_SWAPS = 12

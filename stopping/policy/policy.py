@@ -4,7 +4,7 @@ from typing import Any
 
 import torch
 
-from stopping.brief import Brief
+from stopping.display.brief import Brief
 from stopping.policy import decisions
 from stopping.policy.rule import StoppingRule
 

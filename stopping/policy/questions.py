@@ -8,11 +8,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import labels
-from stopping.dates import looks_like_a_date, read_time
 from stopping.errors import InputError, warn
 from stopping.problem.problem import Problem
 from stopping.problem.processes.term_structure import TermStructureModel
+from stopping.reading import labels
+from stopping.reading.dates import looks_like_a_date, read_time
 from stopping.terms.american import JUST_BEFORE
 
 # A time typed to six decimals, or shown so by a spreadsheet, still names its date.

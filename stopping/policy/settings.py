@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field, replace
 
-from stopping import checks
 from stopping.errors import InputError
 from stopping.policy.knots import usual_knots
 from stopping.problem.problem import Problem
+from stopping.reading import checks
 from stopping.simulation.settings import Inputs
 
 _MOST_FOR_SOAP = 64  # networks; their eigenvectors would cost more than they save

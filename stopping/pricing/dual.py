@@ -13,7 +13,6 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from stopping import signals
 from stopping.kernels.streams import StratifiedStream, Stream
 from stopping.policy.networks import EVERY
 from stopping.policy.policy import Policy
@@ -23,6 +22,7 @@ from stopping.pricing.rollout import roll_out
 from stopping.problem.problem import State
 from stopping.simulation.fastest import simulator
 from stopping.simulation.plain import Paths, Simulator
+from stopping.system import signals
 
 INNER, GPU_INNER = 512, 128
 FEWEST, MOST = 1024, 2**17

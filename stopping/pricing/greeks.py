@@ -2,7 +2,6 @@
 
 from typing import Any, Protocol
 
-from stopping import labels
 from stopping.errors import InputError
 from stopping.kernels.streams import Stream
 from stopping.policy.policy import Policy
@@ -15,6 +14,7 @@ from stopping.pricing.settings import Evaluation
 from stopping.problem.problem import Problem
 from stopping.problem.processes.mean_reverting import MeanReverting
 from stopping.problem.processes.term_structure import TermStructureModel
+from stopping.reading import labels
 
 WORK = 1.5e10
 FEWEST = 2**13  # paths of the bumps

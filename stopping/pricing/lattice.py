@@ -9,11 +9,11 @@ from statistics import NormalDist
 import numpy as np
 import torch
 
-from stopping import checks
 from stopping.errors import InputError
 from stopping.problem.payoffs.vanilla import Call, Put, Vanilla
 from stopping.problem.problem import Problem
 from stopping.problem.processes.gaussian import GaussianProcess
+from stopping.reading import checks
 from stopping.simulation.choice import level_is_markov
 from stopping.simulation.fused import is_textbook
 

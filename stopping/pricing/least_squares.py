@@ -3,12 +3,12 @@
 import torch
 from torch import Tensor
 
-from stopping import checks
 from stopping.errors import InputError
 from stopping.kernels.streams import Stream
 from stopping.pricing.loop import Loop, block_size
 from stopping.pricing.moments import Estimate, Moments, Sample, paired
 from stopping.problem.problem import Problem
+from stopping.reading import checks
 from stopping.simulation.choice import choose_view
 from stopping.simulation.fastest import simulator
 from stopping.simulation.plain import Paths

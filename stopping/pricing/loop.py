@@ -10,11 +10,11 @@ import torch
 from torch import Tensor
 from tqdm import tqdm
 
-from stopping import signals
 from stopping.errors import Interrupted, RunError
 from stopping.pricing.moments import Moments, Sample
-from stopping.pricing.team import Team
 from stopping.simulation.plain import Simulator
+from stopping.system import signals
+from stopping.system.team import Team
 
 SAVE_SECONDS = 10
 GPU_CELLS = 2**27  # of the largest array of a block: half a GiB, and a few are alive at once

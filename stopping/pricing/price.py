@@ -15,10 +15,10 @@ from stopping.pricing.loop import Loop, block_size
 from stopping.pricing.moments import Z95, Estimate, Moments, Sample, paired
 from stopping.pricing.rollout import exercises, latest_exercises, outcomes, weighted
 from stopping.pricing.settings import MAX_PATHS, Evaluation
-from stopping.pricing.team import Team
 from stopping.problem.payoffs.note import StructuredNote
 from stopping.simulation.fastest import simulator
 from stopping.simulation.plain import Paths, Simulator
+from stopping.system.team import Team
 
 RELATIVE_ERROR = 1e-4
 WIDTH = 4.9e-4  # of the bounds, as a share of the price: just under 0.05%

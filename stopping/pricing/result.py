@@ -3,15 +3,15 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from stopping import labels
-from stopping.brief import Brief
-from stopping.displays import as_frame, html_table
+from stopping.display.brief import Brief
+from stopping.display.tables import as_frame, html_table
 from stopping.policy.policy import Policy
 from stopping.pricing.greeks import labels_of
 from stopping.pricing.moments import Estimate
 from stopping.problem.problem import Problem
 from stopping.problem.processes.local_volatility import smiles_of
 from stopping.problem.processes.mean_reverting import MeanReverting
+from stopping.reading import labels
 
 FORMAT = 3
 UNITS = {

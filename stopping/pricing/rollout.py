@@ -12,13 +12,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import signals
 from stopping.kernels import stops
 from stopping.kernels.tensors import array, floats
 from stopping.kernels.threads import threads
 from stopping.policy.networks import StackedNetworks
 from stopping.policy.policy import Policy
 from stopping.simulation.plain import Paths
+from stopping.system import signals
 
 
 class Outcome(NamedTuple):

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from stopping import checks
 from stopping.errors import InputError
 from stopping.problem.problem import Problem
+from stopping.reading import checks
 
 MAX_PATHS = 10**13
 

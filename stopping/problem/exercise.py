@@ -7,10 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from stopping import checks
-from stopping.dates import Span, Time, read_date, read_span, read_time, read_times, read_wait
 from stopping.errors import InputError
 from stopping.problem.part import Part
+from stopping.reading import checks
+from stopping.reading.dates import (
+    Span,
+    Time,
+    read_date,
+    read_span,
+    read_time,
+    read_times,
+    read_wait,
+)
 from stopping.terms.clock import DAY_COUNTS, Clock
 from stopping.terms.exercise_dates import ExerciseDates, until
 from stopping.terms.timeline import Timeline

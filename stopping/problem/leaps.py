@@ -11,7 +11,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import signals
 from stopping.kernels import mixing
 from stopping.kernels.streams import Stream
 from stopping.kernels.tensors import Constant, array, compilable, floats
@@ -20,6 +19,7 @@ from stopping.problem.payoffs.payoff import Payoff
 from stopping.problem.processes.correlated import CorrelatedPrices
 from stopping.problem.processes.correlation import Correlation
 from stopping.problem.processes.process import Process
+from stopping.system import signals
 
 _MOST_NORMALS = 256  # that a path draws at once
 _FEW_FACTORS = 32  # beyond which torch mixes faster than the kernel

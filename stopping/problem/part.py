@@ -9,9 +9,9 @@ from typing import Any, Self
 import numpy as np
 from torch import Tensor
 
-from stopping import checks, labels
-from stopping.brief import Brief
+from stopping.display.brief import Brief
 from stopping.errors import FrozenError, listening
+from stopping.reading import checks, labels
 from stopping.terms.events import Event
 from stopping.terms.timeline import Timeline
 

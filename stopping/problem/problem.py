@@ -10,7 +10,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import checks, signals
 from stopping.errors import InputError, heard, under, warn
 from stopping.kernels.streams import CPU, Stream
 from stopping.problem import assembly, halving, kinks, leaps
@@ -25,6 +24,8 @@ from stopping.problem.processes.scenarios import Scenarios
 from stopping.problem.recorded import check_recorded, recorded_exercise
 from stopping.problem.rights import Rights
 from stopping.problem.statement import Terms, statement
+from stopping.reading import checks
+from stopping.system import signals
 from stopping.terms.american import STEPS, AmericanGrid
 from stopping.terms.events import PROCESS, Event
 from stopping.terms.grid import merged

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from stopping import checks, labels
 from stopping.errors import InputError, under
 from stopping.problem.part import Part, is_built_in
 from stopping.problem.payoffs.payoff import layers
@@ -14,6 +13,7 @@ from stopping.problem.problem import Problem
 from stopping.problem.processes.assets import each_per_asset
 from stopping.problem.processes.correlated import CorrelatedPrices
 from stopping.problem.processes.process import asset_names
+from stopping.reading import checks, labels
 
 _PARTS = "process", "payoff"
 

@@ -7,10 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from stopping import labels
-from stopping.brief import Brief
-from stopping.dates import Time
-from stopping.displays import Rows, as_frame, html_rows, text_rows
+from stopping.display.brief import Brief
+from stopping.display.tables import Rows, as_frame, html_rows, text_rows
 from stopping.problem.assembly import contracts
 from stopping.problem.exercise import Exercise
 from stopping.problem.payoffs.payoff import Payoff
@@ -18,6 +16,8 @@ from stopping.problem.processes.curve import Curve
 from stopping.problem.processes.local_volatility import smiles_of
 from stopping.problem.processes.process import Process, asset_names
 from stopping.problem.smiles.remarks import in_words
+from stopping.reading import labels
+from stopping.reading.dates import Time
 from stopping.terms import events as kinds
 from stopping.terms.events import Event
 from stopping.terms.timeline import Timeline

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from stopping import labels
 from stopping.problem.problem import Problem
 from stopping.problem.processes.scenarios import Scenarios
+from stopping.reading import labels
 from stopping.runs.fingerprints import fingerprint
 from stopping.runs.own_code import own_modules, own_parts, stamp
 from stopping.version import source_digest

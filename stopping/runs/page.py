@@ -6,7 +6,7 @@ from collections import defaultdict
 from html import escape
 from typing import Any
 
-from stopping.displays import html_rows, html_table
+from stopping.display.tables import html_rows, html_table
 from stopping.files.documents import dump_yaml
 from stopping.plots.canvas import Canvas
 from stopping.plots.figures import training_curve, verbs

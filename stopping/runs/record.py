@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from stopping import labels
 from stopping.errors import InputError
 from stopping.problem.problem import Problem
 from stopping.problem.processes.local_volatility import LocalVolatility, smiles_of
+from stopping.reading import labels
 from stopping.runs.origins import Origins, file_digest, have_changed
 from stopping.simulation.choice import format_1_view
 from stopping.simulation.settings import Inputs

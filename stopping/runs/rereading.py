@@ -11,12 +11,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import labels
 from stopping.policy.networks import StackedNetworks
 from stopping.policy.policy import Policy
 from stopping.problem.payoffs.payoff import layers
 from stopping.problem.payoffs.swaption import Swaption
 from stopping.problem.problem import Problem
+from stopping.reading import labels
 from stopping.terms.events import EXERCISE
 from stopping.terms.grid import TYPED, first_from, nearest, snapped
 from stopping.terms.swap import ROLLED

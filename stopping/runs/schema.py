@@ -15,8 +15,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from stopping import checks, labels
-from stopping.dates import Tenor, read_time
 from stopping.errors import InputError, under
 from stopping.files.tables import is_number
 from stopping.problem.catalogue import BUILT_IN
@@ -25,6 +23,8 @@ from stopping.problem.part import Part
 from stopping.problem.payoffs.payoff import Payoff
 from stopping.problem.problem import Problem
 from stopping.problem.processes.process import Process
+from stopping.reading import checks, labels
+from stopping.reading.dates import Tenor, read_time
 from stopping.terms.american import AmericanGrid
 from stopping.terms.events import Event
 

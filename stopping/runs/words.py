@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from stopping import checks
-from stopping.dates import Tenor, read_curve_time, read_month
 from stopping.problem.part import Part, is_built_in
 from stopping.problem.payoffs.note import StructuredNote
 from stopping.problem.problem import Problem
 from stopping.problem.processes.mean_reverting import MeanReverting
+from stopping.reading import checks
+from stopping.reading.dates import Tenor, read_curve_time, read_month
 from stopping.terms.clock import Clock
 from stopping.terms.events import EXERCISE
 from stopping.terms.timeline import Timeline

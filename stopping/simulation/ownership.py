@@ -12,7 +12,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import signals
 from stopping.kernels.streams import Stream
 from stopping.problem.checked import checked
 from stopping.problem.part import is_built_in
@@ -20,6 +19,7 @@ from stopping.problem.problem import Problem
 from stopping.problem.processes.gaussian import is_gaussian
 from stopping.problem.processes.market import SharePrices
 from stopping.problem.processes.process import Process
+from stopping.system import signals
 
 SHARED = -1  # the owner of what belongs to no one asset
 FARTHEST = 6.0  # a normal this far out sets off any jump that matters

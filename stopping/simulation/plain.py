@@ -8,11 +8,11 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from stopping import signals
 from stopping.kernels.streams import CPU, StratifiedStream, Stream
 from stopping.problem.problem import State
 from stopping.simulation.region import Region
 from stopping.simulation.view import View
+from stopping.system import signals
 
 _CELLS = 2**19  # of state stepped at a time on the CPU, so that it stays in cache
 _LEAP_COST = 8  # of one asset and step

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from stopping import checks
+from stopping.reading import checks
 
 
 @dataclass(frozen=True)

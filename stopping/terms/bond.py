@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stopping import labels
-from stopping.dates import Span, Time
 from stopping.errors import InputError
+from stopping.reading import labels
+from stopping.reading.dates import Span, Time
 from stopping.terms.clock import Clock
 from stopping.terms.events import ACCRUED, COUPON, EXERCISE, PRICE, REDEMPTION, Event
 from stopping.terms.exercise_dates import ANY_TIME, ExerciseDates

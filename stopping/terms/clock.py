@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stopping.dates import Span, Tenor, Time
 from stopping.errors import InputError
+from stopping.reading.dates import Span, Tenor, Time
 from stopping.terms.conventions import year_fraction
 from stopping.terms.grid import APART
 

@@ -11,9 +11,9 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from stopping import checks
-from stopping.dates import Span
 from stopping.errors import InputError
+from stopping.reading import checks
+from stopping.reading.dates import Span
 
 ICMA = "ACT/ACT ICMA"
 # The name of each day count's class in QuantLib, and of its variant.

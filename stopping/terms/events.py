@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from stopping.dates import Time
+from stopping.reading.dates import Time
 
 EXERCISE, REDEMPTION = "exercise", "redemption"
 COUPON, ACCRUED, PRICE = "coupon", "accrued interest", "price from this day on"

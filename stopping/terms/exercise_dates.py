@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stopping.dates import Span, Time, looks_like_a_date
 from stopping.errors import InputError
+from stopping.reading.dates import Span, Time, looks_like_a_date
 from stopping.terms.clock import Clock
 from stopping.terms.events import BEFORE_FIRST, EXERCISE, Event
 from stopping.terms.grid import snapped

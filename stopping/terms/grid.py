@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from stopping import checks
+from stopping.reading import checks
 
 TOLERANCE = 1e-9  # 0.1 + 0.2 and 0.3 must be the same date
 APART = 4 * TOLERANCE  # enough to keep two times from being merged

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stopping.dates import Span, Time
 from stopping.errors import InputError
+from stopping.reading.dates import Span, Time
 from stopping.terms import events as kinds
 from stopping.terms.clock import Clock
 from stopping.terms.events import Event

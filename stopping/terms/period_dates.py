@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stopping import checks
-from stopping.dates import Span, Time
+from stopping.reading import checks
+from stopping.reading.dates import Span, Time
 from stopping.terms import conventions
 from stopping.terms.clock import Clock
 from stopping.terms.conventions import BusinessDays

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stopping.dates import (
+from stopping.errors import InputError
+from stopping.reading.dates import (
     BUSINESS_DAYS,
     Span,
     Time,
 )
-from stopping.errors import InputError
 from stopping.terms import conventions
 from stopping.terms.clock import Clock
 from stopping.terms.conventions import ICMA, BusinessDays, year_fraction

@@ -3,9 +3,9 @@
 import datetime as dt
 from typing import Any
 
-from stopping import checks
-from stopping.dates import looks_like_a_date, read_span, read_time, read_times
 from stopping.errors import InputError
+from stopping.reading import checks
+from stopping.reading.dates import looks_like_a_date, read_span, read_time, read_times
 from stopping.terms.conventions import ICMA, read_calendars, read_convention, read_day_count
 from stopping.terms.periods import Periods
 

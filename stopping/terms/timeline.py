@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from stopping import checks, labels
-from stopping.dates import Span, Time
 from stopping.errors import InputError
+from stopping.reading import checks, labels
+from stopping.reading.dates import Span, Time
 from stopping.terms import events as kinds
 from stopping.terms.american import AmericanGrid
 from stopping.terms.clock import Clock

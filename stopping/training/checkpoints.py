@@ -7,10 +7,10 @@ import torch
 from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.plugins import CheckpointIO
 
-from stopping import signals
 from stopping.errors import InputError, RunError, warn
 from stopping.files.atomic import load_tensors, save_tensors
-from stopping.pricing.team import Team
+from stopping.system import signals
+from stopping.system.team import Team
 
 KEPT = 2
 _CHECK_STEPS = 20

@@ -24,9 +24,9 @@ from lightning.pytorch.plugins.environments import (
 )
 from torch import cuda, distributed, set_num_threads
 
-from stopping import quotas, signals
 from stopping.errors import InputError, warn
-from stopping.pricing.team import Team, wait_for_messages
+from stopping.system import quotas, signals
+from stopping.system.team import Team, wait_for_messages
 
 _PARENT = "STOPPING_PARENT_PID"
 _LAUNCHERS = "SLURM_", "TORCHELASTIC_", "MASTER_", "RANK", "NODE_RANK", "LOCAL_", "WORLD_SIZE"

@@ -7,9 +7,9 @@ from lightning.pytorch import LightningDataModule
 
 from stopping.policy.policy import Policy
 from stopping.pricing.loop import block_size, power_of_two
-from stopping.pricing.team import Team
 from stopping.simulation.fastest import simulator
 from stopping.simulation.plain import Paths
+from stopping.system.team import Team
 
 
 class Batch(NamedTuple):

@@ -10,7 +10,7 @@ from stopping.errors import Interrupted, RunError
 from stopping.pricing.loop import Loop, progress_bar
 from stopping.pricing.price import price
 from stopping.pricing.settings import Evaluation
-from stopping.pricing.team import Team
+from stopping.system.team import Team
 
 
 class Monitor(Callback):

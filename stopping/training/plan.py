@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import torch
 
-from stopping import checks, quotas
 from stopping.errors import InputError, warn
 from stopping.kernels.streams import Stream
 from stopping.policy.knots import training_stride
@@ -12,11 +11,13 @@ from stopping.policy.networks import layer_sizes
 from stopping.policy.settings import Model
 from stopping.policy.value import SHAPE, basis_size
 from stopping.pricing.loop import block_size, power_of_two
-from stopping.pricing.team import Team
 from stopping.problem.problem import Problem
+from stopping.reading import checks
 from stopping.simulation.blocks import BarrierOdds
 from stopping.simulation.fastest import simulator
 from stopping.simulation.plain import Simulator
+from stopping.system import quotas
+from stopping.system.team import Team
 
 CORE_WORK = 1.25e9  # a second, in the units of Simulator.cost
 LONG_MINUTES = 10

@@ -11,8 +11,8 @@ from stopping.policy.policy import Policy
 from stopping.pricing.loop import Loop, block_size
 from stopping.pricing.moments import Z95, Moments, Sample, paired
 from stopping.pricing.rollout import roll_out
-from stopping.pricing.team import Team
 from stopping.simulation.fastest import simulator
+from stopping.system.team import Team
 
 LOOKS = 10
 FEWEST, MOST = 2048, 8192  # paths of a look

@@ -8,8 +8,8 @@ from typing import Any
 from lightning.pytorch import Trainer
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
-from stopping import checks
 from stopping.errors import InputError, Interrupted
+from stopping.reading import checks
 from stopping.training import cluster, devices
 from stopping.training.checkpoints import AtomicCheckpoints, Guard, newest_checkpoint
 from stopping.training.data import PathData

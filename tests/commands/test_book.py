@@ -51,7 +51,7 @@ def test_a_row_that_is_no_trade_is_not_priced(book, line, cause):
 
 def test_an_interrupted_book_continues_to_the_same_table(book, monkeypatch):
     monkeypatch.setattr(workers, "_cores", lambda: 1)
-    whole, fit, calls = book()[1], rows.jobs.fit, []
+    whole, fit, calls = book()[1], rows.fit, []
 
     def interrupted(*args):
         calls.append(None)
@@ -59,7 +59,7 @@ def test_an_interrupted_book_continues_to_the_same_table(book, monkeypatch):
             raise KeyboardInterrupt
         return fit(*args)
 
-    monkeypatch.setattr(rows.jobs, "fit", interrupted)
+    monkeypatch.setattr(rows, "fit", interrupted)
     assert book("--out", "kept")[0] == 130
     assert book("--out", "kept")[1] == whole
     calls.clear()

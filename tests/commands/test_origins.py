@@ -12,9 +12,9 @@ import pytest
 from helpers import quick
 
 import stopping as s
-from stopping import jobs
 from stopping.book import workers
 from stopping.errors import StoppingWarning
+from stopping.jobs.evaluate import OTHER_VERSION
 from stopping.runs import origins
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*holds only")
@@ -88,7 +88,7 @@ def book_row(desk):
 def test_a_book_prices_a_row_again_if_a_file_has_changed(desk, tmp_path, monkeypatch, name):
     assert book_row(desk)["price"] == "5"
     with monkeypatch.context() as nothing_to_do:
-        nothing_to_do.setattr(jobs, "fit", None)
+        nothing_to_do.setattr("stopping.book.rows.fit", None)
         assert book_row(desk)["price"] == "5"
     change(tmp_path, name)
     assert book_row(desk)["price"] == "15"
@@ -136,7 +136,7 @@ def test_a_run_of_an_earlier_release_says_what_cannot_be_checked(desk, tmp_path)
     del record["origins"]
     (tmp_path / "run/run.json").write_text(json.dumps(record))
     notes = " ".join(desk("evaluate", "run", "--allow-import", "--json").json["notes"])
-    assert "no record of shift.txt, paths.csv" in notes and jobs.OTHER_VERSION in notes
+    assert "no record of shift.txt, paths.csv" in notes and OTHER_VERSION in notes
     change(tmp_path, "desk_payoff.py")
     assert "desk_payoff.py has changed" in desk(*FIT).err
 

@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import stopping as s
-from stopping.dates import read_time
 from stopping.errors import StoppingWarning
 from stopping.kernels.streams import Stream
+from stopping.reading.dates import read_time
 from stopping.runs.schema import build_problem, describe
 
 TODAY = dt.date(2027, 1, 4)

@@ -8,9 +8,9 @@ import torch
 from helpers import max_call, quick
 
 import stopping as s
-from stopping import quotas
 from stopping.book import workers
 from stopping.kernels.threads import keep_to_quota
+from stopping.system import quotas
 from stopping.training import cluster
 
 GIB = 2**30

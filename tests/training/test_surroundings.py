@@ -17,15 +17,16 @@ from helpers import ROOT, assert_near, max_call, put, quick, untrained
 
 import stopping as s
 from benchmarks import stand_in
-from stopping import jobs, signals
 from stopping.errors import Interrupted, StoppingWarning
+from stopping.jobs import ranks
 from stopping.kernels.streams import Stream
 from stopping.pricing.moments import Estimate
 from stopping.pricing.price import plan_paths
 from stopping.pricing.settings import Evaluation
-from stopping.pricing.team import Team
 from stopping.simulation.fastest import simulator
 from stopping.simulation.fused import FusedSimulator
+from stopping.system import signals
+from stopping.system.team import Team
 from stopping.training import cluster, devices, plan
 
 HERE = Path(__file__).parent
@@ -125,8 +126,10 @@ def test_ranks_refuse_different_problems_and_manage_one_exercise_date(tmp_path):
 
 
 def test_python_takes_one_device_unless_it_was_launched(monkeypatch):
-    asked, make = [], jobs.make_trainer
-    monkeypatch.setattr(jobs, "make_trainer", lambda *given: asked.append(given[1]) or make(*given))
+    asked, make = [], ranks.make_trainer
+    monkeypatch.setattr(
+        ranks, "make_trainer", lambda *given: asked.append(given[1]) or make(*given)
+    )
     for name, value in {"SLURM_NTASKS": "8", "SLURM_NNODES": "1", "SLURM_JOB_NAME": "lab"}.items():
         monkeypatch.setenv(name, value)
     result = quick(put(), 1, 100)

@@ -14,8 +14,8 @@ from stopping.errors import RunError, StoppingWarning
 from stopping.policy.objectives import joint_loss
 from stopping.policy.settings import Optimiser
 from stopping.pricing import price as pricing
-from stopping.pricing.team import Team
 from stopping.simulation.fastest import simulator
+from stopping.system.team import Team
 from stopping.training.data import PathData
 from stopping.training.module import learning_rate
 from stopping.training.plan import default_batch

@@ -7,7 +7,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import checks
 from stopping.errors import InputError
 from stopping.problem.payoffs.basket import Basket
 from stopping.problem.payoffs.payoff import Move, Payoff
@@ -16,6 +15,7 @@ from stopping.problem.payoffs.structured import Wrapper
 from stopping.problem.payoffs.vanilla import Vanilla
 from stopping.problem.processes.gaussian import BlackScholes
 from stopping.problem.processes.process import Process
+from stopping.reading import checks
 from stopping.terms.grid import subdivide
 from stopping.terms.timeline import Timeline
 

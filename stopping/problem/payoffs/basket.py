@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from stopping import checks, labels
 from stopping.errors import InputError, warn
 from stopping.kernels.tensors import Constant
+from stopping.reading import checks, labels
 
 KINDS = ("max", "min", "mean", "geometric", "exponential")
 

@@ -7,12 +7,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import checks, labels
-from stopping.dates import Time, read_times, read_wait
 from stopping.errors import InputError
 from stopping.problem.payoffs.payoff import read_spread
 from stopping.problem.payoffs.swap_payoff import SwapPayoff, as_flows
 from stopping.problem.processes.coterminals import Flows, Swap
+from stopping.reading import checks, labels
+from stopping.reading.dates import Time, read_times, read_wait
 from stopping.terms.bond import CALL_ON, BondTerms
 from stopping.terms.events import ACCRUED, COUPON, PRICE, Event
 from stopping.terms.exercise_dates import ExerciseDates

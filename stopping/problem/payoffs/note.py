@@ -7,8 +7,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import checks, labels
-from stopping.dates import read_time
 from stopping.errors import InputError
 from stopping.kernels.tensors import Constant
 from stopping.problem.payoffs import note_input
@@ -16,6 +14,8 @@ from stopping.problem.payoffs.basket import Basket
 from stopping.problem.payoffs.payoff import Payoff, read_spread
 from stopping.problem.processes.correlated import CorrelatedPrices
 from stopping.problem.processes.process import Process, asset_names
+from stopping.reading import checks, labels
+from stopping.reading.dates import read_time
 from stopping.terms import events as kinds
 from stopping.terms.events import Event
 from stopping.terms.exercise_dates import ExerciseDates

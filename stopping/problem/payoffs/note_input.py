@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from stopping import checks, labels
-from stopping.dates import Span, read_times, read_wait
 from stopping.errors import InputError, warn
-from stopping.labels import Names
 from stopping.problem.processes.process import Process
+from stopping.reading import checks, labels
+from stopping.reading.dates import Span, read_times, read_wait
+from stopping.reading.labels import Names
 from stopping.terms.note import AUTO, CALLS, DAILY, ISSUER, NONE, NoteTerms, Times
 
 _HIGHEST_LEVEL = 5.0

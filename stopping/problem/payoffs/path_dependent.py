@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import checks
 from stopping.errors import InputError
 from stopping.problem.payoffs.basket import Basket
 from stopping.problem.payoffs.schedule import Dates, Schedule, Scheduled
 from stopping.problem.payoffs.vanilla import Call, Put, Vanilla
+from stopping.reading import checks
 from stopping.terms.grid import passed, subdivide
 from stopping.terms.timeline import Timeline
 

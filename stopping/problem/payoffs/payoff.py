@@ -8,12 +8,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import checks
 from stopping.errors import InputError
 from stopping.problem.part import Timed
 from stopping.problem.payoffs.basket import Basket
 from stopping.problem.processes.process import Process
 from stopping.problem.processes.term_structure import TermStructureModel
+from stopping.reading import checks
 from stopping.terms.events import Event
 from stopping.terms.exercise_dates import ExerciseDates
 from stopping.terms.timeline import Timeline

@@ -5,10 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from stopping import checks
-from stopping.dates import read_times
 from stopping.errors import InputError
 from stopping.problem.payoffs.payoff import Payoff
+from stopping.reading import checks
+from stopping.reading.dates import read_times
 from stopping.terms.events import LATE, PAID, PAST, PAYOFF, Event
 from stopping.terms.grid import passed
 from stopping.terms.timeline import Timeline

@@ -7,13 +7,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import checks
 from stopping.errors import InputError
 from stopping.problem.payoffs.basket import Basket
 from stopping.problem.payoffs.note import StructuredNote
 from stopping.problem.payoffs.payoff import Move, Payoff, layers
 from stopping.problem.payoffs.schedule import Dates, Schedule, Scheduled
 from stopping.problem.processes.process import Process
+from stopping.reading import checks
 from stopping.terms.events import COUPON
 from stopping.terms.timeline import Timeline
 

@@ -7,11 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import checks
-from stopping.dates import read_span, read_wait
 from stopping.problem.payoffs.swap_payoff import SwapPayoff, as_flows
 from stopping.problem.processes.coterminals import Flows, Swap
 from stopping.problem.processes.market import warn_of_percent
+from stopping.reading import checks
+from stopping.reading.dates import read_span, read_wait
 from stopping.terms.events import FIXED, FLOATING, Event
 from stopping.terms.exercise_dates import ExerciseDates
 from stopping.terms.periods_input import read_conventions, read_periods

@@ -7,10 +7,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from stopping import checks
 from stopping.errors import InputError
 from stopping.problem.payoffs.basket import Basket
 from stopping.problem.payoffs.payoff import Payoff
+from stopping.reading import checks
 
 
 class Vanilla(Payoff):

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from stopping import checks, labels
 from stopping.errors import warn
 from stopping.files.matrices import Matrix
-from stopping.labels import Names
+from stopping.reading import checks, labels
+from stopping.reading.labels import Names
 
 
 def is_curve(value: Any) -> bool:

@@ -6,7 +6,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import checks
 from stopping.files.matrices import Matrix
 from stopping.kernels.tensors import Constant
 from stopping.problem.processes import correlation_input as correlations
@@ -15,6 +14,7 @@ from stopping.problem.processes.correlation import Correlation, Dense
 from stopping.problem.processes.curve_input import as_curve
 from stopping.problem.processes.jumps import Jumps, check_layout
 from stopping.problem.processes.market import SharePrices
+from stopping.reading import checks
 
 
 class CorrelatedPrices(SharePrices):

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from stopping import checks
 from stopping.errors import InputError, under, warn
 from stopping.files.matrices import Matrix, read_matrix
 from stopping.problem.processes.correlation import Correlation, Dense, FactorModel, Uniform
+from stopping.reading import checks
 
 MAX_MATRIX = 20_000
 SLOW_MATRIX = 1000

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stopping.dates import Time
+from stopping.reading.dates import Time
 
 Flows = tuple[np.ndarray, np.ndarray]  # times and amounts
 Discount = Callable[[float], float]

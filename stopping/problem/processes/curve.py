@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from stopping import checks
-from stopping.dates import (
+from stopping.errors import InputError, under
+from stopping.reading import checks
+from stopping.reading.dates import (
     Span,
     Tenor,
     Time,
@@ -20,7 +21,6 @@ from stopping.dates import (
     read_month,
     read_times,
 )
-from stopping.errors import InputError, under
 from stopping.terms.clock import Clock
 from stopping.terms.timeline import Timeline
 

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from stopping import checks, labels
-from stopping.dates import Tenor, read_curve_time
 from stopping.errors import InputError, under
 from stopping.files.curves import names_a_time, read_curve
 from stopping.files.tables import is_number
 from stopping.problem.part import Part
 from stopping.problem.processes.curve import KINDS
+from stopping.reading import checks, labels
+from stopping.reading.dates import Tenor, read_curve_time
 
 _VALUES = {"volatility": "volatilities", "forward": "prices"}
 

@@ -6,11 +6,11 @@ from abc import abstractmethod
 import numpy as np
 from torch import Tensor
 
-from stopping import checks, labels
-from stopping.dates import read_step
 from stopping.kernels.tensors import Constant
 from stopping.problem.processes.market import PerAsset
 from stopping.problem.processes.process import Process
+from stopping.reading import checks, labels
+from stopping.reading.dates import read_step
 from stopping.terms.grid import subdivide
 
 USUAL_STEP = 0.01

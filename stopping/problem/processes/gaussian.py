@@ -9,7 +9,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import checks
 from stopping.errors import InputError
 from stopping.files.matrices import read_matrix
 from stopping.kernels.tensors import Constant
@@ -27,6 +26,7 @@ from stopping.problem.processes.market import (
     warn_of_percent,
 )
 from stopping.problem.processes.process import Process
+from stopping.reading import checks
 from stopping.terms.timeline import Timeline
 
 

@@ -7,8 +7,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import checks
-from stopping.dates import read_step
 from stopping.errors import warn
 from stopping.kernels.tensors import Constant
 from stopping.problem.processes.correlated import CorrelatedPrices
@@ -25,6 +23,8 @@ from stopping.problem.processes.market import (
     warn_of_percent,
 )
 from stopping.problem.processes.process import asset_names
+from stopping.reading import checks
+from stopping.reading.dates import read_step
 from stopping.terms.grid import subdivide
 from stopping.terms.timeline import Timeline
 

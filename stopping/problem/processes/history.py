@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 from torch import Tensor
 
-from stopping import checks
 from stopping.errors import InputError
 from stopping.kernels.tensors import Constant, pushed, span_minima
 from stopping.problem.processes.process import Process
+from stopping.reading import checks
 from stopping.terms.grid import passed
 from stopping.terms.timeline import Timeline
 

@@ -8,7 +8,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import checks, labels
 from stopping.errors import InputError, under
 from stopping.problem.processes import correlation_input, coterminals
 from stopping.problem.processes.coterminals import Coterminal, European, Flows, decayed
@@ -16,6 +15,7 @@ from stopping.problem.processes.curve import Curve
 from stopping.problem.processes.curve_input import as_curve
 from stopping.problem.processes.market import Rows, warn_of_percent
 from stopping.problem.processes.term_structure import Tables, TermStructureModel
+from stopping.reading import checks, labels
 from stopping.terms.timeline import Timeline
 
 _QUOTED = "volatility.coterminal"

@@ -8,10 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import checks
 from stopping.errors import InputError, under
 from stopping.kernels.tensors import Constant
 from stopping.problem.processes.curve_input import are_times
+from stopping.reading import checks
 
 MOST_INTENSITY = 1000
 _LARGEST_LOG = 3.0  # a jump to 20 times the price, or to a twentieth

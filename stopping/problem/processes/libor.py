@@ -8,8 +8,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import checks
-from stopping.dates import read_span, read_step, read_time
 from stopping.errors import InputError
 from stopping.kernels.tensors import Constant
 from stopping.problem.processes import libor_scheme
@@ -24,6 +22,8 @@ from stopping.problem.processes.libor_volatility import (
 )
 from stopping.problem.processes.market import warn_of_percent
 from stopping.problem.processes.term_structure import Tables, TermStructureModel
+from stopping.reading import checks
+from stopping.reading.dates import read_span, read_step, read_time
 from stopping.terms.clock import Clock
 from stopping.terms.grid import passed, periods_until, subdivide
 from stopping.terms.timeline import Timeline

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from stopping import checks
 from stopping.errors import InputError, under
 from stopping.problem.processes import correlation_input
 from stopping.problem.processes.market import warn_of_percent
+from stopping.reading import checks
 from stopping.terms.grid import passed
 
 Volatility = Callable[[float, np.ndarray], np.ndarray]

@@ -9,8 +9,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import checks, labels
-from stopping.dates import read_step
 from stopping.errors import InputError
 from stopping.kernels.tensors import Constant
 from stopping.problem.processes.correlated import CorrelatedPrices
@@ -23,6 +21,8 @@ from stopping.problem.smiles import stepping
 from stopping.problem.smiles.market import SmileMarket
 from stopping.problem.smiles.remarks import remarks_on_quotes
 from stopping.problem.smiles.surfaces import Surfaces
+from stopping.reading import checks, labels
+from stopping.reading.dates import read_step
 from stopping.terms.events import IN_THE_SPOT, PROCESS, Event
 from stopping.terms.grid import subdivide
 from stopping.terms.timeline import Timeline

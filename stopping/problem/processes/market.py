@@ -8,12 +8,12 @@ from typing import Any, Self
 import numpy as np
 from torch import Tensor
 
-from stopping import checks, labels
-from stopping.dates import read_time
 from stopping.errors import InputError, warn
 from stopping.kernels.tensors import Constant
 from stopping.problem.processes.curve import Curve
 from stopping.problem.processes.process import Process
+from stopping.reading import checks, labels
+from stopping.reading.dates import read_time
 from stopping.terms import events as kinds
 from stopping.terms.events import Event
 from stopping.terms.grid import within

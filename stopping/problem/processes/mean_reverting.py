@@ -9,12 +9,12 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from stopping import checks
 from stopping.errors import InputError, warn
 from stopping.problem.processes.curve import Curve
 from stopping.problem.processes.curve_input import as_curve
 from stopping.problem.processes.market import Carry, SharePrices, warn_of_percent
 from stopping.problem.processes.spikes import Spikes
+from stopping.reading import checks
 from stopping.terms.events import NEW_FORWARD, PROCESS, Event
 from stopping.terms.grid import subdivide
 from stopping.terms.timeline import Timeline

@@ -11,12 +11,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import checks, labels
-from stopping.dates import has_dates
 from stopping.errors import InputError, under, warn
 from stopping.files.paths import read_paths, source_name
 from stopping.kernels.streams import Stream
 from stopping.problem.processes.process import Process
+from stopping.reading import checks, labels
+from stopping.reading.dates import has_dates
 from stopping.terms.clock import Clock
 from stopping.terms.grid import file_columns
 from stopping.terms.timeline import Timeline

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stopping import checks
 from stopping.errors import InputError, under
 from stopping.problem.processes.jumps import MOST_INTENSITY, read_terms
+from stopping.reading import checks
 
 ARRIVALS = 12  # the most in one step
 _EXPECTED = 3.0  # in the longest step, of whose spikes the oldest 7 in a million are then lost

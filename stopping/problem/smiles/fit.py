@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stopping import signals
 from stopping.problem.smiles import black
 from stopping.problem.smiles.smile import ForwardEquation, Smile, StrikeReader, strike_grid
 from stopping.problem.smiles.ssvi import ARBITRAGE_LIMIT, Ssvi
+from stopping.system import signals
 
 OUTLIER = 0.01  # of volatility: the pull of a quote that is missed by more than this fades
 FARTHEST = 5.0  # standard deviations from the money, beyond which a quote's pull fades too

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from stopping import labels
 from stopping.problem.smiles import black
 from stopping.problem.smiles.fit import FARTHEST, OUTLIER, Points
 from stopping.problem.smiles.market import Fitted, SmileMarket
 from stopping.problem.smiles.surfaces import Quotes
+from stopping.reading import labels
 
 _CONFLICT = 0.002  # of volatility: an arbitrage that a smaller change removes is only noise
 _FORWARD = 0.002  # the share by which a quoted forward may differ from the model's

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from stopping import checks, labels
-from stopping.dates import Time, read_curve_time
 from stopping.errors import InputError, under
 from stopping.files.quotes import Columns, read_quotes
-from stopping.labels import Names
 from stopping.problem.processes.market import warn_of_percent
 from stopping.problem.smiles.ssvi import ARBITRAGE_LIMIT
+from stopping.reading import checks, labels
+from stopping.reading.dates import Time, read_curve_time
+from stopping.reading.labels import Names
 
 LEVELS = "strike", "moneyness", "forward_moneyness"
 _COLUMN_KEYS = {*LEVELS, "strikes", "volatility", "volatilities", "time", "times", "expiry"}

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from stopping import signals
 from stopping.kernels.diffusion import spread_masses
 from stopping.kernels.quantiles import CENTRE, DENSE, NORMAL_STEP, NORMALS, ROW_STEP, ROWS
 from stopping.kernels.tensors import Constant, floats
 from stopping.problem.smiles.smile import Smile
+from stopping.system import signals
 
 LOG_PRICES = DENSE * np.sinh(ROW_STEP * (np.arange(ROWS) - CENTRE))
 """Of the rows."""

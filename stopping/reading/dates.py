@@ -11,8 +11,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from stopping import checks
 from stopping.errors import InputError, warn
+from stopping.reading import checks
 
 Time = float | dt.date
 YEARS, DAYS, BUSINESS_DAYS = "years", "days", "business days"

@@ -11,11 +11,11 @@ from typing import Any, TypeVar, cast
 import torch
 from torch import Tensor, distributed
 
-from stopping import signals
 from stopping.errors import InputError, Interrupted, LeaderFailed, RunError
-from stopping.kernels.streams import CPU
+from stopping.system import signals
 
 T = TypeVar("T")
+_CPU = torch.device("cpu")
 GPU_POWER = 40  # how many times the work of two CPU cores a GPU is given
 _PATIENCE = 5  # seconds: the traceback of a failed exchange may hold its message for ever
 _messages: weakref.WeakValueDictionary[int, Tensor] = weakref.WeakValueDictionary()
@@ -42,7 +42,7 @@ class Team:
 
     rank: int = 0
     size: int = 1
-    device: torch.device = CPU
+    device: torch.device = _CPU
     signal: Callable[[], int] = int
     """The signal that this rank has received, or 0."""
     group: Any = None

@@ -5,16 +5,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from stopping import checks
 from stopping.errors import InputError, under
 from stopping.policy.networks import ACTIVATION, WIDTH
 from stopping.policy.settings import Model
 from stopping.pricing.settings import Evaluation, Implied
-from stopping.pricing.team import Team
 from stopping.problem.problem import Problem
+from stopping.reading import checks
 from stopping.runs.schema import describe
 from stopping.simulation.fastest import simulator
 from stopping.simulation.view import View
+from stopping.system.team import Team
 from stopping.training.plan import Data, default_batch, default_steps
 from stopping.training.trainer import check_options
 

@@ -10,8 +10,9 @@ import math
 import time
 from typing import Any
 
-from stopping import jobs
 from stopping.errors import InputError, listening, under, unheard, warn
+from stopping.jobs.fit import Output, fit
+from stopping.jobs.settings import Settings
 from stopping.policy.policy import Policy
 from stopping.policy.transfer import in_market
 from stopping.pricing import search
@@ -24,7 +25,6 @@ from stopping.pricing.valuation import check_request, value
 from stopping.problem.payoffs.bond import CallableBond
 from stopping.problem.problem import Problem
 from stopping.problem.rebuilding import Input
-from stopping.settings import Settings
 from stopping.simulation.fastest import simulator
 from stopping.training import cluster
 
@@ -34,17 +34,17 @@ _PRECISE = 5e-4  # of the answer: with a larger standard error, the paths are do
 _FLAT = 0.25  # of the slope on the other side
 
 
-def fit(
+def fit_implied(
     problem: Problem,
     settings: Settings,
-    output: jobs.Output | None,
+    output: Output | None,
     started: float,
     devices: Any = "auto",
     start: Policy | None = None,
 ) -> Result:
-    """Like `jobs.fit`, but at the value that `settings.implied` asks for, if it asks for one."""
+    """Like `fit`, but at the value that `settings.implied` asks for, if it asks for one."""
     if settings.implied.key is None:
-        return jobs.fit(problem, settings, output, started, devices, start)
+        return fit(problem, settings, output, started, devices, start)
     with listening(inherit=True):
         inversion = _Inversion(problem, settings, 1 if devices == "auto" else devices)
         with unheard():
@@ -52,7 +52,7 @@ def fit(
         plain = dataclasses.replace(settings, implied=Implied())
         finish = functools.partial(inversion.finished, near)
         given = inversion.input.set_to(near), plain, output, started, inversion.devices
-        return jobs.fit(*given, finish=finish)
+        return fit(*given, finish=finish)
 
 
 def check(problem: Problem, settings: Settings) -> Input:
@@ -112,7 +112,7 @@ class _Inversion:
             evaluation=dataclasses.replace(self._evaluation(), paths=self.paths and 64),
             implied=Implied(),
         )
-        policy = jobs.fit(problem, brief, None, time.monotonic(), self.devices, start).policy
+        policy = fit(problem, brief, None, time.monotonic(), self.devices, start).policy
         if self.paths:
             self.paths = power_of_two(WORK / simulator(policy.view).cost / 100, 2048, 2**14)
         return policy

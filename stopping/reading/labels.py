@@ -4,8 +4,8 @@ import datetime as dt
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from stopping import checks
 from stopping.errors import InputError
+from stopping.reading import checks
 
 Names = tuple[str, ...]
 

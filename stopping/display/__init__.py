@@ -1,0 +1,1 @@
+"""How objects and tables show themselves to a user."""

@@ -1,0 +1,1 @@
+"""What the process runs on and with: signals, quotas, other ranks, and their output."""
