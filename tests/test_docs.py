@@ -84,7 +84,8 @@ def test_links_and_files_exist(page):
 
 
 def test_the_reference_names_every_key():
-    words = set(re.findall(r"\w+", (ROOT / "docs/config.md").read_text()))
+    pages = [ROOT / "docs" / name for name in ("config.md", "markets.md", "contracts.md")]
+    words = {word for page in pages for word in re.findall(r"\w+", page.read_text())}
     keys = {key.rpartition(".")[2] for key in flatten(dataclasses.asdict(Settings()))}
     for kind in (*BUILT_IN.values(), stopping.Exercise):
         keys |= {kind.__name__, *list(inspect.signature(kind.__init__).parameters)[1:]}
