@@ -12,11 +12,12 @@ from stopping.files.text import check_file
 from stopping.reading import labels
 
 SUFFIXES = (".npy", ".npz")
+_MAX_MAPPED_BYTES = 64 * MAX_BYTES  # a .npy file need not fit in memory
 
 
 def read_array(path: Path) -> np.ndarray:
     """An array of numbers. That of a .npy file is left on disk."""
-    check_file(path, 64 * MAX_BYTES)
+    check_file(path, _MAX_MAPPED_BYTES)
     try:
         array = _only_array(path) if path.suffix.lower() == ".npz" else np.load(path, "r")
     except InputError:

@@ -12,6 +12,7 @@ from stopping.files.tables import Row, Table, is_number
 from stopping.reading import checks, labels
 from stopping.reading.dates import read_curve_time
 
+TOO_MANY_CELLS = "has more cells than the header; is a decimal comma splitting its numbers?"
 _MOST_ROWS = checks.MAX_DATES + 1
 
 
@@ -68,8 +69,7 @@ class CurveRows(Cells):
         names = [cell.strip() for cell in top.cells] if has_header else [""] * len(top.cells)
         if has_header and rest and all(len(row.cells) == len(names) + 1 for row in rest):
             if self.table is None or self.table.delimiter != " ":
-                cause = "has more cells than the header; is a decimal comma splitting its numbers?"
-                raise self.error(cause, rest[0].line)
+                raise self.error(TOO_MANY_CELLS, rest[0].line)
             names.insert(0, "")  # R leaves its row names unnamed
         self.names = names
         for row in self.rows:
@@ -83,7 +83,8 @@ class CurveRows(Cells):
         if len(rows) > 2:
             raise self.error("has its times across, and several curves below them; keep one")
         top, values = rows
-        times = [""] * (len(values.cells) - len(top.cells) == 1) + top.cells
+        lacks_corner = len(values.cells) == len(top.cells) + 1
+        times = ["", *top.cells] if lacks_corner else top.cells
         if len(times) != len(values.cells):
             raise self.error(f"has {len(values.cells)} cells, not {len(times)}", values.line)
         pairs = [Row(values.line, list(pair)) for pair in zip(times, values.cells, strict=True)]
@@ -97,19 +98,15 @@ class CurveRows(Cells):
 
 
 def _frame_rows(given: Any) -> list[Row]:
-    frame = (
-        given.to_frame("" if given.name is None else given.name)
-        if labels.is_series(given)
-        else given
-    )
+    frame = given
+    if labels.is_series(given):
+        frame = given.to_frame("" if given.name is None else given.name)
     header, columns = list(frame.columns), [frame.iloc[:, i] for i in range(frame.shape[1])]
     if list(frame.index) != list(range(len(frame))):
         header, columns = [frame.index.name or "", *header], [frame.index, *columns]
     elif len(header) == 1:
         raise InputError("", "needs its times as its index, such as dates or tenors like 6M")
-    if labels.is_numbering(frame.columns) and not _runs_across(
-        [Row(0, list(map(as_text, header)))]
-    ):
+    if labels.is_numbering(frame.columns):
         header = [""] * len(header)
     body = zip(*(map(as_text, column) for column in columns), strict=True)
     return [Row(n, list(cells)) for n, cells in enumerate([map(as_text, header), *body])]

@@ -21,6 +21,9 @@ _KIND_WORDS = {
     "forward": {"forward", "fwd"},
 }
 _UNITS = {"%": 100, "pct": 100, "percent": 100, "bp": 10_000, "bps": 10_000}
+# A larger number without a unit was probably meant as a percentage.
+_HIGHEST = {"rates": 0.5, "volatilities": 5, "prices": math.inf}
+_HIGHEST_DISCOUNT_FACTOR = 1.1  # above 1 where rates are negative
 # Headers of rates that are not continuously compounded over the model's years.
 _OTHER_RATES = re.compile(
     r"\b(par|swap|simple|semi\w*|annual(ly)?|quarterly|monthly|s\.?a|360)\b", re.IGNORECASE
@@ -64,9 +67,8 @@ def read_curve(
     series = {source.names[i]: _values(source, i, kind, of, unit) for i in chosen}
     order = _order(source, [time for time, _ in times])
     spelled = [times[i][1] for i in order]
-    if (
-        kind == "from" and ends is not None and ends != place
-    ):  # the last value is quoted up to its end
+    if kind == "from" and ends is not None and ends != place:
+        # The last value is quoted up to its end.
         _, last = time_in(source, source.rows[order[-1]], ends, source.names[ends])
         if last != spelled[-1]:
             spelled.append(last)
@@ -122,13 +124,12 @@ def _value_columns(source: CurveRows, time: int, kind: str | None, column: Any) 
     places = places or [place for place in range(len(names)) if place != time][-1:]
     wanted = (kind or "").replace("average", "zero")
     fitting = [place for place in places if _kind(names[place]) == wanted]
-    if (
-        len(places) > 1
-        and len(fitting) != 1
-        and len({names[i] for i in places} - {""}) < len(places)
-    ):
+    if len(fitting) == 1:
+        return fitting
+    distinct_names = {names[i] for i in places} - {""}
+    if len(places) > 1 and len(distinct_names) < len(places):
         raise source.error("has several columns of values, and no header that tells them apart")
-    return fitting if len(fitting) == 1 else places
+    return places
 
 
 def time_in(source: Cells, row: Row, place: int, header: str) -> tuple[Time, Any]:
@@ -165,11 +166,11 @@ def _values(
         source.number(row, place) / (unit if plain else 1)
         for row, plain in zip(source.rows, bare, strict=True)
     ]
-    most = {"rates": 0.5, "volatilities": 5, "prices": math.inf}[of]
     for row, value, plain in zip(source.rows, values, bare, strict=True):
-        if plain and unit == 1 and kind != "discount" and abs(value) > most:
-            as_factor = ", or kind: discount" if of == "rates" and value <= 1.1 else ""
-            remedy = f"set unit: '%'{as_factor}"
+        if plain and unit == 1 and kind != "discount" and abs(value) > _HIGHEST[of]:
+            remedy = "set unit: '%'"
+            if of == "rates" and value <= _HIGHEST_DISCOUNT_FACTOR:
+                remedy += ", or kind: discount"
             raise source.error(f"{value:g} would be {100 * value:g}%; {remedy}", row.line)
     return values
 
@@ -180,9 +181,8 @@ def _order(source: CurveRows, times: list[Time]) -> list[int]:
     if len({isinstance(time, dt.date) for time in times}) == 1:
         order.sort(key=times.__getitem__)
     for before, after in itertools.pairwise(order):
-        if times[before] == times[after]:
-            time = (
-                times[after] if isinstance(times[after], dt.date | Tenor) else f"{times[after]:g}"
-            )
-            raise source.error(f"has the time {time} twice", source.rows[after].line)
+        time = times[after]
+        if time == times[before]:
+            shown = time if isinstance(time, dt.date | Tenor) else f"{time:g}"
+            raise source.error(f"has the time {shown} twice", source.rows[after].line)
     return order

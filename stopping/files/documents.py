@@ -1,6 +1,7 @@
 """YAML configs, read strictly: no duplicate keys, no octal surprises, and within limits."""
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,8 @@ class _Loader(_Base):  # type: ignore[misc]
                 key.tag = _TAG + "str"
             if key.value == "names" and isinstance(value, yaml.SequenceNode):
                 for item in value.value:
-                    item.tag = _TAG + "str" if isinstance(item, yaml.ScalarNode) else item.tag
+                    if isinstance(item, yaml.ScalarNode):
+                        item.tag = _TAG + "str"
             if isinstance(key.value, str) and key.tag != _TAG + "merge":
                 if key.value in seen:
                     raise yaml.MarkedYAMLError(
@@ -76,27 +78,37 @@ def parse_value(key: str, text: str, source: str) -> Any:
     return parse_yaml(text, source)
 
 
+@dataclass
+class _Collection:
+    anchor: str | None
+    size: int  # the number of values
+    height: int = 0  # the levels of nesting within it
+
+
 def _check_size(text: str, source: str) -> None:
     """Measure the document with its aliases written out, without building it."""
     anchored: dict[str | None, tuple[int, int]] = {}
-    pending: list[list[Any]] = [[None, 0, 0]]  # anchor, values and height of each open collection
+    pending = [_Collection(anchor=None, size=0)]  # those that are still open
     for event in yaml.parse(text, _Loader):
         if isinstance(event, yaml.CollectionStartEvent):
-            pending.append([event.anchor, 1, 0])
+            pending.append(_Collection(event.anchor, size=1))
             size, height = 0, 0
         elif isinstance(event, yaml.CollectionEndEvent):
-            anchor, size, height = pending.pop()
-            anchored[anchor] = size, (height := height + 1)
+            closed = pending.pop()
+            size, height = closed.size, closed.height + 1
+            anchored[closed.anchor] = size, height
         elif isinstance(event, yaml.AliasEvent):
-            if any(event.anchor == anchor for anchor, *_ in pending):
+            if any(event.anchor == each.anchor for each in pending):
                 raise InputError("", f"{source}: the alias {event.anchor} contains itself")
             size, height = anchored.get(event.anchor, (1, 0))
         else:
             size, height = 1, 0
-        pending[-1][1:] = pending[-1][1] + size, max(pending[-1][2], height)
+        parent = pending[-1]
+        parent.size += size
+        parent.height = max(parent.height, height)
         if len(pending) + height > MAX_DEPTH:
             raise InputError("", f"{source}: nested deeper than the limit of {MAX_DEPTH} levels")
-        if pending[-1][1] > MAX_VALUES:
+        if parent.size > MAX_VALUES:
             raise InputError("", f"{source}: over the limit of {MAX_VALUES:,} values, with aliases")
 
 
@@ -117,11 +129,11 @@ class _Dumper(yaml.SafeDumper):
 
     def represent_list(self, data: Any) -> Any:
         flat = not any(isinstance(item, list | dict) for item in data)
-        return self.represent_sequence("tag:yaml.org,2002:seq", data, flow_style=flat)
+        return self.represent_sequence(_TAG + "seq", data, flow_style=flat)
 
     def represent_str(self, data: str) -> Any:
         style = "'" if data[:1] in "+-.0123456789" else None
-        return self.represent_scalar("tag:yaml.org,2002:str", data, style)
+        return self.represent_scalar(_TAG + "str", data, style)
 
 
 _Dumper.add_representer(list, _Dumper.represent_list)

@@ -27,6 +27,11 @@ class Wide(NamedTuple):
     labelled: bool  # whether the first column holds labels, or the times, and no prices
     transposed: bool
 
+    @property
+    def first_price(self) -> int:
+        """The number of the first column of prices."""
+        return 1 if self.labelled else 0
+
 
 def find_layout(header: Sequence[str], firsts: Sequence[str]) -> Long | Wide:
     """From the header, and the first cells of a few rows below it."""

@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -34,7 +34,8 @@ def read_matrix(key: str, given: Any, symmetric: bool) -> Matrix:
         if symmetric and names and columns:
             rows = _in_order_of_rows(_filled(rows), names, columns)
         values = _filled(rows)
-        values = _mirrored(values) if symmetric else values
+        if symmetric:
+            values = _mirrored(values)
         for row, column in np.argwhere(~np.isfinite(values))[:1]:
             raise InputError("", f"row {row + 1}, column {column + 1} is {values[row, column]}")
     return Matrix(values, names or (columns if symmetric else ()), symmetric)
@@ -55,7 +56,8 @@ def _parts(given: Any, symmetric: bool) -> tuple[Any, Names, Names]:
         flat = not symmetric and not any(map(checks.is_list, rows))
         return [[row] for row in rows] if flat else rows, names, ()
     entries = [dict(zip(labels.distinct("", row), row.values(), strict=True)) for row in rows]
-    columns = tuple(dict.fromkeys(itertools.chain(names * symmetric, *entries)))
+    leading = names if symmetric else ()
+    columns = tuple(dict.fromkeys(itertools.chain(leading, *entries)))
     return [[row.get(column, math.nan) for column in columns] for row in entries], names, columns
 
 
@@ -118,28 +120,40 @@ def _from_file(path: Path, symmetric: bool) -> tuple[Any, Names, Names]:
     widest = max(len(row.cells) for row in table.rows())
     headed = _is_header(top, firsts, widest, symmetric)
     header = top if headed else table.commented_header
-    firsts = firsts[headed:]
+    first_row = 1 if headed else 0
+    firsts = firsts[first_row:]
     if not firsts:
         raise table.error("holds no numbers")
     labelled = _has_labels(header if headed else None, firsts, widest, symmetric)
-    if widest == labelled:
+    first_column = 1 if labelled else 0
+    if widest == first_column:
         raise table.error("holds no numbers")
-    body = itertools.islice(table.rows(), headed, None)
-    rows = [_numbers(table, row, labelled, widest, symmetric) for row in body]
-    lengths = [len(row) for row in rows]
-    triangle = lengths in (list(range(1, len(rows) + 1)), list(range(len(rows), 0, -1)))
-    if not (triangle and all(row[-1 if lengths[0] == 1 else 0] == 1 for row in rows)):
-        for row in itertools.islice(table.rows(), headed, None):
-            table.numbers(row, (), widest)
+
+    def body() -> Iterator[Row]:
+        return itertools.islice(table.rows(), first_row, None)
+
+    rows = [_numbers(table, row, first_column, widest, symmetric) for row in body()]
+    if not _is_unit_triangle(rows):
+        for row in body():
+            table.numbers(row, (), widest)  # refuses a short row
     if symmetric and np.isnan(_mirrored(_filled(rows))).any():
-        for row in itertools.islice(table.rows(), headed, None):
-            table.numbers(row, range(labelled, widest), widest)
-    columns = [cell.strip() for cell in header.cells[labelled - widest :]] if header else []
+        for row in body():
+            table.numbers(row, range(first_column, widest), widest)  # refuses an empty cell
+    columns = [cell.strip() for cell in header.cells[first_column - widest :]] if header else []
     made_up = labelled and labels.is_numbering(name.removeprefix("V") for name in columns)
     commented = not headed and (len(columns) != len(rows) or any(map(is_number, columns)))
-    columns = [] if made_up or commented or not symmetric else columns
+    if made_up or commented or not symmetric:
+        columns = []
     with under(path.name):
         return rows, labels.names_in("", firsts) if labelled else (), labels.names_in("", columns)
+
+
+def _is_unit_triangle(rows: list[Any]) -> bool:
+    """Whether the rows are a lower or an upper triangle with ones on its diagonal."""
+    lengths = [len(row) for row in rows]
+    if lengths == list(range(1, len(rows) + 1)):
+        return all(row[-1] == 1 for row in rows)
+    return lengths == list(range(len(rows), 0, -1)) and all(row[0] == 1 for row in rows)
 
 
 def _is_header(top: Row, firsts: list[str], widest: int, symmetric: bool) -> bool:
@@ -151,7 +165,7 @@ def _is_header(top: Row, firsts: list[str], widest: int, symmetric: bool) -> boo
         return len(cells) > 2 or not cells[0]
     if symmetric:
         return len(firsts) == widest + 1 and all(map(str.isdigit, cells)) and len(cells) > 1
-    counts = cells[not cells[0] :]
+    counts = cells if cells[0] else cells[1:]
     return counts[0] == "0" and labels.is_numbering(counts) and (len(counts) > 2 or not cells[0])
 
 
@@ -167,11 +181,11 @@ def _has_labels(header: Row | None, firsts: list[str], widest: int, symmetric: b
     return header is not None and len(set(whole)) == len(firsts) > 2
 
 
-def _numbers(table: Table, row: Row, labelled: bool, widest: int, symmetric: bool) -> Any:
+def _numbers(table: Table, row: Row, first_column: int, widest: int, symmetric: bool) -> Any:
     if not symmetric:
-        return np.array(table.numbers(row, range(labelled, widest), widest))
+        return np.array(table.numbers(row, range(first_column, widest), widest))
     width = len(row.cells)
-    given = [i for i in range(labelled, width) if row.cells[i].strip() not in ("", "NA")]
+    given = [i for i in range(first_column, width) if row.cells[i].strip() not in ("", "NA")]
     values = np.full(width, math.nan)
     values[given] = table.numbers(row, given, width)
-    return values[labelled:]
+    return values[first_column:]

@@ -18,6 +18,9 @@ from stopping.reading.dates import Time, has_dates, looks_like_a_date, read_time
 
 _KEYS = "path", *TIME_NAMES
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average|avg|median|std|min|max|count)\W*")
+# Large sets are handled in blocks, to keep temporary arrays small.
+_BLOCK_VALUES = 2**20
+_BLOCK_ROWS = 2**16
 
 
 class PathSet(NamedTuple):
@@ -34,7 +37,8 @@ def source_name(source: Any) -> str:
 
 def read_paths(source: Any, times: Any) -> PathSet:
     """`times`, if given, replace those that the source holds."""
-    name, given = source_name(source), None if times is None else read_times("times", times)
+    name = source_name(source)
+    given = None if times is None else read_times("times", times)
     suffix = Path(source).suffix.lower() if isinstance(source, str | Path) else None
     try:
         if suffix is None:
@@ -56,7 +60,7 @@ def _settle_times(found: PathSet, given: list[Time] | None, name: str) -> list[T
     count, length = found.values.shape[:2]
     if given is not None:
         if len(given) != length:
-            hint = "; transpose it, so that a row is a path" * (len(given) == count)
+            hint = "; transpose it, so that a row is a path" if len(given) == count else ""
             raise InputError("", f"has {length} times a path, but times has {len(given)}{hint}")
         return given
     if found.times is None or not any(as_times([str(label)]) for label in found.times):
@@ -78,7 +82,7 @@ def _settle_times(found: PathSet, given: list[Time] | None, name: str) -> list[T
 
 def _check_values(found: PathSet) -> None:
     values, total = found.values, np.zeros(found.values.shape[1:])
-    rows = max(1, 2**20 // max(1, total.size))
+    rows = max(1, _BLOCK_VALUES // max(1, total.size))
     for start in range(0, len(values), rows):
         block = values[start : start + rows]
         for row, column, _ in np.argwhere(~(abs(block) <= checks.MAX_MAGNITUDE))[:1]:
@@ -107,23 +111,26 @@ def _text(table: Table, times_given: bool) -> PathSet:
     top = list(itertools.islice(rows, 3))
     rows = itertools.chain(top, rows)
     # R leaves the column of row names out of the header.
-    cells = [""] * (bool(top) and len(top[0].cells) == len(header.cells) + 1) + header.cells
+    lacks_corner = bool(top) and len(top[0].cells) == len(header.cells) + 1
+    cells = ["", *header.cells] if lacks_corner else header.cells
     layout = find_layout(cells, [row.cells[0] for row in top])
     if isinstance(layout, Long):
         return _long_text(table, Row(header.line, cells), rows, layout)
-    columns, values, firsts = range(layout.labelled, len(cells)), array.array("f"), []
+    columns = range(layout.first_price, len(cells))
+    values, row_times = array.array("f"), []
     for row in rows:
         if row.cells == header.cells and header.line:
             raise table.error("repeats the header", row.line)
         if _SUMMARY.fullmatch(row.cells[0].strip().casefold()):
             raise table.error(f"{row.cells[0].strip()} is no path; remove that row", row.line)
         values.fromlist(table.numbers(row, columns, len(cells)))
-        firsts += [_time(table, row.cells[0], row.line, 0)] if layout.transposed else []
+        if layout.transposed:
+            row_times.append(_time(table, row.cells[0], row.line, 0))
     if not columns:
         raise table.error("holds no prices")
     matrix = np.frombuffer(values, np.float32).reshape(-1, len(columns))
     if layout.transposed:
-        return PathSet(np.ascontiguousarray(matrix.T)[:, :, None], firsts)
+        return PathSet(np.ascontiguousarray(matrix.T)[:, :, None], row_times)
     times = [_time(table, cells[i], header.line, i) for i in columns]
     if not times_given and len(matrix) and _looks_like_a_path(times, matrix):
         cause = "looks like a path, but the first row must hold the times; or else give times"
@@ -176,7 +183,8 @@ def _long_text(table: Table, header: Row, rows: Iterator[Row], layout: Long) -> 
                 time = read_time("", _time(table, cell, row.line, layout.time))
             except InputError as error:
                 raise table.error(error.cause, row.line, layout.time) from None
-            times += [] if time in times else [time]
+            if time not in times:
+                times.append(time)
             cells[cell] = times.index(time)
         places.extend((paths.setdefault(row.cells[layout.path].strip(), len(paths)), cells[cell]))
     names = [header.cells[i].strip() for i in layout.assets]
@@ -192,20 +200,24 @@ def _pivot(
         raise InputError("", "needs rows, and one distinctly named column per asset")
     if len({type(time) for time in times}) > 1:
         raise InputError("", "the times must be all dates, or all numbers of years")
-    for path in (path for path in paths if _SUMMARY.fullmatch(str(path).casefold())):
-        raise InputError("", f"{path} is no path; remove its rows")
-    values, order = values.reshape(-1, len(names)), np.argsort(times)
-    for column in reversed(range(len(names) if len(names) > 1 else 0)):
-        if _counts_rows(values[:, column]):
-            warn(f"the column {names.pop(column)} only numbers the rows, and was left out")
-            values = np.delete(values, column, axis=1)
+    for path in paths:
+        if _SUMMARY.fullmatch(str(path).casefold()):
+            raise InputError("", f"{path} is no path; remove its rows")
+    values = values.reshape(-1, len(names))
+    if len(names) > 1:
+        for column in reversed(range(len(names))):
+            if _counts_rows(values[:, column]):
+                name = names.pop(column)
+                values = np.delete(values, column, axis=1)
+                warn(f"the column {name} only numbers the rows, and was left out")
     if len(paths) * len(times) > 2 * len(values):
         raise InputError("", "the paths do not share the same times")
+    order = np.argsort(times)
     rank = np.argsort(order)
     seen = np.zeros((len(paths), len(times)), np.uint8)
     out = np.empty((*seen.shape, len(names)), np.float32)
-    for start in range(0, len(values), 2**16):
-        block = slice(start, start + 2**16)
+    for start in range(0, len(values), _BLOCK_ROWS):
+        block = slice(start, start + _BLOCK_ROWS)
         where = at[0][block], rank[at[1][block]]
         np.add.at(seen, where, 1)
         out[where] = values[block]
@@ -243,14 +255,15 @@ def _columns(header: list[str], columns: Sequence[np.ndarray]) -> PathSet:
         moments, time_places = np.unique(columns[layout.time], return_inverse=True)
         order = np.argsort(first)  # as they first appear, like the paths of a text file
         at = np.argsort(order)[path_places], time_places
-        times, names = [read_time("time", t) for t in moments], [header[i] for i in layout.assets]
+        times = [read_time("time", t) for t in moments]
+        names = [header[i] for i in layout.assets]
         return _pivot(numbers(layout.assets), at, paths[order].tolist(), times, names)
-    values = numbers(range(layout.labelled, len(columns)))
+    values = numbers(range(layout.first_price, len(columns)))
     if layout.transposed:
         return PathSet(np.ascontiguousarray(values.T)[:, :, None], list(columns[0]))
     if layout.labelled and len(values) and _SUMMARY.fullmatch(str(columns[0][-1]).casefold()):
         raise InputError("", f"{columns[0][-1]} is no path; remove that row")
-    return PathSet(values[:, :, None], [time_text(name) for name in header[layout.labelled :]])
+    return PathSet(values[:, :, None], [time_text(name) for name in header[layout.first_price :]])
 
 
 def _frame(frame: Any) -> PathSet:

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from stopping.errors import warn
-from stopping.files.curve_rows import Cells, is_time
+from stopping.files.curve_rows import TOO_MANY_CELLS, Cells, is_time
 from stopping.files.curves import names_a_time, words_of
 from stopping.files.tables import Row, is_number
 from stopping.reading import labels
@@ -49,17 +49,16 @@ class Layout(NamedTuple):
 def layout_of(source: Cells, rows: list[Row]) -> Layout:
     if len(rows) < 2:
         raise source.error("holds no quotes")
-    header, width = [cell.strip() for cell in rows[0].cells], max(len(row.cells) for row in rows)
+    header = [cell.strip() for cell in rows[0].cells]
+    width = max(len(row.cells) for row in rows)
     if len(header) == width - 1 and source.table is not None and source.table.delimiter == " ":
         header.insert(0, "")  # R leaves its row names unnamed
-    for row in (row for row in rows[1:] if len(row.cells) > len(header)):
-        cause = "has more cells than the header; is a decimal comma splitting its numbers?"
-        raise source.error(cause, row.line)
-    padded = ([*row.cells, *[""] * (len(header) - len(row.cells))] for row in rows[1:])
-    body = [
-        [Cell(text.strip(), row.line, column) for column, text in enumerate(cells)]
-        for row, cells in zip(rows[1:], padded, strict=True)
-    ]
+    body = []
+    for row in rows[1:]:
+        if len(row.cells) > len(header):
+            raise source.error(TOO_MANY_CELLS, row.line)
+        padded = row.cells + [""] * (len(header) - len(row.cells))
+        body.append([Cell(text.strip(), row.line, column) for column, text in enumerate(padded)])
     if not any(map(_is_label, header[1:])):
         return _long(source, header, body)
     if is_time(header[0]):
@@ -112,7 +111,7 @@ def _long(source: Cells, header: list[str], body: list[list[Cell]]) -> Layout:
     sides = [i for i in named(_VOLATILITY) if not words_of(header[i]) & {"local", "normal", "atm"}]
     sides = [i for i in sides if i in named({"mid"})] or sides
     two_sided = len(set(sides) & set(named({"bid", "ask", "offer"}))) == 2
-    sides = required("implied volatilities", sides, 1 + two_sided)
+    sides = required("implied volatilities", sides, most=2 if two_sided else 1)
     levels = [i for i, name in enumerate(header) if _level_kind(name) and i not in sides]
     strikes = [i for i in levels if _level_kind(header[i]) == STRIKE]
     (level,) = required("strikes", strikes or levels)
@@ -121,9 +120,9 @@ def _long(source: Cells, header: list[str], body: list[list[Cell]]) -> Layout:
     if forwards := [i for i in named(_FORWARD) if i not in (*sides, *levels, *named(_CARRY))]:
         others["forward"] = forwards[0]
     names = [i for i in named(_NAME) if _holds_names(header[i], [row[i].text for row in body])]
-    for i in sorted(set(named(_CARRY)) - {*sides, *levels})[:1]:
+    if unused := [header[i] for i in named(_CARRY) if i not in (*sides, *levels)]:
         warn(
-            f"surface: its column {header[i]} is not used. The forwards come from the process's "
+            f"surface: its column {unused[0]} is not used. The forwards come from the process's "
             "spot, rate and dividends."
         )
     quotes = [
@@ -136,8 +135,14 @@ def _long(source: Cells, header: list[str], body: list[list[Cell]]) -> Layout:
         )
         for row in body
     ]
-    kind, in_percent = _level_kind(header[level]) or STRIKE, sides[0] in named(_PERCENT)
-    return Layout(quotes, header[time], kind, _in_logarithms(header[level]), in_percent, False)
+    return Layout(
+        quotes,
+        time_header=header[time],
+        level_kind=_level_kind(header[level]) or STRIKE,
+        in_logarithms=_in_logarithms(header[level]),
+        in_percent=sides[0] in named(_PERCENT),
+        is_grid=False,
+    )
 
 
 def _holds_names(header: str, cells: list[str]) -> bool:
@@ -176,21 +181,23 @@ def _not_years(text: str) -> str:
 
 def _grid(source: Cells, corner: str, across: list[Cell], body: list[list[Cell]]) -> Layout:
     down = [row[0] for row in body]
-    for cell in (cell for cell in (*across, *down) if not _is_label(cell.text)):
-        by_delta = re.search(r"(?i)\d\s*(d|delta)\s*[pc]|delta", f"{cell.text} {corner}")
-        cause = "is quoted by delta; give strikes or moneyness"
-        cause = cause if by_delta else f"{cell.text!r} is neither an expiry nor a strike"
-        raise source.error(cause, cell.line)
+    by_delta = "is quoted by delta; give strikes or moneyness"
+    for cell in (*across, *down):
+        if _is_label(cell.text):
+            continue
+        if re.search(r"(?i)\d\s*(d|delta)\s*[pc]|delta", f"{cell.text} {corner}"):
+            raise source.error(by_delta, cell.line)
+        raise source.error(f"{cell.text!r} is neither an expiry nor a strike", cell.line)
     if "delta" in words_of(corner):
-        raise source.error("is quoted by delta; give strikes or moneyness")
+        raise source.error(by_delta)
     times_down = _times_run_down(source, corner, down, across)
-    quotes = [
-        Quote("", *((row[0], top) if times_down else (top, row[0])), [cell], {})
-        for row in body
-        for top, cell in zip(across, row[1:], strict=True)
-    ]
+    quotes = []
+    for left, *cells in body:
+        for top, cell in zip(across, cells, strict=True):
+            time, level = (left, top) if times_down else (top, left)
+            quotes.append(Quote("", time, level, [cell], {}))
     kind = _level_kind(corner) or STRIKE
-    return Layout(quotes, corner, kind, _in_logarithms(corner), False, True)
+    return Layout(quotes, corner, kind, _in_logarithms(corner), in_percent=False, is_grid=True)
 
 
 def _times_run_down(source: Cells, corner: str, down: list[Cell], across: list[Cell]) -> bool:
@@ -200,10 +207,8 @@ def _times_run_down(source: Cells, corner: str, down: list[Cell], across: list[C
     def are_times(cells: list[Cell]) -> bool:
         return not are_levels(cells) and any(_not_years(cell.text) for cell in cells)
 
-    says_down, says_across = (
-        are_times(down) or are_levels(across),
-        are_times(across) or are_levels(down),
-    )
+    says_down = are_times(down) or are_levels(across)
+    says_across = are_times(across) or are_levels(down)
     if says_down != says_across:
         return says_down
     if says_down:

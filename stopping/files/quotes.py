@@ -19,6 +19,8 @@ MOST_QUOTES = 200_000
 _MISSING = re.compile(r"(?i)|-+|nan|none|null|<?na>?|#?n/a.*")
 _HIGHEST = 5.0  # volatility, and moneyness: a larger number is a percentage
 _LONGEST = 50.0  # years: a larger number counts days
+_LOWEST_VOLATILITY = 1e-4
+_OUTLIER = 30  # a volatility so many times above or below the median is a typing error
 Columns = dict[str, list[Any]]
 
 
@@ -133,10 +135,10 @@ def _times(source: Cells, cells: list[Cell], header: str) -> list[Any]:
     years = {text: time for text, (time, _) in read.items() if type(time) is float}
     for text, time in years.items():
         if not 0 <= time <= _LONGEST:
-            remedy = "; if it counts days, head its column days" * (time > 0)
-            raise source.error(
-                f"an expiry of {text} years is not possible{remedy}", distinct[text].line
-            )
+            cause = f"an expiry of {text} years is not possible"
+            if time > 0:
+                cause += "; if it counts days, head its column days"
+            raise source.error(cause, distinct[text].line)
     if {3.0, 6.0, 12.0} <= set(years.values()) and all(t % 3 == 0 or t < 3 for t in years.values()):
         warn("surface: the expiries 3, 6 and 12 were read as years; for months, write 3M.")
     for text, (day, spelled) in read.items():
@@ -150,8 +152,9 @@ def _levels(source: Cells, layout: Layout, cells: list[Cell]) -> Columns:
     kind, marked = layout.level_kind, [cell.text.endswith("%") for cell in cells]
     if kind == STRIKE and any(marked):
         kind = "moneyness"
-        for cell in (c for c in cells if is_number(c.text) and not c.text.endswith("%")):
-            raise source.error(f"the strike {cell.text} stands among percentages", cell.line)
+        for cell in cells:
+            if is_number(cell.text) and not cell.text.endswith("%"):
+                raise source.error(f"the strike {cell.text} stands among percentages", cell.line)
     values = [math.nan if _is_atm(cell) else _number(source, cell) for cell in cells]
     if layout.in_logarithms:
         values = [math.exp(min(value, 50)) for value in values]
@@ -173,7 +176,8 @@ def _median(values: list[float]) -> float:
 
 
 def _volatilities(source: Cells, cells: list[Cell], in_percent: bool) -> list[float]:
-    values, plain = [_number(source, cell) for cell in cells], [c.text[-1] != "%" for c in cells]
+    values = [_number(source, cell) for cell in cells]
+    plain = [not cell.text.endswith("%") for cell in cells]
     typical = _median([value for value, bare in zip(values, plain, strict=True) if bare] or [0.0])
     if typical > _HIGHEST and not in_percent:
         warn("surface: the volatilities were read as percentages.")
@@ -182,8 +186,10 @@ def _volatilities(source: Cells, cells: list[Cell], in_percent: bool) -> list[fl
     if in_percent and 0 < typical < 1:
         raise source.error(f"its header says percent, but a volatility of {typical:g}% is too low")
     typical = _median(values)
+    low = max(typical / _OUTLIER, _LOWEST_VOLATILITY)
+    high = min(_OUTLIER * typical, 2 * _HIGHEST)
     for cell, value in zip(cells, values, strict=True):
-        if not (max(typical / 30, 1e-4) < value < min(30 * typical, 2 * _HIGHEST)):
+        if not low < value < high:
             cause = f"{cell.text} is no volatility, where the others are near {typical:.1%}"
             raise source.error(f"{cause}; correct it, or leave the cell empty", cell.line)
     return values

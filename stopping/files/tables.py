@@ -15,7 +15,8 @@ from stopping.files.text import check_file, open_text, reopen_text
 from stopping.files.workbooks import NO_RESULT, UNCALCULATED
 
 MAX_BYTES = 16 * 2**30
-_SAMPLE = 200
+_SAMPLE = 200  # rows from which a file's format is told
+_SAMPLE_COLUMNS = 200
 _GROUPING = re.compile("(?<=[0-9])[ '\u2019\u00a0\u202f](?=[0-9]{3}(?![0-9]))")
 _NUMBER = re.compile(r"[-+]?([0-9][0-9.,]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _DOTTED_DATE = re.compile(r"[0-9]+\.[0-9]{1,2}\.[0-9]+")
@@ -38,6 +39,13 @@ def is_number(cell: str) -> bool:
 
 def _is_marked(cell: str) -> bool:
     return ("." in cell or "," in cell) and is_number(cell)
+
+
+def _suggests_comma(number: str) -> bool:
+    """Whether the decimal mark is a comma. It comes last, but a mark that repeats groups digits."""
+    comma_is_last = number.rfind(",") > number.rfind(".")
+    has_decimals = number.count(",") == 1 or number.count(".") == 1
+    return comma_is_last if has_decimals else not comma_is_last
 
 
 class Table:
@@ -83,7 +91,9 @@ class Table:
 
     def _sniff(self) -> None:
         with open_text(self.path, MAX_BYTES) as file:
-            self._encoding, comment, lines = file.encoding, None, list[str]()
+            self._encoding = file.encoding
+            comment = None
+            lines: list[str] = []
             for number, line in enumerate(file, start=1):
                 if _has_content(line):
                     lines.append(line)
@@ -142,13 +152,9 @@ class Table:
 
     def _decimal_comma(self, rows: Iterable[Row]) -> bool:
         """Whether the decimal mark is a comma. 1,234 alone could mean either."""
-        cells = [(row.line, _tidy(cell)) for row in rows for cell in row.cells[:200]]
+        cells = [(row.line, _tidy(cell)) for row in rows for cell in row.cells[:_SAMPLE_COLUMNS]]
         marked = [(line, c) for line, c in cells if _is_marked(c)]
-        votes = Counter(
-            (cell.rfind(",") > cell.rfind(".")) == (cell.count(",") == 1 or cell.count(".") == 1)
-            for _, cell in marked
-            if not _EITHER.fullmatch(cell)
-        )
+        votes = Counter(_suggests_comma(cell) for _, cell in marked if not _EITHER.fullmatch(cell))
         if votes:
             return votes[True] > votes[False]
         for line, cell in marked:
@@ -158,7 +164,7 @@ class Table:
 
     def number(self, cell: str, line: int, column: int) -> float:
         text = _tidy(cell)
-        decimal, group = ",." if self.decimal_comma else ".,"
+        decimal, group = (",", ".") if self.decimal_comma else (".", ",")
         if re.fullmatch(rf"[-+]?[1-9][0-9]{{0,2}}([{group}][0-9]{{3}})+([{decimal}][0-9]*)?", text):
             text = text.replace(group, "")
         if _NUMBER.fullmatch(text) and group not in text and text.count(decimal) < 2:
