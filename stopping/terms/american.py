@@ -1,4 +1,4 @@
-"""The dates that stand in for continuous exercise.
+"""The dates that approximate continuous exercise.
 
 Exercise on a grid falls short of continuous exercise. Where the value meets the payoff smoothly,
 the shortfall goes as the step. Where the holder exercises on a kink, it also has a part that goes
@@ -35,7 +35,7 @@ class AmericanGrid:
     def for_kinks(cls, steps: int, jumps: int) -> "AmericanGrid":
         """Grids that are far apart magnify the errors of their rules least."""
         strides = (1, 4, 16) if jumps <= _MANY_JUMPS else (1, 2, 4)
-        return cls(2 * steps, strides, 0.1, kinked=True)
+        return cls(2 * steps, strides, first_step=0.1, kinked=True)
 
     @property
     def weights(self) -> list[float]:
@@ -68,7 +68,9 @@ class AmericanGrid:
         All grids hold each jump, and the instant before it. A stretch between two jumps gets its
         share of the steps, as a whole number of the longest.
         """
-        margin, length, longest = 2 * JUST_BEFORE, closing - opening, self.strides[-1]
+        margin = 2 * JUST_BEFORE
+        length = closing - opening
+        longest = self.strides[-1]
         jumps = np.unique(jumps[(jumps > opening + margin) & (jumps <= closing + TOLERANCE)])
         jumps = jumps[np.diff(jumps, prepend=opening) > margin]
         inner = jumps[jumps < closing - margin]

@@ -21,6 +21,9 @@ CALL_ON = "coupon dates", "listed dates"
 PROTECTED = "before the first redemption price"
 NOT_LISTED = "not one of the listed dates"
 AT_THE_END = "at the bond's end, which repays the face"
+# Beyond these, a number was probably given in another unit.
+_HIGHEST_COUPON = 0.25  # a year
+_LOWEST_PRICE, _HIGHEST_PRICE = 0.7, 1.3  # shares of the face
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ class BondTerms:
     def _coupons(self, periods: list[Period]) -> list[Event]:
         if self.coupon.ndim and self.periods.start is None:
             raise InputError("coupon", "can be one per period only with issue, or with dates")
+        rates = each_period("coupon", self.coupon, len(periods))
         return [
             Event(
                 COUPON,
@@ -61,9 +65,7 @@ class BondTerms:
                 detail=f"{100 * rate:.6g}% for {period.accrual:.6g} years",
                 ends_step=True,
             )
-            for period, rate in zip(
-                periods, each_period("coupon", self.coupon, len(periods)), strict=True
-            )
+            for period, rate in zip(periods, rates, strict=True)
         ]
 
     def _prices(self, clock: Clock, periods: list[Period]) -> list[Event]:
@@ -98,7 +100,7 @@ class BondTerms:
         # A coupon date comes last, so that it stands for a listed date with the same payment day.
         days = listed if self.price_times else []
         by_payment = {self.periods.adjusted(d): d for d in (*days, *(p.end for p in periods[:-1]))}
-        if self._may_begin_today(clock):
+        if self._may_begin_today():
             by_payment.pop(clock.now, None)
             by_payment.pop(0.0, None)
         # Of a bond's past, only what the terms list is known.
@@ -106,39 +108,49 @@ class BondTerms:
         paid = sorted((day for day in by_payment if clock.years(day) >= opening), key=clock.years)
         return [by_payment[day] for day in paid]
 
-    def _may_begin_today(self, clock: Clock) -> bool:
+    def _may_begin_today(self) -> bool:
         """A bond that ends so many years from today is a new one, and has no call today."""
         return self.periods.start is None and not isinstance(self.periods.end, dt.date)
 
     def _decisions(
         self, dates: ExerciseDates, periods: list[Period], prices: list[Event], coupons: list[Event]
     ) -> list[Event]:
-        clock, prices = dates.clock, [price for price in prices if not price.left_out]
+        clock = dates.clock
+        prices = [price for price in prices if not price.left_out]
         if self.call_on is not None and dates.american:
             raise InputError("call_on", "does not go with style american")
         own = {period.end for period in periods} | {p.start for p in prices}
         usual = self._usual_dates(dates, periods, prices)
         events = dates.of_contract(usual, self.periods, self.notice, sorted(own, key=clock.years))
-        steps, end = [clock.years(price.when) for price in prices], clock.years(coupons[-1].when)
+        price_starts = [clock.years(price.when) for price in prices]
+        end = clock.years(coupons[-1].when)
         if dates.given is not None and clock.years(events[-1].effective) > end:
             cause = f"goes on after the bond's end, {clock.show(coupons[-1].when)}"
             raise InputError("exercise", cause)
-        # Without an issue date, a single price has held for ever.
-        steps[0] = steps[0] if self.price_times or self.periods.start is not None else -math.inf
-        decisions, before = [], 0
+        if not self.price_times and self.periods.start is None:
+            price_starts[0] = -math.inf  # without an issue date, a single price has held for ever
+        decisions, previous_row = [], 0
         for event in events:
             day = clock.years(event.effective)
-            row = bisect.bisect_right(steps, day) - 1
+            row = bisect.bisect_right(price_starts, day) - 1
             if row < 0 and event.detail == ANY_TIME:
                 continue
             price = self.face if day >= end else prices[max(row, 0)].amount or 0.0
             accrued = self._accrued(clock, coupons, event.effective, event.end)
             reason = event.left_out or (PROTECTED if row < 0 else self._off_dates(event, prices))
             detail = f"{price:.8g}" + (f" and {accrued:.6g} of interest" if accrued else "")
-            jump = row > before or day >= end
-            before = before if reason else row
-            terms = {"amount": price + accrued, "left_out": reason, "detail": detail, "jump": jump}
-            decisions.append(event.but(end=event.when, **terms))
+            jump = row > previous_row or day >= end
+            if not reason:
+                previous_row = row
+            decisions.append(
+                event.but(
+                    end=event.when,
+                    amount=price + accrued,
+                    left_out=reason,
+                    detail=detail,
+                    jump=jump,
+                )
+            )
         if dates.given is not None and all(event.left_out == PROTECTED for event in decisions):
             raise InputError("exercise", f"has no date from {clock.show(prices[0].when)} on")
         return decisions
@@ -170,11 +182,11 @@ class BondTerms:
         for reason in (PROTECTED, NOT_LISTED):
             notes += timeline.left_out_notes(decisions, f"{word} date", reason)
         paid_today = [e for e in timeline.of(COUPON) if e.amount and timeline.years(e.when) == 0]
-        if paid_today and not self._may_begin_today(clock):
-            issued = (
-                " If the bond is issued today, set issue." if self.periods.start is None else ""
-            )
-            notes.append(f"Today's coupon is taken as paid already, and was left out.{issued}")
+        if paid_today and not self._may_begin_today():
+            note = "Today's coupon is taken as paid already, and was left out."
+            if self.periods.start is None:
+                note += " If the bond is issued today, set issue."
+            notes.append(note)
         live, prices = timeline.live(EXERCISE), timeline.of(PRICE)
         if not live:
             notes.append(f"No {word} date is left, so this is the bond without the option.")
@@ -197,13 +209,16 @@ class BondTerms:
         return notes
 
     def _remarks_on_units(self) -> list[str]:
-        notes, highest, price = [], float(self.coupon.max()), max(self.prices)
-        if highest > 0.25:
+        notes = []
+        highest, price = float(self.coupon.max()), max(self.prices)
+        if highest > _HIGHEST_COUPON:
             notes.append(
                 f"coupon is a rate per year, so {highest:g} means {100 * highest:g}%. For "
                 f"{highest:g}%, write {highest / 100:g}."
             )
-        if price > 1.3 * self.face or (highest > 0 and price < 0.7 * self.face):
+        if price > _HIGHEST_PRICE * self.face or (
+            highest > 0 and price < _LOWEST_PRICE * self.face
+        ):
             notes.append(
                 f"{self.key} is in the unit of the face, so {price:g} is {price / self.face:.0%} "
                 f"of it. For {price:g}%, write {price * self.face / 100:g}."

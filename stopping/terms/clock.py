@@ -41,20 +41,11 @@ class Clock:
             return time
         if self.today is None:
             raise InputError(key, "is a date, so exercise.valuation_date is required")
-        if self.day_count == "30/360" and time < self.today:
-            return -max(year_fraction("30/360", time, self.today), APART)
         if self.day_count == "30/360":
-            return self._thirty(self.today, time)
+            return _years_30_360(self.today, time)
         if self.day_count == "ACT/ACT":
             return year_fraction("ACT/ACT ISDA", self.today, time)
         return (time - self.today).days / self._days_a_year
-
-    def _thirty(self, today: dt.date, date: dt.date) -> float:
-        """30/360 gives a 31st the time of the day before or after it. It is kept just apart."""
-        years = year_fraction("30/360", today, date)
-        if date.day != 31 or date == today:
-            return years
-        return years + APART if today.day >= 30 else years - APART
 
     @property
     def _days_a_year(self) -> int:
@@ -96,3 +87,13 @@ class Clock:
     def show(self, time: Time) -> str:
         """A time as its user would say it."""
         return f"{time:.10g}" if self.today is None else str(self.date(time))
+
+
+def _years_30_360(today: dt.date, date: dt.date) -> float:
+    """30/360 gives a 31st the time of the day before or after it. It is kept just apart."""
+    if date < today:
+        return -max(year_fraction("30/360", date, today), APART)
+    years = year_fraction("30/360", today, date)
+    if date.day != 31 or date == today:
+        return years
+    return years + APART if today.day >= 30 else years - APART

@@ -62,6 +62,7 @@ _USUAL_CALENDARS = {
     "CHZU": "Switzerland",
 }
 _FIRST_YEAR, _LAST_YEAR = 1902, 2198  # within QuantLib's range, with room to roll
+_STUB_DAYS = 9  # a schedule is made this much too long, so that its stub can be dropped
 
 
 def _quantlib() -> Any:
@@ -105,12 +106,17 @@ def regular_dates(anchor: dt.date, period: Span, count: int, month_ends: bool) -
     ql = _quantlib()
     months = period.months
     tenor = ql.Period(months, ql.Months) if months else ql.Period(int(period.length), ql.Days)
-    # The far end is a stub, which is dropped.
-    far = _day(anchor + dt.timedelta(int(count * period.years() * 366) + (9 if count > 0 else -9)))
-    ends = (_day(anchor), far) if count > 0 else (far, _day(anchor))
-    rule = ql.DateGeneration.Forward if count > 0 else ql.DateGeneration.Backward
-    plain = ql.NullCalendar(), ql.Unadjusted, ql.Unadjusted
-    dates = [day.to_date() for day in ql.Schedule(*ends, tenor, *plain, rule, month_ends)]
+    days = int(count * period.years() * 366)
+    if count > 0:
+        end = _day(anchor + dt.timedelta(days + _STUB_DAYS))
+        start, rule = _day(anchor), ql.DateGeneration.Forward
+    else:
+        start = _day(anchor + dt.timedelta(days - _STUB_DAYS))
+        end, rule = _day(anchor), ql.DateGeneration.Backward
+    schedule = ql.Schedule(
+        start, end, tenor, ql.NullCalendar(), ql.Unadjusted, ql.Unadjusted, rule, month_ends
+    )
+    dates = [day.to_date() for day in schedule]
     return dates[: count + 1] if count > 0 else dates[count - 1 :]
 
 

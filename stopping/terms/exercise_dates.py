@@ -73,9 +73,8 @@ class ExerciseDates:
         for when, time in zip(self.given, years.tolist(), strict=True):
             if time == opening > 0 and isinstance(when, float):
                 when = opening
-            events.append(
-                Event(EXERCISE, when, left_out=BEFORE_FIRST if 0 <= time < opening else "")
-            )
+            reason = BEFORE_FIRST if 0 <= time < opening else ""
+            events.append(Event(EXERCISE, when, left_out=reason))
         if opening in years or years[-1] < 0:
             return events
         if self.first is not None and opening > 0:
@@ -100,7 +99,7 @@ class ExerciseDates:
         clock = self.clock
 
         def event(day: Time, detail: str = "") -> Event:
-            (meant,) = on_dates(clock, [day], own) if self.given or detail else (day,)
+            meant = on_dates(clock, [day], own)[0] if self.given or detail else day
             effective = periods.adjusted(meant)
             when = periods.shifted(clock, effective, notice, -1)
             # A time in years stays as it was typed, so that `decide` knows it by that name.

@@ -15,6 +15,7 @@ APART = 4 * TOLERANCE  # enough to keep two times from being merged
 INSTANT = TOLERANCE / 2  # the life of an option that expires today
 TYPED = 1e-4  # under an hour: 0.3333 was meant as a third of a year
 _WRITTEN = 6e-5  # the error of a time that a file holds with four decimals
+_SIX_DECIMALS = 1e-6  # the error of a number that was typed with so many
 
 
 def nearest(times: np.ndarray, anchors: np.ndarray) -> np.ndarray:
@@ -45,12 +46,12 @@ def file_columns(times: np.ndarray, written: np.ndarray) -> tuple[np.ndarray, np
 
 def first_from(times: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """The place of the first of the sorted times at or after each wanted one, as it was typed."""
-    return np.searchsorted(times, snapped(wanted, times, 1e-6))
+    return np.searchsorted(times, snapped(wanted, times, _SIX_DECIMALS))
 
 
 def periods_until(end: float, period: float) -> int:
     """How many periods reach a time, as it was typed."""
-    return math.ceil(end / period - 1e-6)
+    return math.ceil(end / period - _SIX_DECIMALS)
 
 
 def subdivide(times: np.ndarray, max_step: float) -> np.ndarray:

@@ -13,6 +13,7 @@ from stopping.terms.clock import Clock
 from stopping.terms.events import Event
 from stopping.terms.exercise_dates import ExerciseDates
 from stopping.terms.grid import TYPED, nearest
+from stopping.terms.periods import each_period
 
 ISSUER, AUTO, NONE = CALLS = "issuer", "auto", "none"
 DAILY = "daily"
@@ -105,9 +106,9 @@ class NoteTerms:
             listed = _listed(clock, "calls", self.calls)
             numbers = [_number_of(clock, day, clock.each(days), paid_at) for day in listed]
         else:
-            first = (
-                -np.inf if self.first_call is None else clock.years(self.first_call, "first_call")
-            )
+            first = -np.inf
+            if self.first_call is not None:
+                first = clock.years(self.first_call, "first_call")
             numbers = [n for n in range(last) if paid_at[n] >= first - TYPED]
             if not numbers and self.first_call is not None:
                 cause = "leaves no call before maturity; it is a time, not an observation's number"
@@ -141,9 +142,13 @@ def _check_exercise(exercise: ExerciseDates) -> None:
         "first": exercise.first is not None,
         "at_start": bool(exercise.at_start),
     }
-    for key in (key for key, is_given in given.items() if is_given):
-        cause = "a StructuredNote has its own dates, so exercise takes only valuation_date and"
-        raise InputError(f"exercise.{key}", f"{cause} day_count; give the note calls or first_call")
+    for key, is_given in given.items():
+        if is_given:
+            raise InputError(
+                f"exercise.{key}",
+                "a StructuredNote has its own dates, so exercise takes only valuation_date and "
+                "day_count; give the note calls or first_call",
+            )
 
 
 def _listed(clock: Clock, key: str, times: Times) -> list[Time]:
@@ -163,11 +168,7 @@ def _spaced(clock: Clock, end: Time, count: int) -> list[Time]:
 
 
 def _one_each(key: str, values: np.ndarray, count: int, what: str) -> list[float]:
-    if values.ndim and len(values) != count:
-        raise InputError(
-            key, f"has {len(values)} entries for {count} {what} dates, past ones included"
-        )
-    return list(np.broadcast_to(values, count).tolist())
+    return each_period(key, values, count, f"{what} dates, past ones included")
 
 
 def _number_of(clock: Clock, day: Time, observed: np.ndarray, paid: np.ndarray) -> int:

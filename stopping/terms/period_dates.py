@@ -16,6 +16,7 @@ from stopping.terms.conventions import BusinessDays
 from stopping.terms.grid import TYPED, nearest
 
 ROLL = 7 / 365  # years: holidays move a date by less than a week
+_SLACK = 1.05  # on a count of periods, whose lengths vary with the calendar and the day count
 
 
 def on_dates(clock: Clock, times: Sequence[Time], dates: Sequence[Time]) -> list[Time]:
@@ -48,7 +49,8 @@ class PeriodDates:
         regular, end = self._regular(clock), clock.resolved(self.end)
         if self.start is None:
             # The period before today's may still be unpaid.
-            return regular[max(sum(clock.years(day) <= 0 for day in regular) - 2, 0) :]
+            passed = sum(clock.years(day) <= 0 for day in regular)
+            return regular[max(passed - 2, 0) :]
         head = [clock.resolved(time) for time in (self.start, self.first_end) if time is not None]
         low, high = clock.years(head[-1]), clock.years(end)
         return [*head, *(d for d in regular if low < clock.years(d) < high), end]
@@ -87,17 +89,17 @@ class PeriodDates:
 
     def _cycle_through(self, clock: Clock, anchor: Time, month_ends: bool) -> list[Time]:
         """Whole periods to either side of the anchor, from before the start to the end."""
-        period, now = self.period, clock.years(anchor)
+        period, origin = self.period, clock.years(anchor)
         assert period is not None
         low = 0.0 if self.start is None else clock.years(self.start)
-        reaches = max(now - low, 0), clock.years(self.end) - now
-        back, on = (math.ceil(1.05 * reach / clock.length(period)) for reach in reaches)
-        checks.count("periods", back + on + 2, high=checks.MAX_DATES)
+        reaches = max(origin - low, 0), clock.years(self.end) - origin
+        back, ahead = (math.ceil(_SLACK * reach / clock.length(period)) for reach in reaches)
+        checks.count("periods", back + ahead + 2, high=checks.MAX_DATES)
         if not (isinstance(anchor, dt.date) and period.follows_calendar):
-            return [now + count * clock.length(period) for count in range(-back - 2, on + 1)]
+            return [origin + count * clock.length(period) for count in range(-back - 2, ahead + 1)]
         seed = month_end(anchor) if month_ends else anchor
         earlier = conventions.regular_dates(seed, period, -back - 2, month_ends)[:-1]
-        later = conventions.regular_dates(seed, period, on + 1, month_ends)[1:] if on else []
+        later = conventions.regular_dates(seed, period, ahead + 1, month_ends)[1:] if ahead else []
         return [*earlier, anchor, *later]
 
     def _cycle(self, clock: Clock) -> tuple[Time, bool]:
@@ -129,7 +131,8 @@ class PeriodDates:
         in_doubt = isinstance(end, dt.date) and end == month_end(end) and self._is_monthly
         if self.end_of_month is not None or not in_doubt:
             return False
-        same_days, month_ends = (set(self._cycle_through(clock, end, on)) for on in (False, True))
+        same_days = set(self._cycle_through(clock, end, month_ends=False))
+        month_ends = set(self._cycle_through(clock, end, month_ends=True))
         first = self.start if self.first_end is None else self.first_end
         first = None if first is None else clock.resolved(first)
         if same_days == month_ends or first in same_days - month_ends:

@@ -4,16 +4,12 @@ import datetime as dt
 import itertools
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from stopping.errors import InputError
-from stopping.reading.dates import (
-    BUSINESS_DAYS,
-    Span,
-    Time,
-)
+from stopping.reading.dates import BUSINESS_DAYS, Span, Time
 from stopping.terms import conventions
 from stopping.terms.clock import Clock
 from stopping.terms.conventions import ICMA, BusinessDays, year_fraction
@@ -101,11 +97,13 @@ class Periods(PeriodDates):
         return float(np.clip(np.interp(time, clock.each(days), parts) / (whole or 1), 0, 1))
 
     def _check(self, clock: Clock) -> None:
-        start_key = "dates" if self.listed else "issue" if self.of_bond else "start"
-        end = clock.years(self.end, "dates" if self.listed else "end")
+        start_key, end_key = "issue" if self.of_bond else "start", "end"
+        if self.listed:
+            start_key = end_key = "dates"
+        end = clock.years(self.end, end_key)
         clock.each(self.listed, "dates")
         if clock.years(self.adjusted(clock.resolved(self.end))) <= 0:
-            raise InputError("dates" if self.listed else "end", "must be after today")
+            raise InputError(end_key, "must be after today")
         start = -math.inf if self.start is None else clock.years(self.start, start_key)
         if end <= start:
             raise InputError("end", f"must be after {start_key}")
@@ -114,10 +112,17 @@ class Periods(PeriodDates):
         times = [t for t in (self.start, self.end, *self.listed) if t is not None]
         dated = all(isinstance(clock.resolved(time), dt.date) for time in times)
         if not dated or not (self.period or Span()).follows_calendar:
-            given: dict[str, Any] = {"calendar": self.calendars, "convention": self.convention}
-            given |= {"day_count": self.day_count, "end_of_month": self.end_of_month or None}
-            for key in (key for key, value in given.items() if value is not None):
-                raise InputError(key, "needs periods between calendar dates, not times in years")
+            given = {
+                "calendar": self.calendars,
+                "convention": self.convention,
+                "day_count": self.day_count,
+                "end_of_month": self.end_of_month or None,
+            }
+            for key, value in given.items():
+                if value is not None:
+                    raise InputError(
+                        key, "needs periods between calendar dates, not times in years"
+                    )
         if self.listed and self.day_count == ICMA and self._usual_period(clock) is None:
             raise InputError("day_count", f"{ICMA} needs regular periods, but for the two stubs")
 
@@ -139,11 +144,11 @@ class Periods(PeriodDates):
         notes, edges = [], self.edges(clock)
         if self.shows_month_ends(clock) is None:
             early = [d for d in edges[1:] if isinstance(d, dt.date) and d != month_end(d)]
-            notes += [
-                f"The last period ends with its month, but another ends on {day}. Set end_of_month "
-                "to true if all end with their months, or else to false."
-                for day in early[-1:]
-            ]
+            if early:
+                notes.append(
+                    f"The last period ends with its month, but another ends on {early[-1]}. Set "
+                    "end_of_month to true if all end with their months, or else to false."
+                )
         stub = clock.years(edges[1]) - clock.years(edges[0])
         if self.period and self.first_end is None and stub < min(ROLL, self.period.years() / 4):
             notes.append(

@@ -40,8 +40,9 @@ def read_periods(
     given = {start_key: start, "end": end, "period": period, "first_coupon": first_coupon}
     if dates is not None:
         given["end_of_month"] = conventions.get("end_of_month")
-        for key in (key for key, value in given.items() if value is not None):
-            raise InputError(key, "does not go with dates, which lists every period's edges")
+        for key, value in given.items():
+            if value is not None:
+                raise InputError(key, "does not go with dates, which lists every period's edges")
         listed = read_times("dates", dates)
         if len(listed) < 2:
             raise InputError("dates", "must list the first period's start, and each period's end")

@@ -20,6 +20,7 @@ from stopping.terms.timeline import Timeline
 ROLLED = "taken as the period's start"
 MISSED = "just after a period's start"
 _NOT_ENTERED = "before any swap that can be entered"
+_LONGEST_DELAY = 6 / 7 * ROLL  # six days, in years: a later exercise is no rolled start
 
 
 @dataclass(frozen=True)
@@ -64,9 +65,10 @@ class SwapTerms:
         days = [self.periods.adjusted(day) for day in days]
         years, late = clock.each(days), {}
         for period in periods:
-            start, half = clock.years(period.start), np.ptp(clock.each(period[:2])) / 2
+            start = clock.years(period.start)
+            half = _length(clock, period) / 2
             low, high = np.searchsorted(years, [start - half, start + half])
-            if high == low + 1 and 0 < years[low] - start < 6 / 7 * ROLL:
+            if high == low + 1 and 0 < years[low] - start < _LONGEST_DELAY:
                 late[period.start] = days[low]
         return late
 
@@ -74,7 +76,8 @@ class SwapTerms:
         self, dates: ExerciseDates, terms: Periods, periods: list[Period]
     ) -> list[Event]:
         clock, starts = dates.clock, [period.start for period in periods]
-        usual, edges = starts[-1:] if dates.american else starts, [*starts, periods[-1].end]
+        usual = starts[-1:] if dates.american else starts
+        edges = [*starts, periods[-1].end]
         events = dates.of_contract(usual, terms, self.notice, edges)
         latest = edges[-1] if dates.american else starts[-1]
         if clock.years(events[-1].effective) > clock.years(latest):
@@ -137,7 +140,7 @@ class SwapTerms:
             return [fixed[0].start, *(period.end for period in leg.resolved(clock, rolled))]
         edges = [fixed[0].start]
         for period in fixed:
-            count = round(np.ptp(clock.each(period[:2])) / clock.length(self.floating_period))
+            count = round(_length(clock, period) / clock.length(self.floating_period))
             cuts = (clock.shifted(period.end, self.floating_period, n) for n in range(1 - count, 0))
             edges += [*map(terms.adjusted, cuts), period.end]
         return edges
@@ -167,6 +170,12 @@ class SwapTerms:
                 "If the exercise dates are already the days for notice, leave out notice."
             )
         return notes
+
+
+def _length(clock: Clock, period: Period) -> float:
+    """In the model's years."""
+    start, end = clock.each([period.start, period.end])
+    return float(end - start)
 
 
 def _all_dates(*times: Time) -> bool:

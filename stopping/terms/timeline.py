@@ -37,14 +37,17 @@ class Timeline:
         american: AmericanGrid | None = None,
         jumps: np.ndarray = _NO_TIMES,
     ) -> None:
-        self.clock, self.listed, self._jumps = clock, list(events), jumps
+        self.clock = clock
+        self.listed = list(events)
+        self._jumps = jumps
         decisions = self._ahead(EXERCISE)
         observations = self._ahead(kinds.OBSERVATION)
         ends = merged(merged(decisions, self._ahead(REDEMPTION)), observations)
         if not len(ends):
             last = max((e.when for e in events if e.kind == EXERCISE), key=clock.years)
             raise InputError("", f"the option expired on {clock.show(last)}, before {clock.today}")
-        self.maturity, self.has_observations = float(ends[-1]), len(observations) > 0
+        self.maturity = float(ends[-1])
+        self.has_observations = len(observations) > 0
         self.expires_today = self.maturity == 0
         self.at_start = 0 in decisions
         """Whether time 0 is an exercise date."""
