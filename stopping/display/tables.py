@@ -15,7 +15,8 @@ def text_rows(rows: Rows) -> str:
     for name in rows[0]:
         cells = [row[name] for row in rows]
         numeric = all(re.fullmatch(r"[-0-9,.]*%?", cell) for cell in cells) and name != "date"
-        width, align = max(map(len, [name, *cells])), str.rjust if numeric else str.ljust
+        width = max(map(len, [name, *cells]))
+        align = str.rjust if numeric else str.ljust
         columns.append([align(cell, width) for cell in [name.capitalize(), *cells]])
     return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
 
@@ -26,9 +27,8 @@ def html_table(header: list[str], rows: list[Any]) -> str:
     for label, *cells in rows:
         data = "".join(f"<td>{escape(cell).replace('+/-', '&plusmn;')}</td>" for cell in cells)
         lines.append(f"<th>{escape(label)}</th>{data}")
-    return (
-        f"<table style='text-align: left'>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"
-    )
+    body = "".join(f"<tr>{line}</tr>" for line in lines)
+    return f"<table style='text-align: left'>{body}</table>"
 
 
 def html_rows(rows: Rows) -> str:

@@ -136,11 +136,9 @@ def read_time(key: str, value: Any) -> Time:
         try:
             value = float(value)
         except ValueError:
-            return (
-                Tenor(read_span(key, value))
-                if _spelled_span(value) is not None
-                else _spelled_date(key, value)
-            )
+            if _spelled_span(value) is not None:
+                return Tenor(read_span(key, value))
+            return _spelled_date(key, value)
     years = checks.number(key, value)
     if years.is_integer() and _FIRST_COMPACT <= years <= _LAST_COMPACT:
         return _spelled_date(key, str(int(years)))
@@ -206,12 +204,15 @@ def _spelled_date(key: str, text: str) -> dt.date:
 
 
 def _year_month_day(key: str, text: str, words: list[str]) -> tuple[int, int, int]:
+    """Raises ValueError if the words are no date."""
     named = [word for word in words if not word.isdigit()]
     if named:
-        (name,), (day, year) = named, [word for word in words if word.isdigit()]
-        (month,) = [i + 1 for i, full in enumerate(_MONTHS) if full.startswith(name) and name[2:]]
-        day, year = (year, day) if len(day) == 4 else (day, year)
-        return int(year) + 2000 * (len(year) == 2), month, int(day)
+        (name,) = named
+        day, year = [word for word in words if word.isdigit()]
+        if len(day) == 4:
+            day, year = year, day
+        century = 2000 if len(year) == 2 else 0
+        return century + int(year), _month_number(name), int(day)
     first, second, third = map(int, words)
     if len(words[0]) == 4:
         return first, second, third
@@ -226,6 +227,14 @@ def _year_month_day(key: str, text: str, words: list[str]) -> tuple[int, int, in
     raise InputError(key, f"{cause}; write a date like 2027-03-19")
 
 
+def _month_number(name: str) -> int:
+    """From three or more of its first letters."""
+    for number, month in enumerate(_MONTHS, 1):
+        if len(name) >= 3 and month.startswith(name):
+            return number
+    raise ValueError
+
+
 def looks_like_a_date(years: float) -> str | None:
     """What a number of years may have been meant as."""
     if 1950 <= years <= 2150:
@@ -237,7 +246,8 @@ def read_month(text: str) -> dt.date | None:
     """The first day of a month like 2027-07 or Jul-27, or of a quarter like Q3-27; or None."""
     if quarter := re.fullmatch(r"(?i)(\d{4})?\W?q([1-4])\W?(\d{2}|\d{4})?", text):
         year = int(quarter[1] or quarter[3] or 0)
-        return dt.date(year + 2000 * (year < 100), 3 * int(quarter[2]) - 2, 1) if year else None
+        century = 2000 if year < 100 else 0
+        return dt.date(century + year, 3 * int(quarter[2]) - 2, 1) if year else None
     words = re.findall(r"\d+|[^\W\d]+", text.lower())
     if len(words) != 2 or _spelled_span(text) is not None or "." in text:
         return None

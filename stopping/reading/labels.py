@@ -56,7 +56,8 @@ def places(key: str, labels: Sequence[str], names: Sequence[str]) -> list[int]:
     matters only if two of them differ by nothing else."""
     exact = any(len({each.casefold() for each in side}) < len(side) for side in (labels, names))
     fold = str if exact else str.casefold
-    place, wanted = {fold(label): i for i, label in enumerate(labels)}, set(map(fold, names))
+    place = {fold(label): i for i, label in enumerate(labels)}
+    wanted = set(map(fold, names))
     differences = {
         "lacks": [name for name in names if fold(name) not in place],
         "has the unknown": [label for label in labels if fold(label) not in wanted],

@@ -22,9 +22,14 @@ GRACE = 2.0  # seconds that a piece of work may go on after a signal, before it 
 _abortable = ContextVar("abortable", default=False)
 
 
+def _in_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
 def _note(number: int, _: object) -> None:
     global _received_at
-    _received_at = _received_at if _received else time.monotonic()
+    if not _received:
+        _received_at = time.monotonic()
     if number == signal.SIGINT and _received.count(number) >= 2:
         raise KeyboardInterrupt  # The third Ctrl-C means now; launchers may double the first.
     _received.append(number)
@@ -47,13 +52,13 @@ def at_once() -> Iterator[None]:
     """Work with nothing to save and no ranks to tell, which a signal may end anywhere."""
     global _at_once
     before = _at_once
-    if threading.current_thread() is threading.main_thread():
+    if _in_main_thread():
         _at_once = True
     try:
         check()
         yield
     finally:
-        if threading.current_thread() is threading.main_thread():
+        if _in_main_thread():
             _at_once = before
 
 
@@ -75,7 +80,7 @@ def poll() -> None:
 
 def reclaim() -> None:
     """Put the handlers back after a library has replaced them."""
-    if _depth and threading.current_thread() is threading.main_thread():
+    if _depth and _in_main_thread():
         for number in _CAUGHT:
             signal.signal(number, _note)
 
@@ -84,7 +89,7 @@ def reclaim() -> None:
 def deferred(restore: bool = True) -> Iterator[None]:
     """Catch the signals within this block. A command keeps them until it has exited."""
     global _depth
-    if threading.current_thread() is not threading.main_thread():
+    if not _in_main_thread():
         yield
         return
     before = {number: signal.getsignal(number) for number in _CAUGHT}

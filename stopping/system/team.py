@@ -54,7 +54,7 @@ class Team:
     @property
     def power(self) -> int:
         """Multiplies every budget of work. CPU ranks do not, so that they all give one price."""
-        return GPU_POWER * self.gpus or 1
+        return GPU_POWER * self.gpus if self.gpus else 1
 
     def describe(self) -> str:
         name = self.device.type
