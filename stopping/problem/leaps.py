@@ -33,18 +33,22 @@ def can_leap(process: Process, payoff: Payoff) -> bool:
 def leap(
     process: CorrelatedPrices,
     payoff: Payoff,
-    state: tuple[Tensor, Tensor],
+    prices: Tensor,
+    memory: Tensor,
     grid: np.ndarray,
-    draws: tuple[Stream, int, int],
+    stream: Stream,
+    first_step: int,
+    first_path: int,
 ) -> tuple[Tensor, Tensor, Tensor]:
-    """Take prices and memory along a part of the grid. `draws` are the stream, the number of the
-    first step, and that of the first path. Also returns the noises, summed to standard normals."""
-    (prices, memory), (stream, first_step, first) = state, draws
-    count, factors, total = len(prices), process.factors, None
+    """Take prices and memory along a part of the grid. Also returns the noises, summed to standard
+    normals [path, factor]."""
+    count, factors = len(prices), process.factors
+    total = None
     for low, times in _stretches(grid, max(1, _MOST_NORMALS // factors)):
         signals.poll()
-        steps, watched = len(times) - 1, [time in payoff.watched for time in times[1:]]
-        noise = stream.normals(first_step + low, first, count, steps * factors, prices.device)
+        steps = len(times) - 1
+        watched = [time in payoff.watched for time in times[1:]]
+        noise = stream.normals(first_step + low, first_path, count, steps * factors, prices.device)
         weights = np.sqrt(np.diff(times) / (grid[-1] - grid[0]))
         shocks, summed = mixed(process.correlation, noise, weights)
         prices, lows = process.run(prices, times, shocks, watched)

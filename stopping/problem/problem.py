@@ -1,10 +1,8 @@
-"""A process, a payoff and exercise dates, joined into one thing that can be stepped."""
+"""A process, a payoff and exercise dates, joined on one timeline."""
 
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -12,52 +10,33 @@ from torch import Tensor
 
 from stopping.errors import InputError, heard, under, warn
 from stopping.kernels.streams import CPU, Stream
-from stopping.problem import assembly, halving, kinks, leaps
+from stopping.problem import assembly, kinks
 from stopping.problem.checked import checked
 from stopping.problem.exercise import NO_SCHEDULE, Exercise
-from stopping.problem.part import Part
 from stopping.problem.payoffs.barrier import Barrier
-from stopping.problem.payoffs.payoff import Move, Payoff, layers
+from stopping.problem.payoffs.payoff import Payoff, layers
 from stopping.problem.processes.local_volatility import smiles_of
 from stopping.problem.processes.process import Process, asset_names
 from stopping.problem.processes.scenarios import Scenarios
 from stopping.problem.recorded import check_recorded, recorded_exercise
 from stopping.problem.rights import Rights
 from stopping.problem.statement import Terms, statement
+from stopping.problem.stepper import State, Stepper, deflated
+from stopping.problem.stepper import Watch as Watch
 from stopping.reading import checks
-from stopping.system import signals
 from stopping.terms.american import STEPS, AmericanGrid
 from stopping.terms.events import PROCESS, Event
 from stopping.terms.grid import merged
 from stopping.terms.timeline import Timeline
 
 
-class State(NamedTuple):
-    market: Tensor  # [path, column], the process's
-    memory: Tensor  # [path, column], the payoff's
-    cash: Tensor  # [path], the discounted cash flows so far
-    deflator: Tensor | None = None  # [path], its own discount factor over that of today's curve
-
-    def map(self, change: Callable[[Tensor], Tensor]) -> "State":
-        return State(*(part if part is None else change(part) for part in self))  # type: ignore[arg-type]
-
-    def repeat(self, times: int) -> "State":
-        return self.map(lambda part: part.repeat_interleave(times, dim=0))
-
-
-Watch = Callable[[Tensor, float, float, Tensor], Tensor]
-"""Numbers [path, any] from a step's first state, its start, its end and its noise."""
-
-
-class Problem(Part):
+class Problem(Stepper):
     """An optimal stopping problem. Scenarios, swaptions and bonds bring their own dates.
 
     Date 0 is always time 0, whether or not stopping is allowed there.
     """
 
     interface = "__init__", "terms"
-    halvings = 0
-    """How often each step of the process is halved, to measure what its length does."""
 
     def __init__(
         self,
@@ -88,9 +67,8 @@ class Problem(Part):
             jumps = sum(event.jump for event in timeline.events)
             # A stored policy keeps the dates that it was trained on.
             grid = replace(grid, kinked=True) if _grid else AmericanGrid.for_kinks(STEPS, jumps)
-            self._assemble(
-                process, payoff, assembly.timeline(process, payoff, exercise, grid, _events)
-            )
+            timeline = assembly.timeline(process, payoff, exercise, grid, _events)
+            self._assemble(process, payoff, timeline)
         self.exercise = exercise._with(timeline=self.timeline)
         with under("exercise"):
             self.rights = self._count_rights()
@@ -108,8 +86,7 @@ class Problem(Part):
             check_recorded(self.process, self.payoff, timeline)
         self.timeline = timeline.with_steps(assembly.market_steps(self.process, payoff, timeline))
         self.times, self.grid = self.timeline.times, self.timeline.grid
-        self.steps: list[int] = np.searchsorted(self.grid, self.times).tolist()
-        """Each date's place in the grid."""
+        self.steps = np.searchsorted(self.grid, self.times).tolist()
 
     @torch.no_grad()
     def _has_kinks(self) -> bool:
@@ -172,15 +149,6 @@ class Problem(Part):
         dates = [date for date in range(1, self.last) if self.has_choice(date)]
         return [*dates, self.last] if self.timeline.window[1] == self.times[-1] else dates
 
-    @property
-    def has_numeraire(self) -> bool:
-        """Whether discounting depends on the path."""
-        return type(self.process).numeraire_growth is not Process.numeraire_growth
-
-    @property
-    def can_leap(self) -> bool:
-        return leaps.can_leap(self.process, self.payoff)
-
     def change_times(self) -> np.ndarray:
         """When the best rule may change abruptly."""
         jumps = [
@@ -189,10 +157,6 @@ class Problem(Part):
         parts = self.process, *assembly.contracts(self.payoff)
         own = np.concatenate([part.change_times(self.times) for part in parts])
         return np.concatenate((self.timeline.times_of(jumps), self.timeline.snap(own)))
-
-    def discount(self, time: float) -> float:
-        """What 1 that the contract pays at a time is worth today."""
-        return self.process.discount(time) * math.exp(-self.payoff.discount_spread * time)
 
     @property
     def worthless_is_useless(self) -> bool:
@@ -214,8 +178,9 @@ class Problem(Part):
         """The same problem on another's grid, if both are American."""
         if grid is None or self.timeline.american_grid in (None, grid):
             return self
-        parts = self.process, self.payoff, self.exercise
-        return Problem(*parts, _events=self.timeline.listed, _grid=grid)._with(notes=self.notes)
+        events = self.timeline.listed
+        twin = Problem(self.process, self.payoff, self.exercise, _events=events, _grid=grid)
+        return twin._with(notes=self.notes)
 
     def with_halvings(self, halvings: int) -> "Problem":
         """The same problem with the process on shorter steps. The payoff sees the same times."""
@@ -252,102 +217,6 @@ class Problem(Part):
         grid = merged(times, steps[steps < times[-1]])
         return self._with(times=times, grid=grid, steps=np.searchsorted(grid, times).tolist())
 
-    def prices(self, state: State) -> Tensor:
-        return state.market[:, : self.process.assets]
-
-    def start(self, noise: Tensor) -> State:
-        market = checked(self.process, "initial", (len(noise), None), noise)
-        if market.shape[1] < self.process.assets:
-            cause = f"returned {market.shape[1]} columns for {self.process.assets} assets"
-            raise InputError(f"{type(self.process).__name__}.initial", cause)
-        return self.start_at(market)
-
-    def start_at(self, market: Tensor) -> State:
-        prices = market[:, : self.process.assets]
-        memory = checked(self.payoff, "initial", (len(market), None), prices)
-        cash = self.payoff.flow_today(prices, memory)
-        cash = market.new_zeros(len(market)) if cash is None else cash
-        return State(market, memory, cash, torch.ones_like(cash) if self.has_numeraire else None)
-
-    def advance(
-        self, state: State, date: int, noise: Callable[[int], Tensor], watch: Watch | None = None
-    ) -> tuple[State, Tensor]:
-        """The state at date + 1, given each grid step's noise by its number.
-
-        Also returns those noises summed to standard normals [path, factor]. After them come the
-        sums of what `watch` gives, over the root of the time.
-        """
-        market, memory, cash, deflator = state
-        span, shock, watched = self.times[date + 1] - self.times[date], None, None
-        for step in range(self.steps[date] + 1, self.steps[date + 1] + 1):
-            signals.poll()
-            start, end, z = float(self.grid[step - 1]), float(self.grid[step]), noise(step)
-            z, *halves = z.chunk(2**self.halvings, dim=1) if self.halvings else (z,)
-            z, spare = (z[:, :-1], z[:, -1]) if self.payoff.bridges else (z, None)
-            before, earlier = market, memory
-            share = math.sqrt((end - start) / span)
-            shock = _plus(shock, z, share)
-            if watch is not None:
-                watched = _plus(watched, watch(market, start, end, z), 1 / math.sqrt(span))
-            process = self.process
-            if halves:
-                market, process = process.split_jumps(market, start, end, z)
-            for piece in halving.pieces(start, end, z, halves):
-                market, deflator = _move(process, market, deflator, *piece)
-            prices = market[:, : self.process.assets]
-            if spare is not None:
-                move = Move(start, end, before[:, : self.process.assets], prices, spare)
-                memory = self.payoff.between(move, memory)
-            memory, cash = self._observed(
-                State(market, memory, cash, deflator), earlier, start, end
-            )
-        assert shock is not None
-        drawn = shock if watched is None else torch.cat((shock, watched), dim=1)
-        return State(market, memory, cash, deflator), drawn
-
-    def _observed(
-        self, state: State, earlier: Tensor, start: float, end: float
-    ) -> tuple[Tensor, Tensor]:
-        """The memory and the cash once the payoff has seen a step's end. `earlier` is the memory
-        at the step's start."""
-        prices, (_, memory, cash, deflator) = self.prices(state), state
-        memory = checked(self.payoff, "update", memory.shape, start, end, prices, memory)
-        running = checked(self.payoff, "cash_flow", cash.shape, start, end, prices, memory)
-        for flow in (running, self.payoff.breach_flow(start, end, earlier, memory)):
-            if flow is not None:
-                cash = cash.add(_deflated(flow, deflator), alpha=self.discount(end))
-        return memory, cash
-
-    def _leap(self, state: State, date: int, stream: Stream, first: int) -> tuple[State, Tensor]:
-        """Like `advance`, with all steps at once."""
-        step, grid = self.steps[date], self.grid[self.steps[date] : self.steps[date + 1] + 1]
-        given = self.process, self.payoff, state[:2], grid, (stream, step + 1, first)
-        market, memory, shock = leaps.leap(*given)  # type: ignore[arg-type]
-        reached = State(market, memory, state.cash)
-        return State(market, *self._observed(reached, state.memory, grid[0], grid[-1])), shock
-
-    def walk(
-        self, state: State, dates: range, stream: Stream, first: int, watch: Watch | None = None
-    ) -> Iterator[tuple[State, Tensor | None]]:
-        """The state at each date, and the noise that led to it, for paths from number `first`."""
-        count, device = len(state.cash), state.cash.device
-
-        def noise(step: int) -> Tensor:
-            if self.payoff.bridges:  # the last column is the payoff's
-                return stream.normals(step, first, count, self.process.factors + 1, device)
-            own = self.process.noise(stream, step, first, count, device)
-            middles = halving.middle_streams(stream, self.halvings)
-            more = [self.process.noise(each, step, first, count, device) for each in middles]
-            return torch.cat((own, *more), dim=1) if more else own
-
-        yield state, None
-        for date in dates[1:]:
-            if self.can_leap:
-                state, drawn = self._leap(state, date - 1, stream, first)
-            else:
-                state, drawn = self.advance(state, date - 1, noise, watch)
-            yield state, drawn
-
     def pilot(self, count: int) -> Iterator[tuple[State, Tensor | None]]:
         """A `walk` on the CPU that is the same whatever the seed, to learn about the problem."""
         count = min(count, self.process.supply("pilot") or count)
@@ -374,7 +243,7 @@ class Problem(Part):
     def reward(self, date: int, state: State, payoff: Tensor) -> Tensor:
         """All that stopping now has earned [path], discounted to time 0 and times `sign`."""
         discount = self.discount(float(self.times[date]))
-        total = state.cash.add(_deflated(payoff, state.deflator), alpha=discount)
+        total = state.cash.add(deflated(payoff, state.deflator), alpha=discount)
         return total if self.sign > 0 else -total
 
     def immediate_reward(self) -> float:
@@ -392,25 +261,6 @@ class Problem(Part):
         assets, width = self.process.assets, state.market.shape[1]
         market = asset_names(self.process) + [f"state_{i + 1}" for i in range(assets, width)]
         memory = [f"memory_{i + 1}" for i in range(state.memory.shape[1])]
-        named = ((self.process.names, market), (self.payoff.names, memory))
-        return [name for own, plain in named for name in (*own, *plain[len(own) :])]
-
-
-def _plus(total: Tensor | None, part: Tensor, weight: float) -> Tensor:
-    if total is None:
-        return part if weight == 1 else part * weight
-    return total.add(part, alpha=weight)
-
-
-def _move(
-    process: Process, before: Tensor, deflator: Tensor | None, start: float, end: float, z: Tensor
-) -> tuple[Tensor, Tensor | None]:
-    after = checked(process, "step", before.shape, before, start, end, z)
-    if deflator is None:
-        return after, None
-    growth = checked(process, "numeraire_growth", deflator.shape, before, after, start, end)
-    return after, deflator / growth * (process.discount(start) / process.discount(end))
-
-
-def _deflated(amount: Tensor, deflator: Tensor | None) -> Tensor:
-    return amount if deflator is None else amount * deflator
+        market[: len(self.process.names)] = self.process.names
+        memory[: len(self.payoff.names)] = self.payoff.names
+        return market + memory
