@@ -9,7 +9,7 @@ from torch import Tensor
 
 from stopping.errors import InputError
 from stopping.kernels.tensors import Constant
-from stopping.problem.payoffs import note_input
+from stopping.problem.payoffs import note_input, note_remarks
 from stopping.problem.payoffs.basket import Basket
 from stopping.problem.payoffs.payoff import Payoff, read_spread
 from stopping.problem.processes.correlated import CorrelatedPrices
@@ -24,7 +24,6 @@ from stopping.terms.timeline import Timeline
 
 Levels = float | Sequence[float]
 _AT_THE_LEVEL = 1 - 1e-6  # so that rounding cannot put a price that is on a level below it
-_FAR_FROM_INITIAL = 10.0
 
 
 class StructuredNote(Payoff):
@@ -109,9 +108,13 @@ class StructuredNote(Payoff):
         self.unpaid, self.knocked_in = note_input.past(
             unpaid_coupons, knocked_in, self.has_memory, self.is_monitored
         )
-        self.names = ("knocked_in",) * self.is_monitored + ("unpaid_coupons",) * self.has_memory
-        past = [self.knocked_in] * self.is_monitored + [self.unpaid] * self.has_memory
-        self._past = Constant([float(each or 0) for each in past])
+        past: dict[str, float] = {}  # the memory's columns, before today's observation
+        if self.is_monitored:
+            past["knocked_in"] = float(self.knocked_in or 0)
+        if self.has_memory:
+            past["unpaid_coupons"] = float(self.unpaid or 0)
+        self.names = tuple(past)
+        self._past = Constant(list(past.values()))
         self._initial = None if initial is None else note_input.initial(initial)
         self.basket = Basket("min", None, None)
 
@@ -168,39 +171,15 @@ class StructuredNote(Payoff):
         return self._timeline.years(self._observed[observed].effective)
 
     def timeline_notes(self, timeline: Timeline) -> list[str]:
-        show, notes = timeline.clock.show, []
-        for event in timeline.of(kinds.OBSERVATION):
-            if event.left_out and timeline.years(event.effective) > 0:
-                notes.append(
-                    f"The observation at {show(event.when)} is past. If it earned a coupon, that "
-                    f"is paid at {show(event.effective)}, and is not in the price."
-                )
-        has_begun = any(event.left_out for event in timeline.of(kinds.OBSERVATION))
-        if has_begun and self.has_memory and self.unpaid is None:
-            notes.append("No missed coupon is taken to be owed. If any is, set unpaid_coupons.")
-        unseen = has_begun or any(e.left_out == kinds.PAST for e in timeline.of(kinds.KNOCK_IN))
-        if unseen and self.is_monitored and self.knocked_in is None:
-            notes.append("The note is taken as not knocked in so far. If it is, set knocked_in.")
-        late = timeline.left_out_notes(timeline.of(kinds.KNOCK_IN), "knock-in date", kinds.LATE)
-        return notes + late + self._doubts(timeline)
-
-    def _doubts(self, timeline: Timeline) -> list[str]:
-        notes, coupons = [], [event.amount or 0.0 for event in timeline.of(kinds.OBSERVATION)]
-        days = timeline.times_of(timeline.of(kinds.OBSERVATION))
-        period = np.diff(days).mean() if len(days) > 1 else timeline.maturity
-        if 0 < (rate := max(coupons) / self.nominal / period) < 0.01 or rate > 0.6:
-            notes.append(
-                f"coupon is the amount of each payment, so {max(coupons):g} on a nominal of "
-                f"{self.nominal:g} was read as {rate:.2%} a year."
-            )
+        notes = note_remarks.on_the_past(
+            timeline,
+            lacks_unpaid=self.has_memory and self.unpaid is None,
+            lacks_knocked_in=self.is_monitored and self.knocked_in is None,
+        )
+        notes += timeline.left_out_notes(timeline.of(kinds.KNOCK_IN), "knock-in date", kinds.LATE)
+        notes += note_remarks.on_the_coupon(timeline, self.nominal)
         if self._spots is not None:
-            moves = self._spots / self.initial_prices
-            is_far = abs(np.log(moves.clip(1e-30))) > np.log(_FAR_FROM_INITIAL)
-            for asset in np.flatnonzero(is_far)[:1]:
-                notes.append(
-                    f"initial is in the unit of the prices, so {self._names[asset]} stands at "
-                    f"{moves[asset]:.1%} of its initial level."
-                )
+            notes += note_remarks.on_initial_prices(self._names, self._spots / self.initial_prices)
         return notes
 
     def conventions_in_words(self, timeline: Timeline) -> dict[str, str]:
@@ -210,7 +189,7 @@ class StructuredNote(Payoff):
             loss = f"after a knock-in, {loss}"
         return {
             "Initial levels": labels.listed([f"{name} {level:g}" for name, level in pairs], 20),
-            "At maturity": "The nominal" + f"; or {loss}" * (not self.is_protected),
+            "At maturity": "The nominal" if self.is_protected else f"The nominal; or {loss}",
         }
 
     def price_levels(self, assets: int) -> dict[str, np.ndarray]:
@@ -220,8 +199,8 @@ class StructuredNote(Payoff):
             "knock-in": self.terms.knock_in,
             "coupon barrier": barrier,
             "autocall level": autocall,
+            "strike": None if self.is_protected else self.strike,
         }
-        levels["strike"] = None if self.is_protected else self.strike
         return {name: level * self.initial_prices for name, level in levels.items() if level}
 
     @property

@@ -11,7 +11,7 @@ from stopping.reading.dates import Span, read_times, read_wait
 from stopping.reading.labels import Names
 from stopping.terms.note import AUTO, CALLS, DAILY, ISSUER, NONE, NoteTerms, Times
 
-_HIGHEST_LEVEL = 5.0
+_HIGHEST_LEVEL = 5.0  # of the initial price: more is probably a percentage
 
 
 def observations(given: Any) -> int | Times:
@@ -70,7 +70,9 @@ def call(given: Any, first_call: Any, calls: Any, autocall_level: Any) -> str:
     terms = {"first_call": first_call, "calls": calls, "autocall_level": autocall_level}
     stated = [key for key, value in terms.items() if value is not None]
     if given is None:
-        return AUTO if autocall_level is not None else ISSUER if stated else NONE
+        if autocall_level is not None:
+            return AUTO
+        return ISSUER if stated else NONE
     kind = checks.choice("call", given, CALLS)
     if kind == ISSUER and autocall_level is not None:
         raise InputError("autocall_level", "needs call: auto; an issuer calls at any level")
