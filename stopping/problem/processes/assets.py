@@ -22,9 +22,10 @@ def aligned(given_names: Any, **arguments: Any) -> tuple[Names, dict[str, Any]]:
     unlabelled: list[str] = []
 
     def inspect(key: str, value: Any) -> Any:
-        values, names = (
-            (value.values, value.names) if isinstance(value, Matrix) else (labels.split(key, value))
-        )
+        if isinstance(value, Matrix):
+            values, names = value.values, value.names
+        else:
+            values, names = labels.split(key, value)
         if names:
             orders.append(names)
         elif checks.is_list(values):

@@ -55,9 +55,13 @@ def _root(rising: Callable[[float], float], low: float, high: float) -> float:
     for _ in range(100):
         middle = (low * above - high * below) / (above - below)
         if (value := rising(middle)) > 0:
-            high, above, below, side = middle, value, below / 2 if side > 0 else below, 1
+            if side > 0:  # the same end moves again, so the other one's weight is halved
+                below /= 2
+            high, above, side = middle, value, 1
         else:
-            low, below, above, side = middle, value, above / 2 if side < 0 else above, -1
+            if side < 0:
+                above /= 2
+            low, below, side = middle, value, -1
         if not value or high - low < 1e-10:
             break
     return middle
@@ -99,7 +103,7 @@ class Quoted:
     def __init__(self, option: Coterminal, discount: Discount, speed: float) -> None:
         self.model = European(option.swap.of_payer(), option.expiry, discount, speed)
         self.scale = float(_today(option.swap.annuity, discount).sum()) * math.sqrt(option.expiry)
-        # Near the money, the deviation is about so many times the normal volatility.
+        # Near the money, this is about the deviation over the normal volatility.
         self.ratio = self.scale / abs(float(self.model.values @ self.model.exposures))
 
     def _bachelier(self, volatility: float) -> float:
@@ -130,7 +134,8 @@ def fit(
 ) -> tuple[list[float], dict[int, float]]:
     """The volatility up to each expiry from the one before. And by their places, the quotes that
     are too low even with none, each with the least that it could be."""
-    volatilities, too_low, variance, start = [], {}, 0.0, 0.0
+    volatilities, too_low = [], {}
+    variance = start = 0.0
     for place, (option, quote) in enumerate(zip(options, quotes, strict=True)):
         quoted, span = Quoted(option, discount, speed), option.expiry - start
         kept = variance * math.exp(-2 * speed * span)

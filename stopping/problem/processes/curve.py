@@ -56,8 +56,10 @@ class Curve:
     """
 
     def __init__(self, key: str, given: Any, power: int = 1) -> None:
-        self.key, self.power, self.low = key, power, 0 if power == 2 else -math.inf
-        self.knots, self.kind, self.kind_is_given = np.empty(0), "forward", False
+        self.key, self.power = key, power
+        self.low = 0 if power == 2 else -math.inf
+        self.knots = np.empty(0)
+        self.kind, self.kind_is_given = "forward", False
         self.may_be_average = True
         self._missing: str | None = None
         self.times: list[Time] = []
@@ -81,7 +83,8 @@ class Curve:
         by_month = all(read_month(str(time)) for time in times)
         self._missing = _first_missing_month(times) if by_month and not given.get("kind") else None
         self.kind_is_given = by_month or given.get("kind") is not None
-        kind = checks.choice("kind", given.get("kind") or KINDS[by_month], KINDS)
+        default = "from" if by_month else "forward"
+        kind = checks.choice("kind", given.get("kind") or default, KINDS)
         self.kind = "average" if kind == "zero" else kind
         rows: Any = given.get("values")
         if not checks.is_list(rows) or len(rows) != len(self.times):
@@ -254,8 +257,6 @@ class Curve:
 
     def shifted(self, amount: np.ndarray) -> "Curve":
         twin = copy.copy(self)
-        twin.values, twin._shift = (
-            np.array([row + amount for row in self.values]),
-            self._shift + amount,
-        )
+        twin.values = np.array([row + amount for row in self.values])
+        twin._shift = self._shift + amount
         return twin

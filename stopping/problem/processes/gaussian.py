@@ -17,6 +17,7 @@ from stopping.problem.processes.correlation import Uniform
 from stopping.problem.processes.curve import Curve
 from stopping.problem.processes.curve_input import as_curve
 from stopping.problem.processes.market import (
+    PLAUSIBLE_VOLATILITY,
     Carry,
     Payments,
     PerAsset,
@@ -162,7 +163,7 @@ class BlackScholes(GaussianProcess):
             given |= _volatility_and_correlation(given["volatility_matrix"])
         self.origin = Constant(spots(given["spot"]))
         self.volatility = Curve("volatility", given["volatility"], power=2)
-        warn_of_percent("volatility", self.volatility.values, 3)
+        warn_of_percent("volatility", self.volatility.values, PLAUSIBLE_VOLATILITY)
         terms = ("dividend_yield", "cash_dividends", "proportional_dividends", "drift")
         self.carry = Carry(as_curve(self, "rate", rate), *(given[key] for key in terms))
         self._correlate(assets, given, spot=self.origin.array.shape)

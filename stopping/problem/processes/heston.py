@@ -28,8 +28,19 @@ from stopping.reading.dates import read_step
 from stopping.terms.grid import subdivide
 from stopping.terms.timeline import Timeline
 
-_STEPS_A_YEAR = 24, 12, 6  # for one share, for a few, and for many
-_FEW = 32
+_FEW_ASSETS = 32
+_MOST_REVERSION = 0.2  # kappa times the default step
+
+
+def _default_step(assets: int, kappa: float) -> float:
+    """In years."""
+    if assets == 1:
+        steps_a_year = 24
+    elif assets <= _FEW_ASSETS:
+        steps_a_year = 12
+    else:
+        steps_a_year = 6
+    return min(1 / steps_a_year, _MOST_REVERSION / kappa)
 
 
 def _warn_of_volatility(key: str, given: Any, variances: np.ndarray) -> None:
@@ -91,9 +102,11 @@ class Heston(CorrelatedPrices):
     ) -> None:
         per_asset = {"spot": spot, "v0": v0, "kappa": kappa, "theta": theta}
         per_asset |= {"vol_of_vol": vol_of_vol, "rho": rho}
-        payouts: dict[str, Any] = {"dividend_yield": dividend_yield}
-        payouts |= {"cash_dividends": cash_dividends}
-        payouts |= {"proportional_dividends": proportional_dividends}
+        payouts: dict[str, Any] = {
+            "dividend_yield": dividend_yield,
+            "cash_dividends": cash_dividends,
+            "proportional_dividends": proportional_dividends,
+        }
         between = 0.0 if correlation is None else correlation
         given = self._align(names, between, **per_asset, **payouts, jumps=jumps)
         self.origin = Constant(spots(given["spot"]))
@@ -115,10 +128,7 @@ class Heston(CorrelatedPrices):
             self.names = (*shares, *(f"{name}_variance" for name in shares))
         self._linked = correlation is not None and self.assets > 1
         self.step_is_given = max_step is not None
-        default = min(
-            1 / _STEPS_A_YEAR[(self.assets > 1) + (self.assets > _FEW)],
-            0.2 / float(self.kappa.max()),
-        )
+        default = _default_step(self.assets, float(self.kappa.max()))
         self.max_step = default if max_step is None else read_step(max_step)
         self._schemes: dict[tuple[float, float], Scheme] = {}
 
@@ -126,7 +136,7 @@ class Heston(CorrelatedPrices):
     def factors(self) -> int:
         """The prices' normals come first, then one for each variance, then one for each price if
         the prices are correlated, and last the jumps'."""
-        return super().factors + self.assets * (1 + self._linked)
+        return super().factors + self.assets * (2 if self._linked else 1)
 
     def with_more_correlation(self, amount: float) -> Self | None:
         """None too without a `correlation`, since one takes more normals."""
@@ -146,10 +156,8 @@ class Heston(CorrelatedPrices):
 
     def step(self, state: Tensor, start: float, end: float, noise: Tensor) -> Tensor:
         assets, mixed = self.assets, self.correlation.factors
-        state, scheme = (
-            self.jump(state[:, : 2 * assets], start, end, noise),
-            self._scheme(start, end),
-        )
+        state = self.jump(state[:, : 2 * assets], start, end, noise)
+        scheme = self._scheme(start, end)
         if self._linked:
             own, spare = noise[:, mixed : mixed + 2 * assets].chunk(2, dim=1)
             shocks = self.correlation.mix(noise[:, :mixed])

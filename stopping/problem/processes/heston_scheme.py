@@ -19,7 +19,7 @@ from stopping.kernels.threads import threads
 _TINY, _HUGE = 1e-15, 1e9
 _SWITCH = 1.5  # the variance's relative variance above which its law is exponential
 _TILE = 512  # shares that the kernel steps at a time, over as many paths as that takes
-_ROOMS = 11
+_ROOMS = 11  # rows of scratch space that `_step_tile` uses
 
 
 class Terms(NamedTuple):
@@ -51,8 +51,8 @@ class Scheme:
             return self.plain_step(state, noise)
         out, workers, size = state.new_empty(state.shape), threads(), self._tiled.shape[1]
         rooms = scratch(workers * _ROOMS, size).reshape(workers, _ROOMS, -1)
-        given = self._tiled, array(state), array(noise), out.numpy()
-        share(_step_paths, (*given, rooms), len(state), workers)
+        arguments = self._tiled, array(state), array(noise), out.numpy(), rooms
+        share(_step_paths, arguments, len(state), workers)
         return out
 
     def loosened(self, shocks: Tensor, spare: Tensor, variance: Tensor) -> Tensor:
@@ -157,24 +157,28 @@ def _step_tile(terms: Any, count: int, room: Any) -> None:
 def _unpack(rows: Any, half: int, flat: Any) -> None:
     """Lay one half of the columns of rows [path, 2 * asset] end to end."""
     assets = rows.shape[1] // 2
-    for row in range(len(rows) if assets >= LANES else 0):  # the longer loop goes inside
-        for i in range(assets):
-            flat[uint64(row * assets + i)] = rows[uint64(row), uint64(half * assets + i)]
-    for i in range(0 if assets >= LANES else assets):
+    if assets >= LANES:  # the longer loop goes inside
         for row in range(len(rows)):
-            flat[uint64(row * assets + i)] = rows[uint64(row), uint64(half * assets + i)]
+            for i in range(assets):
+                flat[uint64(row * assets + i)] = rows[uint64(row), uint64(half * assets + i)]
+    else:
+        for i in range(assets):
+            for row in range(len(rows)):
+                flat[uint64(row * assets + i)] = rows[uint64(row), uint64(half * assets + i)]
 
 
 @inline
 def _pack(flat: Any, half: int, rows: Any) -> None:
     """The inverse of `_unpack`."""
     assets = rows.shape[1] // 2
-    for row in range(len(rows) if assets >= LANES else 0):
-        for i in range(assets):
-            rows[uint64(row), uint64(half * assets + i)] = flat[uint64(row * assets + i)]
-    for i in range(0 if assets >= LANES else assets):
+    if assets >= LANES:
         for row in range(len(rows)):
-            rows[uint64(row), uint64(half * assets + i)] = flat[uint64(row * assets + i)]
+            for i in range(assets):
+                rows[uint64(row), uint64(half * assets + i)] = flat[uint64(row * assets + i)]
+    else:
+        for i in range(assets):
+            for row in range(len(rows)):
+                rows[uint64(row), uint64(half * assets + i)] = flat[uint64(row * assets + i)]
 
 
 @compiled

@@ -13,7 +13,7 @@ from stopping.problem.processes import correlation_input, coterminals
 from stopping.problem.processes.coterminals import Coterminal, European, Flows, decayed
 from stopping.problem.processes.curve import Curve
 from stopping.problem.processes.curve_input import as_curve
-from stopping.problem.processes.market import Rows, warn_of_percent
+from stopping.problem.processes.market import PLAUSIBLE_RATE, Rows, warn_of_percent
 from stopping.problem.processes.term_structure import Tables, TermStructureModel
 from stopping.reading import checks, labels
 from stopping.terms.timeline import Timeline
@@ -74,7 +74,7 @@ class HullWhite(TermStructureModel):
         if forecast_rate is not None:
             forecast_rate = as_curve(self, "forecast_rate", forecast_rate)
             self.forecast = Curve("forecast_rate", forecast_rate).single()
-            warn_of_percent("forecast_rate", self.forecast.values, 0.99)
+            warn_of_percent("forecast_rate", self.forecast.values, PLAUSIBLE_RATE)
         self.quotes = _read_quotes(volatility)
         if self.quotes is not None:
             volatility = float(self.quotes.mean())  # until it meets its deal
@@ -86,11 +86,12 @@ class HullWhite(TermStructureModel):
                 f"is that of the rate itself, and {highest:g} looks like basis points or percent"
             )
             raise InputError("volatility", f"{cause}; write {highest:g}bp or {highest:g}%")
-        warn_of_percent("rate", self.curve.values, 0.99)
+        warn_of_percent("rate", self.curve.values, PLAUSIBLE_RATE)
         warn_of_percent("volatility", self.volatility.values, 0.099)
         speeds = checks.numbers("mean_reversion", mean_reversion, low=-1)
         given = correlation_input.read_plain(correlation)
-        self._store_as(**{"correlation": given} if given.ndim else {})
+        if given.ndim:
+            self._store_as(correlation=given)
         shapes = {"mean_reversion": speeds.shape, "volatility": self.volatility.shape}
         self.assets = self.volatilities = checks.asset_count(
             None, **shapes, correlation=given.shape
@@ -105,14 +106,16 @@ class HullWhite(TermStructureModel):
         self._tables = Tables()
 
     def on_timeline(self, timeline: Timeline) -> Self:
-        curve, volatility = (each.on_timeline(timeline) for each in (self.curve, self.volatility))
-        forecast = self.forecast and self.forecast.on_timeline(timeline)
-        basis_to = self._basis_to.on_timeline(timeline)
-        curves = {"curve": curve, "volatility": volatility, "forecast": forecast}
-        return self._with(**curves, _basis_to=basis_to, _timeline=timeline)
+        return self._with(
+            curve=self.curve.on_timeline(timeline),
+            volatility=self.volatility.on_timeline(timeline),
+            forecast=self.forecast and self.forecast.on_timeline(timeline),
+            _basis_to=self._basis_to.on_timeline(timeline),
+            _timeline=timeline,
+        )
 
     def fitted_to(self, options: list[Coterminal], past: int) -> Self:
-        """A copy that meets the quotes of a deal's co-terminals. So many more are `past`."""
+        """A copy that meets the quotes of a deal's co-terminals. `past` more have expired."""
         assert self.quotes is not None
         quotes, show = self.quotes, self._timeline.clock.show
         if not options:  # nothing is left that the volatility could change
@@ -136,8 +139,8 @@ class HullWhite(TermStructureModel):
 
     def _fitted(self) -> tuple[Self, dict[int, float]]:
         assert self.quotes is not None
-        given = list(self.options), self.quotes, self.discount, float(self.speeds[0])
-        values, too_low = coterminals.fit(*given)
+        speed = float(self.speeds[0])
+        values, too_low = coterminals.fit(list(self.options), self.quotes, self.discount, speed)
         times = [option.when for option in self.options]
         curve = Curve("volatility", {"times": times, "values": values, "kind": "forward"}, power=2)
         curve = curve.instantaneous().on_timeline(self._timeline)

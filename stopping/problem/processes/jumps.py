@@ -32,7 +32,9 @@ def read_terms(key: str, given: Any, *fields: str) -> Mapping[str, Any]:
 
 def check_layout(given: Any) -> None:
     """Refuse the mappings whose keys would otherwise be taken for the names of assets."""
-    for key, value in given.items() if isinstance(given, Mapping) else ():
+    if not isinstance(given, Mapping):
+        return
+    for key, value in given.items():
         if not isinstance(value, Mapping):
             continue
         if "intensity" in value:
@@ -54,9 +56,11 @@ class Jumps:
             self.volatility = Constant(checks.numbers("volatility", terms["volatility"], 0))
             _check_logarithm("mean", self.mean.array.max(), self.mean.array.min() / 3)
             _check_logarithm("volatility", self.volatility.array.max(), 0)
-        sizes = self.intensity, self.mean.array, self.volatility.array
-        fields = "jumps.intensity", "jumps.mean", "jumps.volatility"
-        self.shapes = {field: size.shape for field, size in zip(fields, sizes, strict=True)}
+        self.shapes = {
+            "jumps.intensity": self.intensity.shape,
+            "jumps.mean": self.mean.array.shape,
+            "jumps.volatility": self.volatility.array.shape,
+        }
         self._steps: dict[float, tuple[Constant, Constant]] = {}
 
     def applied(self, prices: Tensor, span: float, noise: Tensor) -> Tensor:

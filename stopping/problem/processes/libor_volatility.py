@@ -7,7 +7,7 @@ import numpy as np
 
 from stopping.errors import InputError, under
 from stopping.problem.processes import correlation_input
-from stopping.problem.processes.market import warn_of_percent
+from stopping.problem.processes.market import PLAUSIBLE_VOLATILITY, warn_of_percent
 from stopping.reading import checks
 from stopping.terms.grid import passed
 
@@ -82,7 +82,7 @@ def read_volatility(given: Any, fixings: np.ndarray) -> Volatility:
     today = np.asarray(volatility(0.0, fixings), dtype=float)
     if today.ndim not in (1, 2) or len(today) != len(fixings) or not np.isfinite(today).all():
         raise InputError("volatility", "must give finite numbers [rate] or [rate, factor]")
-    warn_of_percent("volatility", today, 3)
+    warn_of_percent("volatility", today, PLAUSIBLE_VOLATILITY)
     return volatility
 
 
@@ -90,13 +90,15 @@ def over_step(volatility: Volatility, fixings: np.ndarray, start: float, end: fl
     """Each rate's volatility or loadings, with the root mean square that they have over a step.
     The rate whose period has begun keeps those of its fixing, or if they are 0, the next rate's."""
     nodes, weights = np.polynomial.legendre.leggauss(4)
-    times, current = start + (end - start) * (nodes + 1) / 2, passed(fixings, start) - 1
+    times = start + (end - start) * (nodes + 1) / 2
+    current = passed(fixings, start) - 1
     values = np.array([volatility(float(time), fixings) for time in times], dtype=float)
     at_fixing = np.asarray(volatility(float(fixings[current]), fixings), dtype=float)[current:]
     values[:, :current] = 0
     values[:, current] = at_fixing[0] if at_fixing[0].any() else at_fixing[:2][-1]
     rows = values.reshape(len(nodes), len(fixings), -1)
-    mean, size = np.tensordot(weights / 2, rows, 1), np.sqrt(weights / 2 @ np.square(rows).sum(2))
+    mean = np.tensordot(weights / 2, rows, 1)
+    size = np.sqrt(weights / 2 @ np.square(rows).sum(2))
     scale = size / np.linalg.norm(mean, axis=1).clip(1e-12)
     return np.asarray(mean * scale[:, None]).reshape(values.shape[1:])
 

@@ -29,7 +29,8 @@ from stopping.terms.timeline import Timeline
 
 JOINT_STEP = 1 / 4  # over longer steps, correlated shares with smiles move together too closely
 _CALENDAR_SLACK = 1.1  # so that a quarter of 98 days is still one step
-_EARLY_TIMES = JOINT_STEP * 0.6 ** np.arange(1, 10)
+_EARLY_TIMES = JOINT_STEP * 0.6 ** np.arange(1, 10)  # years
+_LONG_STEP = 2.1  # a step that multiplies the time by more is cut at the early times
 
 
 class LocalVolatility(CorrelatedPrices):
@@ -101,9 +102,9 @@ class LocalVolatility(CorrelatedPrices):
         self.any_time = self.movable = self.has_step_bias = not interpolate
         self._shift, self._nodes = Constant(0.0), np.empty(0)
         if surfaces is not None:
-            self._take(surfaces)
+            self._use_surfaces(surfaces)
 
-    def _take(self, surfaces: Surfaces) -> None:
+    def _use_surfaces(self, surfaces: Surfaces) -> None:
         if type(self).volatility is not LocalVolatility.volatility:
             raise InputError("surface", f"would replace the volatility of {type(self).__name__}")
         today = np.broadcast_to(self.origin.array, self.assets)
@@ -160,11 +161,15 @@ class LocalVolatility(CorrelatedPrices):
         noise = self.correlation.mix(noise)
         if self.smiles is not None:
             return self.run(state, [start, end], noise[:, None], [False])[0]
+        return self._euler_step(state, start, end, noise)
+
+    def _euler_step(self, state: Tensor, start: float, end: float, shocks: Tensor) -> Tensor:
+        """On the formula. An interpolated path keeps its slope until the next node."""
         prices, slope = state[:, : self.assets], state[:, self.assets :]
         span = self.max_step if self.interpolate else end - start
         if not self.interpolate or start in self._nodes or start == span * round(start / span):
             sigma = self.volatility(start, prices) + self._shift.like(prices)
-            slope = sigma * (noise / math.sqrt(span) - sigma / 2)
+            slope = sigma * (shocks / math.sqrt(span) - sigma / 2)
         growth = self.carry.growth(start, end)
         growth_by_asset = Constant(growth).like(prices) if growth.ndim else growth.item()
         prices = prices * (slope * (end - start) + growth_by_asset).exp()
@@ -188,11 +193,7 @@ class LocalVolatility(CorrelatedPrices):
             return np.r_[subdivide(times, self.max_step), self.carry.cash.times]
         if self.step_is_given or self.max_step == math.inf:
             return subdivide(times, self.max_step)
-        # A smile is sharpest in its first days, so most of the error would arise there.
-        steps = np.unique(subdivide(times, self.max_step * _CALENDAR_SLACK))
-        early = _EARLY_TIMES[steps[-1] > _EARLY_TIMES]
-        after = np.searchsorted(steps, early)
-        return np.r_[steps, early[steps[after] > 2.1 * steps[after - 1]]]
+        return _joint_steps(times, self.max_step)
 
     def bumped(self, name: str, amount: np.ndarray) -> Self:
         """Vega refers to a parallel shift of an asset's quotes, or else of its local volatility.
@@ -203,6 +204,15 @@ class LocalVolatility(CorrelatedPrices):
         if name == "rate":
             return self._with(carry=self.carry.shifted(amount))
         return self._with(_shift=Constant(amount))
+
+
+def _joint_steps(times: np.ndarray, max_step: float) -> np.ndarray:
+    """Where the steps of correlated shares with surfaces end by default."""
+    steps = np.unique(subdivide(times, max_step * _CALENDAR_SLACK))
+    # A smile is sharpest in its first days, so most of the error would arise there.
+    early = _EARLY_TIMES[steps[-1] > _EARLY_TIMES]
+    after = np.searchsorted(steps, early)
+    return np.r_[steps, early[steps[after] > _LONG_STEP * steps[after - 1]]]
 
 
 def smiles_of(process: Process) -> SmileMarket | None:

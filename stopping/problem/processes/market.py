@@ -23,6 +23,7 @@ PerAsset = float | Sequence[float] | Mapping[str, Any]
 TermStructure = PerAsset | Mapping[str, Any]
 Rows = Sequence[Sequence[float]]
 Payments = Sequence[Mapping[str, Any]]
+PLAUSIBLE_RATE, PLAUSIBLE_VOLATILITY = 0.99, 3  # per year: more is probably a percentage
 _STEEP = 0.01  # a change in a rate or a yield that moves the exercise boundary at once
 
 
@@ -65,11 +66,13 @@ class Dividends:
         events = []
         for time, size in self.entries:
             dates.clock.years(time, self.key)
-            amount, each = None if size.array.ndim else float(size.array), ""
             if size.array.ndim:
-                each = "by asset: " + labels.listed([f"{value:g}" for value in size.array])
-            when, terms = dates.clock.resolved(time), {"ends_step": self.in_cash, "jump": True}
-            events.append(Event(self.kind, when, amount, kinds.PROCESS, detail=each).but(**terms))
+                amount = None
+                detail = "by asset: " + labels.listed([f"{value:g}" for value in size.array])
+            else:
+                amount, detail = float(size.array), ""
+            event = Event(self.kind, dates.clock.resolved(time), amount, kinds.PROCESS)
+            events.append(event.but(detail=detail, ends_step=self.in_cash, jump=True))
         return events
 
     def on_timeline(self, timeline: Timeline) -> "Dividends":
@@ -101,8 +104,8 @@ class Carry:
         self.drift = None if drift is None else Curve("drift", drift)
         if self.drift is not None and self.dividend_yield.values.any():
             raise InputError("drift", "replaces rate - dividend_yield; give only one of the two")
-        warn_of_percent("rate", self.rate.values, 0.99)
-        warn_of_percent("dividend_yield", self.dividend_yield.values, 0.99)
+        warn_of_percent("rate", self.rate.values, PLAUSIBLE_RATE)
+        warn_of_percent("dividend_yield", self.dividend_yield.values, PLAUSIBLE_RATE)
         self.cash = Dividends("cash_dividends", cash_dividends, "amount", math.inf)
         self.proportional = Dividends(
             "proportional_dividends", proportional_dividends, "fraction", 0.999999

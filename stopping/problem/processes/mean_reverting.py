@@ -122,11 +122,9 @@ class MeanReverting(SharePrices):
         forward = float(self.forward.at(time))
         if self.logarithmic:
             forward = math.log(forward) - self._variance(self._today, time) / 2
-        return (
-            forward
-            if self.spikes is None
-            else forward - self.spikes.compensation(time - self._today)
-        )
+        if self.spikes is not None:
+            forward -= self.spikes.compensation(time - self._today)
+        return forward
 
     def initial(self, noise: Tensor) -> Tensor:
         price = noise.new_full((len(noise), 1), float(self.forward.at(self._today)))

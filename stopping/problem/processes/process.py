@@ -101,8 +101,8 @@ class Process(Timed, ABC):
         return []
 
     def traits(self) -> np.ndarray | None:
-        """Numbers [asset, trait] that tell the assets' laws apart: none if all are alike, and
-        None if no such list describes them."""
+        """Numbers [asset, trait] that tell the assets' laws apart: none if all are identical,
+        and None if no such list describes them."""
         return None
 
     def bumped(self, name: str, amount: np.ndarray) -> Self | None:

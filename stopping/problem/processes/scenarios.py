@@ -21,13 +21,13 @@ from stopping.terms.clock import Clock
 from stopping.terms.grid import file_columns
 from stopping.terms.timeline import Timeline
 
-FEWEST, TRUSTED = 8, 5000
+FEWEST, TRUSTED = 8, 5000  # paths: fewer are refused, and warned of
 
 
 class Scenarios(Process):
     """Paths from a file, an array or a DataFrame.
 
-    They are dealt, once and for all, into 40% for training, 10% for choosing when training has
+    They are split, once and for all, into 40% for training, 10% for choosing when training has
     gone far enough, and 50% for pricing.
 
     Args:
@@ -40,6 +40,10 @@ class Scenarios(Process):
 
     factors = 0
     any_time = False
+    times: np.ndarray
+    _varied_start: bool
+    _columns: np.ndarray
+    _clock: Clock
 
     def __init__(
         self,
@@ -69,8 +73,8 @@ class Scenarios(Process):
             )
         # Not by seed: a stored policy must never be priced on paths that it was trained on.
         order = torch.randperm(total, generator=Stream(0, "scenarios").generator()).numpy()
-        training, self._held_out, self._pricing = np.split(order, [total * 2 // 5, total // 2])
-        self._training = training
+        cuts = [total * 2 // 5, total // 2]
+        self._training, self._held_out, self._pricing = np.split(order, cuts)
         self.first_date: dt.date | None = self.schedule[0] if has_dates(self.schedule[:1]) else None
         vars(self).update(self._timed(Clock()))
 
@@ -83,17 +87,13 @@ class Scenarios(Process):
         columns = np.arange(today, len(times))
         return {"times": times, "_varied_start": varied, "_columns": columns, "_clock": clock}
 
-    times: np.ndarray
-    _varied_start: bool
-    _columns: np.ndarray
-    _clock: Clock
-
     def contents(self) -> str:
         """What was read, in a sentence."""
         first, last = (self._clock.show(self.times[i]) for i in (0, -1))
         named = f" ({labels.listed(self.names)})" if self.names else ""
+        assets = "assets" if self.assets > 1 else "asset"
         return (
-            f"Read {len(self.values):,} paths of {self.assets:,} asset{'s' * (self.assets > 1)}"
+            f"Read {len(self.values):,} paths of {self.assets:,} {assets}"
             f"{named} from {self.source}, at {len(self.times):,} times from {first} to {last}"
             f"{'' if self._clock.today else ' years'}."
         )

@@ -21,6 +21,8 @@ FARTHEST = 5.0  # standard deviations from the money, beyond which a quote's pul
 _MOST_NODES, _ALL_NODES = 15, 360  # of one expiry, and of all
 # What a unit of each costs, as a quote's miss in volatility. All are of log variances.
 _BEND, _CHANGE, _SIZE = 0.002, 0.002, 0.001
+_NUDGE = 1e-6  # of a parameter, for a finite difference
+_SMALLEST_STEP = 1e-3  # of any parameter, below which the search ends
 Model = Callable[[np.ndarray, bool], tuple[np.ndarray, np.ndarray]]
 
 
@@ -78,8 +80,11 @@ def _fit_ssvi(points: Points, weights: np.ndarray) -> Ssvi:
         return np.asarray(np.sqrt(variances) - points.volatilities)
 
     def model(x: np.ndarray, slopes: bool) -> tuple[np.ndarray, np.ndarray]:
-        here, nudges = errors(x), 1e-6 * np.eye(len(x))[: len(x) * slopes]
-        return here, np.array([(errors(x + nudge) - here) / 1e-6 for nudge in nudges]).T
+        here = errors(x)
+        if not slopes:
+            return here, np.empty(0)
+        nudges = _NUDGE * np.eye(len(x))
+        return here, np.array([(errors(x + nudge) - here) / _NUDGE for nudge in nudges]).T
 
     # Where the quotes say nothing, the smile is flat, and so is the term structure.
     units = np.eye(2 + len(expiries))
@@ -146,9 +151,9 @@ def _least_squares(
         step, before = step / max(1, abs(step).max()), cost(errors, x)
         while not cost(model(x + step, False)[0], x + step) <= before:
             step = step / 3
-            if abs(step).max() < 1e-3:
+            if abs(step).max() < _SMALLEST_STEP:
                 return x
         x = x + step
-        if abs(step).max() < 1e-3:
+        if abs(step).max() < _SMALLEST_STEP:
             break
     return x

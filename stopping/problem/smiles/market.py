@@ -144,8 +144,9 @@ class SmileMarket:
             raise InputError(quotes.key, f"all its quotes have expired by {self.clock.show(0.0)}")
         times, spot = times[numbers], self.spots[asset]
         scales, floors = np.array([self.scale_and_floor(t)[:, asset] for t in times.tolist()]).T
-        unit = {"strike": 1, "moneyness": spot, "forward_moneyness": scales + floors}[quotes.kind]
-        strikes, forwards = quotes.levels[numbers] * unit, scales + floors
+        forwards = scales + floors
+        unit = {"strike": 1, "moneyness": spot, "forward_moneyness": forwards}[quotes.kind]
+        strikes = quotes.levels[numbers] * unit
         if abs(np.log(strikes / spot)).min() > np.log(_NEAR_THE_SPOT):
             cause = (
                 f"has strikes from {strikes.min():g} to {strikes.max():g}, but the spot is {spot:g}"

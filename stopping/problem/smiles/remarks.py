@@ -53,8 +53,8 @@ def remarks_on_quotes(market: SmileMarket, maturity: float) -> list[str]:
             *_left_out(quotes, fitted),
             *_conflicts(quotes, fitted),
             *_other_market(market, quotes, fitted),
+            *_coverage(market, fitted, maturity),
         )
-        own += _coverage(market, fitted, maturity)
         notes += [f"{quotes.key}: {note}" for note in own]
     return notes
 
@@ -131,18 +131,16 @@ def _other_market(market: SmileMarket, quotes: Quotes, fitted: Fitted) -> Iterat
             yield f"its years and its dates are {365 * apart:.0f} days apart; is it another day's?"
 
 
-def _coverage(market: SmileMarket, fitted: Fitted, maturity: float) -> tuple[str, ...]:
-    (first, last), show = fitted.points.times[[0, -1]], market.clock.show
+def _coverage(market: SmileMarket, fitted: Fitted, maturity: float) -> Iterator[str]:
+    first, last = fitted.points.times[[0, -1]]
+    show = market.clock.show
     if maturity > last + _DAYS:
-        return (
+        yield (
             f"its quotes end at {show(last)}, and the trade at {show(maturity)}. Until then, the "
-            "local volatility is extrapolated.",
+            "local volatility is extrapolated."
         )
-    if maturity < first - _DAYS:
-        return (
-            f"its quotes begin at {show(first)}, after the trade ends, so they are extrapolated.",
-        )
-    return ()
+    elif maturity < first - _DAYS:
+        yield f"its quotes begin at {show(first)}, after the trade ends, so they are extrapolated."
 
 
 def remarks_on_levels(

@@ -14,6 +14,7 @@ from stopping.problem.smiles.ssvi import Ssvi
 _NODES = 200  # on each side of the money
 _DIAGONAL = 1 - math.sqrt(0.5)  # of the two-stage scheme that is of second order and damps kinks
 _EARLY_GROWTH, _GROWTH = 1.25, 1.1  # of the time in one step: long before the first stop, and after
+_LISTS = "nodes", "corrections"
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +70,6 @@ class Smile:
         return cls(ssvi, *(tuple(np.array(each, float) for each in stored[n]) for n in _LISTS))
 
 
-_LISTS = "nodes", "corrections"
-
-
 def strike_grid(ssvi: Ssvi, first: float, last: float) -> np.ndarray:
     """Log strikes that are dense at the money, where the middle one is, and reach both tails."""
     dense = math.sqrt(ssvi.at_the_money(first)) / 6
@@ -125,7 +123,8 @@ class ForwardEquation:
             nodes = smile.nodes[piece]
             hats = np.stack([np.interp(self._k, nodes, unit) for unit in np.eye(len(nodes))], 1)
             factor = np.exp(hats @ smile.corrections[piece])
-            slope = np.pad(slope, ((0, 0), (0, len(nodes) * slopes)))
+            if slopes:
+                slope = np.pad(slope, ((0, 0), (0, len(nodes))))
             for variance in variances:
                 before, value = value, self._step(value, variance * factor)
                 if slopes:

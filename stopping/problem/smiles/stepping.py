@@ -9,7 +9,7 @@ from stopping.kernels.quantiles import CENTRE, COLUMNS, DENSE, LEAST, NORMAL_STE
 from stopping.kernels.tensors import array, compilable, floats
 from stopping.kernels.threads import threads
 from stopping.problem.smiles.market import SmileMarket
-from stopping.problem.smiles.tables import Sequence
+from stopping.problem.smiles.tables import TableSequence
 
 
 def run(
@@ -29,7 +29,7 @@ def run(
     return out, lows
 
 
-def _tables(market: SmileMarket, asset: int, times: list[float]) -> Sequence:
+def _tables(market: SmileMarket, asset: int, times: list[float]) -> TableSequence:
     return market.tables[asset].along(tuple(max(time - market.today, 0.0) for time in times))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from stopping.errors import InputError, under
 from stopping.files.quotes import Columns, read_quotes
-from stopping.problem.processes.market import warn_of_percent
+from stopping.problem.processes.market import PLAUSIBLE_VOLATILITY, warn_of_percent
 from stopping.problem.smiles.ssvi import ARBITRAGE_LIMIT
 from stopping.reading import checks, labels
 from stopping.reading.dates import Time, read_curve_time
@@ -37,13 +37,10 @@ class Quotes:
         (self.kind,) = (name for name in LEVELS if name in columns)
         read = {time: read_curve_time(key, time) for time in set(columns["time"])}
         self.times: list[Time] = [read[time] for time in columns["time"]]
-        self.levels, self.volatilities = (
-            np.array(columns[self.kind]),
-            np.array(columns["volatility"]),
-        )
-        self.forwards, self.years = (
-            np.array(columns[name]) if name in columns else None for name in ("forward", "years")
-        )
+        self.levels = np.array(columns[self.kind])
+        self.volatilities = np.array(columns["volatility"])
+        self.forwards = np.array(columns["forward"]) if "forward" in columns else None
+        self.years = np.array(columns["years"]) if "years" in columns else None
 
     def written_out(self) -> dict[str, Any]:
         return self._columns
@@ -67,8 +64,10 @@ class Surfaces:
         self._is_one = not _is_several(given)
         if self._is_one:
             by_name = _read("surface", given)
-            self._has_more, self._is_one = "" not in by_name, len(by_name) == 1
-            self._names, self._each = tuple(by_name) * self._has_more, list(by_name.values())
+            self._is_one = len(by_name) == 1
+            self._each = list(by_name.values())
+            if "" not in by_name:
+                self._names, self._has_more = tuple(by_name), True
         elif isinstance(given, Mapping):
             self._names = labels.distinct("surface", given)
             pairs = zip(self._names, given.values(), strict=True)
@@ -165,20 +164,20 @@ def _key(key: str, name: str) -> str:
 
 def _volatility(key: str, given: Any) -> float:
     volatility = checks.number(key, checks.positive(key, given), 1e-4)
-    warn_of_percent("surface", np.array(volatility), 3)
+    warn_of_percent("surface", np.array(volatility), PLAUSIBLE_VOLATILITY)
     return volatility
 
 
 def _ssvi(given: Any) -> SsviParameters:
     if not isinstance(given, Mapping):
         raise InputError("", "must be {volatility, rho, eta}")
-    checks.known_keys(given, keys := ("volatility", "rho", "eta"))
-    for key in (key for key in keys if key not in given):
-        raise InputError(key, "is required")
-    rho, eta = (
-        checks.number("rho", given["rho"], -0.999, 0.999),
-        checks.number("eta", given["eta"], 0),
-    )
+    keys = "volatility", "rho", "eta"
+    checks.known_keys(given, keys)
+    for key in keys:
+        if key not in given:
+            raise InputError(key, "is required")
+    rho = checks.number("rho", given["rho"], -0.999, 0.999)
+    eta = checks.number("eta", given["eta"], 0)
     if eta > (most := (ARBITRAGE_LIMIT / (1 + abs(rho))) ** 0.5):
         raise InputError("eta", f"allows arbitrage; with rho {rho:g} it can be at most {most:.4g}")
     return SsviParameters(_volatility("volatility", given["volatility"]), rho, eta)

@@ -30,7 +30,7 @@ _SHARED = 1.05  # short steps of one length share a table while the time grows b
 _MOST_KEPT = 4096
 
 
-class Sequence(NamedTuple):
+class TableSequence(NamedTuple):
     tables: list[Constant]  # each once
     chosen: np.ndarray  # [step]: which of them
 
@@ -41,7 +41,7 @@ class StepTables:
     def __init__(self, smile: Smile) -> None:
         self.smile = smile
         self._kept: dict[tuple[float, float, int], Constant] = {}
-        self._sequences: dict[tuple[float, ...], Sequence] = {}
+        self._sequences: dict[tuple[float, ...], TableSequence] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_kept": {}, "_sequences": {}}
@@ -50,12 +50,13 @@ class StepTables:
     def _edges(self) -> list[float]:
         return [0.0, *self.smile.ssvi.expiries[:-1].tolist(), math.inf]
 
-    def along(self, times: tuple[float, ...]) -> Sequence:
+    def along(self, times: tuple[float, ...]) -> TableSequence:
         """Those of the steps from each time to the next."""
         if times not in self._sequences:
             tables = [self.between(*span) for span in itertools.pairwise(times)]
             places = {table: place for place, table in enumerate(dict.fromkeys(tables))}
-            self._sequences[times] = Sequence(list(places), np.array([places[t] for t in tables]))
+            chosen = np.array([places[table] for table in tables])
+            self._sequences[times] = TableSequence(list(places), chosen)
         return self._sequences[times]
 
     def between(self, start: float, end: float, rough: bool = False) -> Constant:
@@ -85,10 +86,8 @@ class StepTables:
 def normals_to(table: np.ndarray, log_price: float) -> np.ndarray:
     """The normal [fine row] at which a step ends at a log price, from FINER starts to each row."""
     places = np.arange(FINE_ROWS) / FINER
-    row, starts = (
-        places.astype(int).clip(max=ROWS - 2),
-        DENSE * np.sinh(ROW_STEP * (places - CENTRE)),
-    )
+    row = places.astype(int).clip(max=ROWS - 2)
+    starts = DENSE * np.sinh(ROW_STEP * (places - CENTRE))
     moves = table[row] + (places - row).astype(np.float32)[:, None] * np.diff(table, axis=0)[row]
     wanted = (log_price - starts).astype(np.float32)[:, None]
     column = ((moves <= wanted).sum(1, keepdims=True) - 1).clip(0, len(NORMALS) - 2)
