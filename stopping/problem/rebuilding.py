@@ -70,9 +70,8 @@ def _entries(held: Any) -> dict[Any, Any]:
     """What a part, a mapping or a list holds, by its place."""
     if isinstance(held, Part):
         parameters = inspect.signature(type(held).__init__).parameters.values()
-        return {
-            p.name: p.default for p in parameters if p.default is not p.empty
-        } | held.arguments()
+        defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
+        return defaults | held.arguments()
     if isinstance(held, Mapping) or labels.is_series(held):
         return dict(held.items())
     return dict(enumerate(held)) if checks.is_list(held) else {}
@@ -115,16 +114,13 @@ def in_order(problem: Problem, names: Sequence[str]) -> Problem:
 
     def relisted(payoff: Any) -> Any:
         terms = payoff.arguments()
-        terms |= {
-            key: reordered(key, terms[key]) for key in ("weights", "initial") if _in(terms, key)
-        }
-        terms |= {"payoff": relisted(terms["payoff"])} if "payoff" in terms else {}
+        for key in ("weights", "initial"):
+            # Labelled values follow the assets by themselves.
+            if key in terms and not labels.split(key, terms[key])[1]:
+                terms[key] = reordered(key, terms[key])
+        if "payoff" in terms:
+            terms["payoff"] = relisted(terms["payoff"])
         return type(payoff)(**terms)
 
     moved = Problem(type(process)(**given), relisted(problem.payoff), problem.exercise)
     return moved.with_note(f"The assets were put in the policy's order: {labels.listed(names)}.")
-
-
-def _in(terms: dict[str, Any], key: str) -> bool:
-    """Whether a term is given without labels, which would follow the assets by themselves."""
-    return key in terms and not labels.split(key, terms[key])[1]

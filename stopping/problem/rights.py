@@ -48,10 +48,12 @@ class Rights:
         times, show = timeline.times, timeline.clock.show
         lengths = (timeline.refraction_ends(exercise.refraction) - times)[:-1]
         narrow = (self.rest[:-1] > 0) & (np.diff(times) > _NEARLY * lengths)
+        dates = self.opening + np.flatnonzero(narrow[self.opening :])
+        if not len(dates):
+            return []
         return [
-            f"Exercise at {show(times[date])} rules out {show(times[date + 1])}, which is just "
-            f"within the refraction of {exercise.refraction}. If it should not, shorten that."
-            for date in self.opening + np.flatnonzero(narrow[self.opening :])[:1]
+            f"Exercise at {show(times[dates[0]])} rules out {show(times[dates[0] + 1])}, which is "
+            f"just within the refraction of {exercise.refraction}. If it should not, shorten that."
         ]
 
     @property

@@ -29,7 +29,7 @@ _KINDS = {
     "discount": "discount factors",
 }
 _MOST_KNOCK_INS = 60
-_PERCENT = "quote", "zero rate", "forward rate", "implied volatility", "forward volatility"
+_PERCENT = "zero rate", "forward rate", "implied volatility", "forward volatility"
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,14 +58,17 @@ class Terms(metaclass=Brief):
         yield "Timeline", _shown(self.events)
         for name, rows in self.curves.items():
             as_price = "forward price" in rows[0]
-            factors = self.conventions.get(f"Curve {name}") == _KINDS["discount"]
-            percent = () if as_price else _PERCENT[factors:]
+            as_factors = self.conventions.get(f"Curve {name}") == _KINDS["discount"]
+            percent: Sequence[str] = ()
+            if not as_price:
+                percent = _PERCENT if as_factors else ("quote", *_PERCENT)
             yield f"Curve: {name}", _shown(rows, percent)
 
     def _repr_html_(self) -> str:
         rows = [{"convention": name, "as read": text} for name, text in self.conventions.items()]
         tables = [("Conventions", rows), *self.tables()]
-        tables += [("Notes", [{"note": note} for note in self.notes])] if self.notes else []
+        if self.notes:
+            tables.append(("Notes", [{"note": note} for note in self.notes]))
         return "".join(f"<h4>{title}</h4>{html_rows(rows)}" for title, rows in tables)
 
     def __repr__(self) -> str:
@@ -143,11 +146,19 @@ def _order(timeline: Timeline, event: Event) -> tuple[float, bool]:
 def _name(timeline: Timeline, event: Event, contract: Payoff) -> str:
     if event.kind != kinds.EXERCISE:
         return event.kind
-    name = "autocall" if event.level is not None else "call" if contract.minimise else "exercise"
-    if timeline.american and not event.left_out:
-        opens, closes = (timeline.years(event.when) == time for time in timeline.window)
-        name = f"{name} {'period ends' if closes else 'period begins' if opens else 'goes on'}"
-    return name
+    if event.level is not None:
+        name = "autocall"
+    elif contract.minimise:
+        name = "call"
+    else:
+        name = "exercise"
+    if not timeline.american or event.left_out:
+        return name
+    opens, closes = timeline.window
+    time = timeline.years(event.when)
+    if time == closes:
+        return f"{name} period ends"
+    return f"{name} period begins" if time == opens else f"{name} goes on"
 
 
 def _details(timeline: Timeline, event: Event) -> str:

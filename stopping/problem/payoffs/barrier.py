@@ -39,8 +39,8 @@ class Barrier(Wrapper):
     KINDS = ("up_and_out", "down_and_out", "up_and_in", "down_and_in")
     past_advice = "The barrier is taken as not breached on them."
     _market: BlackScholes
-    _last_chance, _opening = 0.0, math.inf
-    """What an American holder takes just before a continuous knock-out, and from when."""
+    _last_chance = 0.0  # what an American holder takes just before a continuous knock-out
+    _opening = math.inf  # from when
 
     def __init__(
         self,

@@ -49,7 +49,8 @@ class CallableBond(SwapPayoff):
     """
 
     brings_dates = True
-    rate_name, _periods_kind = "par yield", COUPON
+    rate_name = "par yield"
+    _periods_kind = COUPON
     accrued: float
     """The interest that has accrued today."""
     _coupons: list[Event]
@@ -75,7 +76,8 @@ class CallableBond(SwapPayoff):
         call_on: str | None = None,
         spread: float | None = None,
     ) -> None:
-        self.face, rates = checks.positive("face", face), checks.numbers("coupon", coupon, 0)
+        self.face = checks.positive("face", face)
+        rates = checks.numbers("coupon", coupon, 0)
         if (highest := rates.max()) >= 1:
             raise InputError(
                 "coupon", f"is a rate per year; for {highest:g}% write {highest / 100:g}"
@@ -84,7 +86,8 @@ class CallableBond(SwapPayoff):
         self.discount_spread = read_spread(spread)
         if (call_price is None) == (put_price is None):
             raise InputError("call_price", "or else put_price is required, and only one of the two")
-        self.minimise, self.gains_as_rates_rise = put_price is None, put_price is not None
+        self.minimise = put_price is None
+        self.gains_as_rates_rise = not self.minimise
         key, given = ("call_price", call_price) if self.minimise else ("put_price", put_price)
         prices, times = self._read_prices(key, given, lowest=0.2 if highest else 0.02)
         call_on = None if call_on is None else checks.choice("call_on", call_on, CALL_ON)
@@ -116,10 +119,13 @@ class CallableBond(SwapPayoff):
 
     def on_timeline(self, timeline: Timeline) -> Self:
         coupons = timeline.live(COUPON)
-        known = {"_coupons": coupons, "_paid": timeline.times_of(coupons)}
-        accrued = timeline.of(ACCRUED)[0].amount
         twin = super().on_timeline(timeline)
-        return twin._with(horizon=timeline.maturity, accrued=accrued, **known)
+        return twin._with(
+            horizon=timeline.maturity,
+            accrued=timeline.of(ACCRUED)[0].amount,
+            _coupons=coupons,
+            _paid=timeline.times_of(coupons),
+        )
 
     def timeline_notes(self, timeline: Timeline) -> list[str]:
         own = self.bond.remarks(timeline, "call" if self.minimise else "put")
@@ -143,8 +149,8 @@ class CallableBond(SwapPayoff):
 
     def _redemption(self, time: float) -> Flows:
         """All that is still paid once redemption has been announced."""
-        (day, amount), due = self._redeemed(time), self._coupons
-        due = due[within(self._paid, time, day)]
+        day, amount = self._redeemed(time)
+        due = self._coupons[within(self._paid, time, day)]
         times = np.append(self._timeline.times_of(due), day)
         amounts = np.array([*(coupon.amount for coupon in due), amount])
         return self.with_spread((times, amounts), time)
@@ -161,7 +167,7 @@ class CallableBond(SwapPayoff):
                 fixed.append((paid, (event.amount or 0) * left))
                 annuity.append((paid, self._per_rate(event, rate, self.face) * left))
         loan = [(day, self.face), (self.horizon, -self.face)]
-        return Swap(*map(as_flows, (loan, fixed, annuity)))
+        return Swap(as_flows(loan), as_flows(fixed), as_flows(annuity))
 
     def without_option(self, time: float) -> Flows:
         coupons = self._coupons[passed(self._paid, time) :]
@@ -169,7 +175,8 @@ class CallableBond(SwapPayoff):
         return self.with_spread(as_flows([*flows, (self.horizon, self.face)]), time)
 
     def gain(self, time: float) -> Flows:
-        (early, redeemed), (late, kept) = self._redemption(time), self.without_option(time)
+        early, redeemed = self._redemption(time)
+        late, kept = self.without_option(time)
         side = -1 if self.minimise else 1
         return np.concatenate((early, late)), side * np.concatenate((redeemed, -kept))
 

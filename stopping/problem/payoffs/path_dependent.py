@@ -14,6 +14,8 @@ from stopping.reading import checks
 from stopping.terms.grid import passed, subdivide
 from stopping.terms.timeline import Timeline
 
+_AVERAGE_STEPS = 100  # the fewest on which a continuous average is taken
+
 
 class _OnLevel(Scheduled):
     basket: Basket
@@ -71,7 +73,7 @@ class Average(_OnLevel):
         return super().on_timeline(timeline)._with(length=length + today, fixes_today=today)
 
     def event_times(self, times: np.ndarray) -> np.ndarray:
-        return subdivide(times, times[-1] / 100) if self.continuous else np.empty(0)
+        return subdivide(times, times[-1] / _AVERAGE_STEPS) if self.continuous else np.empty(0)
 
     def initial(self, prices: Tensor) -> Tensor:
         level = self.basket.level(prices)

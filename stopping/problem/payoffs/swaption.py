@@ -9,7 +9,7 @@ from torch import Tensor
 
 from stopping.problem.payoffs.swap_payoff import SwapPayoff, as_flows
 from stopping.problem.processes.coterminals import Flows, Swap
-from stopping.problem.processes.market import warn_of_percent
+from stopping.problem.processes.market import PLAUSIBLE_RATE, warn_of_percent
 from stopping.reading import checks
 from stopping.reading.dates import read_span, read_wait
 from stopping.terms.events import FIXED, FLOATING, Event
@@ -43,7 +43,8 @@ class Swaption(SwapPayoff):
 
     nonnegative = brings_dates = entered_once = True
     feature_names = ("swap's value", *SwapPayoff.feature_names)
-    rate_name, _periods_kind = "swap rate", FIXED
+    rate_name = "swap rate"
+    _periods_kind = FIXED
 
     def __init__(
         self,
@@ -66,14 +67,13 @@ class Swaption(SwapPayoff):
         self.side = checks.choice("side", side, ("payer", "receiver"))
         self.gains_as_rates_rise = self.side == "payer"
         strikes = checks.numbers("strike", strike)
-        warn_of_percent("strike", strikes, 0.99)
+        warn_of_percent("strike", strikes, PLAUSIBLE_RATE)
         self.strike = strikes if strikes.ndim else float(strikes)
         self.notional = checks.numbers("notional", notional, low=0)
         conventions = read_conventions(calendar, convention, day_count, end_of_month, of_bond=False)
-        floating = (
-            None if floating_period is None else read_span("floating_period", floating_period)
-        )
-        if floating is not None:
+        floating = None
+        if floating_period is not None:
+            floating = read_span("floating_period", floating_period)
             checks.positive("floating_period", floating.length)
         self.swap = SwapTerms(
             read_periods(start, end, period, dates, conventions),
@@ -131,10 +131,11 @@ class Swaption(SwapPayoff):
                 left = 1 - self.swap.periods.elapsed(timeline, event, entry)
                 fixed.append((paid, (event.amount or 0) * left))
                 annuity.append((paid, self._per_rate(event, strike, event.notional or 0) * left))
-        return Swap(*map(as_flows, (floating, fixed, annuity)))
+        return Swap(as_flows(floating), as_flows(fixed), as_flows(annuity))
 
     def gain(self, time: float) -> Flows:
-        (_, fee_time, fee), (times, amounts) = self._entry(time), self.swap_at(time).of_payer()
+        _, fee_time, fee = self._entry(time)
+        times, amounts = self.swap_at(time).of_payer()
         side = 1 if self.gains_as_rates_rise else -1
         return np.append(fee_time, times), np.append(-fee, side * amounts)
 

@@ -91,15 +91,12 @@ class Legs(Vanilla):
         exponent: float | None = None,
     ) -> None:
         kinds = {"call": Call, "put": Put}
-        self.legs = [
-            (
-                checks.number(f"legs[{i}].quantity", leg["quantity"]),
-                kinds[checks.choice(f"legs[{i}].kind", leg["kind"], kinds)](
-                    checks.number(f"legs[{i}].strike", leg["strike"])
-                ),
-            )
-            for i, leg in enumerate(checks.records("legs", legs, "kind", "strike", "quantity"))
-        ]
+        self.legs: list[tuple[float, _Struck]] = []
+        for i, leg in enumerate(checks.records("legs", legs, "kind", "strike", "quantity")):
+            quantity = checks.number(f"legs[{i}].quantity", leg["quantity"])
+            kind = checks.choice(f"legs[{i}].kind", leg["kind"], kinds)
+            strike = checks.number(f"legs[{i}].strike", leg["strike"])
+            self.legs.append((quantity, kinds[kind](strike)))
         if not self.legs:
             raise InputError("legs", "must not be an empty list")
         self.basket = Basket(basket, weights, exponent)
