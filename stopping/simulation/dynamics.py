@@ -18,7 +18,9 @@ from stopping.problem.processes.heston import Heston
 from stopping.problem.processes.local_volatility import smiles_of
 from stopping.problem.processes.process import Process
 
-_PILOT = 2048
+PROBIT_TO_LOGIT = 1.7  # sigmoid(1.7 x) is within 0.01 of the normal distribution function
+_PILOT = 2048  # paths
+_PILOT_PRICES = 2**23  # over all paths, dates and assets
 _LARGEST_REGRESSION = 2**20  # entries of an estimated matrix of loadings
 
 
@@ -29,7 +31,8 @@ class Dynamics:
         self, logarithmic: bool, mean: np.ndarray, variance: np.ndarray, correlation: Correlation
     ) -> None:
         self.logarithmic, self.correlation = logarithmic, correlation
-        self._growth, self._variance = mean + variance / 2 * logarithmic, variance
+        self._growth = mean + variance / 2 * logarithmic
+        self._variance = variance
 
     def scaled(self, scale: Constant | None) -> "Dynamics":
         """Those of the prices times a scale [asset], which leaves returns as they are."""
@@ -78,7 +81,8 @@ def dynamics_of(problem: Problem, correlation: Correlation | None = None) -> Dyn
 
 def _cash_dividends(problem: Problem, process: GaussianProcess) -> np.ndarray:
     """What they take from the logarithm of today's forwards in each step, [step, asset]."""
-    forward, drops = np.broadcast_to(process.origin.array, process.assets), []
+    forward = np.broadcast_to(process.origin.array, process.assets)
+    drops = []
     for span in itertools.pairwise(problem.times):
         forward = forward * np.exp(process.carry.growth(*span))
         paid = sum(amount.array for amount in process.carry.cash.due(*span))
@@ -89,17 +93,19 @@ def _cash_dividends(problem: Problem, process: GaussianProcess) -> np.ndarray:
 
 
 def pilot_size(problem: Problem) -> int:
-    return max(64, min(_PILOT, 2**23 // (problem.process.assets * problem.last)))
+    return max(64, min(_PILOT, _PILOT_PRICES // (problem.process.assets * problem.last)))
 
 
 def _estimate(problem: Problem, correlation: Correlation | None) -> Dynamics:
     """From a pilot run, for a process that does not state its law."""
-    process, prices, noises = problem.process, [], []
+    process = problem.process
     if correlation is None and _states_its_correlation(process):
         correlation = process.correlation  # type: ignore[attr-defined]
+    prices, noises = [], []
     for state, noise in problem.pilot(pilot_size(problem)):
         prices.append(problem.prices(state).contiguous())
-        noises += [noise] if noise is not None and correlation is None else []
+        if noise is not None and correlation is None:
+            noises.append(noise)
     logarithmic = all(each.min() > 0 for each in prices)
     levels = (each.double().log() if logarithmic else each.double() for each in prices)
     means, variances, surprises = [], [], []
@@ -108,7 +114,8 @@ def _estimate(problem: Problem, correlation: Correlation | None) -> Dynamics:
         means.append(move.mean(0))
         move -= means[-1]
         variances.append(move.square().mean(0))
-        surprises += [move] if correlation is None else []
+        if correlation is None:
+            surprises.append(move)
     if correlation is None:
         correlation = _regressed(torch.cat(surprises), torch.cat(noises))
     return Dynamics(logarithmic, np.array(means), np.array(variances), correlation)
