@@ -51,7 +51,7 @@ def _for_a_note(found: Findings, inputs: Inputs) -> Choice:
     problem, assets = found.problem, found.problem.process.assets
     assert isinstance(problem.payoff, StructuredNote)
     if assets == 1:
-        _ranking(problem, inputs)  # which refuses a count of ranked prices
+        _refuse_largest(inputs)
     ranking = blocks.Ranked(min(_count(problem, inputs), inputs.largest or FEW_SHARES), -1)
     chosen = [ranking if assets > 1 else blocks.Level(), blocks.NoteOdds(), *_other_state(problem)]
     if 1 < assets <= FEW_SHARES:
@@ -67,7 +67,7 @@ def _for_leaders(found: Findings, inputs: Inputs) -> Choice:
     assert ranking is not None
     if problem.payoff.barriers:
         others.append(blocks.BarrierOdds(ranking.sign))
-    if _alike(problem):
+    if _identical_assets(problem):
         return Choice([ranking, *others], fixed_hedge(problem, ranking))
     chosen = [ranking, *_rival_blocks(ranking), *others]
     return Choice(chosen, moving_hedge(found, "outlook", ranking))
@@ -77,7 +77,7 @@ def _for_a_sum(found: Findings, inputs: Inputs) -> Choice:
     """For a weighted sum whose level does not tell all."""
     problem, basket = found.problem, found.problem.payoff.basket
     assert basket is not None
-    _ranking(problem, inputs)
+    _refuse_largest(inputs)
     linear = _dynamics(found).logarithmic and basket.kind != "geometric"
     exposure = abs(basket.weights(problem.process.assets).array)
     chosen: list[Block] = [blocks.Level()]
@@ -110,9 +110,9 @@ def _by_examination(found: Findings, inputs: Inputs) -> Choice:
         return Choice(chosen, fixed_hedge(problem, ranking))
     # With leaders and an outlook, the leaders' own shocks cover the gradient.
     by_gradient = payoff.differentiable and not (payoff.follows_leaders and outlook)
-    follows, many = "gradient" if by_gradient else "outlook", problem.process.factors > MOST_FACTORS
-    if found.assets_have_own_state:
-        many = problem.process.assets > MOST_FACTORS
+    follows = "gradient" if by_gradient else "outlook"
+    shocks = problem.process.assets if found.assets_have_own_state else problem.process.factors
+    many = shocks > MOST_FACTORS
     if of_sums and many:
         return Choice(chosen, along_sums(follows, payoff.sums, problem, dynamics))
     leading = ranking if payoff.follows_leaders or many else None
@@ -121,7 +121,7 @@ def _by_examination(found: Findings, inputs: Inputs) -> Choice:
 
 def _outlook_blocks(found: Findings, payoff: Structure, ranking: blocks.Ranked) -> list[Block]:
     if payoff.follows_leaders:
-        return [] if _alike(found.problem) else _rival_blocks(ranking)
+        return [] if _identical_assets(found.problem) else _rival_blocks(ranking)
     if not _dynamics(found).logarithmic:
         return []
     return [blocks.Level(payoff.weights.tolist()), blocks.LevelMoments()]
@@ -146,7 +146,8 @@ CASES: list[tuple[Callable[[Problem], object], Callable[[Findings, Inputs], Choi
 
 
 def choose_view(problem: Problem, inputs: Inputs) -> View:
-    found, first = Findings(problem), [blocks.Autocall()] if problem.payoff.is_automatic else []
+    found = Findings(problem)
+    first = [blocks.Autocall()] if problem.payoff.is_automatic else []
     if inputs.kind != "auto":
         chosen, hedge = _as_asked(found, inputs)
         return View(problem, [*first, *chosen], hedge, found)
@@ -157,7 +158,8 @@ def choose_view(problem: Problem, inputs: Inputs) -> View:
 
 def _with_own_state(choice: Choice, found: Findings) -> Choice:
     """Show and hedge each asset that matters together with whatever belongs to it."""
-    (chosen, hedge), assets = choice, found.problem.process.assets
+    chosen, hedge = choice
+    assets = found.problem.process.assets
     by_kind = {type(block): block for block in chosen}
     ranking, prices = by_kind.get(blocks.Ranked), by_kind.get(blocks.Prices)
     by_rank = hedge.single in ("leaders", "leaders_factors")
@@ -202,8 +204,10 @@ def _plain(problem: Problem, inputs: Inputs, prices: bool = False) -> Choice:
         chosen += [blocks.PayoffFeatures(), *_process_features(problem)]
     elif inputs.kind != "payoff":
         if inputs.kind == "auto":
-            chosen += [blocks.Level()] * (basket is not None and ranking is None)
-            chosen += [blocks.Prices()] * (basket is None or prices)
+            if basket is not None and ranking is None:
+                chosen.append(blocks.Level())
+            if basket is None or prices:
+                chosen.append(blocks.Prices())
         chosen += _other_state(problem)
     one_shock = inputs.kind == "auto" and basket is not None and level_is_markov(problem)
     return Choice(chosen, fixed_hedge(problem, ranking, one_shock))
@@ -214,9 +218,13 @@ def _ranking(problem: Problem, inputs: Inputs) -> blocks.Ranked | None:
     sign = problem.payoff.basket.sign if problem.payoff.basket else 0
     if inputs.kind == "ranked" or (inputs.kind == "auto" and sign and problem.process.assets > 1):
         return blocks.Ranked(_count(problem, inputs), sign or 1)
+    _refuse_largest(inputs)
+    return None
+
+
+def _refuse_largest(inputs: Inputs) -> None:
     if inputs.largest is not None:
         raise InputError("model.inputs.largest", "applies only to ranked inputs")
-    return None
 
 
 def _count(problem: Problem, inputs: Inputs) -> int:
@@ -242,11 +250,11 @@ def _process_features(problem: Problem) -> list[Block]:
 
 def has_own_features(problem: Problem) -> bool:
     probe = problem.probe
-    given = 0.0, problem.prices(probe), probe.memory
-    return checked(problem.payoff, "features", (len(probe.cash), None), *given) is not None
+    prices, shape = problem.prices(probe), (len(probe.cash), None)
+    return checked(problem.payoff, "features", shape, 0.0, prices, probe.memory) is not None
 
 
-def _alike(problem: Problem) -> bool:
+def _identical_assets(problem: Problem) -> bool:
     """Whether the assets can be swapped for each other, so that their ranked prices tell all."""
     process, basket = problem.process, problem.payoff.basket
     traits = process.traits()
@@ -286,4 +294,4 @@ def tells_all(view: View) -> bool:
     by_rank = view.ranking is not None and basket is not None and basket.sign != 0
     by_level = view.level is not None and (problem.process.assets == 1 or level_is_markov(problem))
     by_price = len(view.priced_assets) == problem.process.assets
-    return by_price or by_level or (by_rank and _alike(problem))
+    return by_price or by_level or (by_rank and _identical_assets(problem))

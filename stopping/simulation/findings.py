@@ -56,8 +56,10 @@ class Findings:
         basket = self.problem.payoff.basket
         if type(self.problem.process) is LocalVolatility and basket is not None and basket.sign:
             return None
-        moves = self.ownership and OwnMoves(self.problem, self.dynamics)
-        return moves if moves and moves.slopes else None
+        if self.ownership is None:
+            return None
+        moves = OwnMoves(self.problem, self.dynamics)
+        return moves if moves.slopes else None
 
     @property
     def feature_owners(self) -> np.ndarray:

@@ -80,17 +80,17 @@ class Hedge:
         Each path observed may have several consecutive ones in the noise."""
         repeats = len(noise) // len(seen.payoff)
 
-        def spread(part: Any) -> Any:
+        def repeated(part: Any) -> Any:
             return part if repeats == 1 or part is None else part.repeat_interleave(repeats, dim=0)
 
         self._aim(seen, market)
-        known = spread(seen.direction), spread(seen.leaders)
+        direction, leaders = repeated(seen.direction), repeated(seen.leaders)
         if self.own is None:
-            return self._of_prices(noise, seen, market, *known)
+            return self._of_prices(noise, seen, market, direction, leaders)
         noise, watched = noise.tensor_split([market.problem.process.factors], dim=1)
-        volatility = spread(_volatility(seen, market)) if self.own.steps else None
-        bets = self.own.bets(market.findings, noise, watched, Known(*known, volatility))
-        return torch.cat((self._of_prices(noise, seen, market, *known), bets), dim=1)
+        volatility = repeated(_volatility(seen, market)) if self.own.steps else None
+        bets = self.own.bets(market.findings, noise, watched, Known(direction, leaders, volatility))
+        return torch.cat((self._of_prices(noise, seen, market, direction, leaders), bets), dim=1)
 
     def _of_prices(
         self, noise: Tensor, seen: Observation, market: Market, direction: Tensor, leaders: Tensor
@@ -127,9 +127,9 @@ class Hedge:
         dynamics, prices = market.dynamics, seen.prices
         slopes = gradient(market.problem, int(seen.date) + 1, prices, seen.state.memory)
         exposure = slopes * market.moves(seen)[1]
-        along, deviation, _ = exposures.direction(
-            exposure * prices if dynamics.logarithmic else exposure, dynamics
-        )
+        if dynamics.logarithmic:
+            exposure = exposure * prices
+        along, deviation, _ = exposures.direction(exposure, dynamics)
         outlook = along if seen.direction is None else seen.direction
         seen.direction = along.where(deviation > 0, outlook)
 

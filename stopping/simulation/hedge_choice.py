@@ -16,10 +16,10 @@ from stopping.simulation.hedge import Hedge
 from stopping.simulation.own_bets import OwnBets
 
 MOST_FACTORS = 12  # that are hedged one by one
-LEADERS = 8  # of unlike assets, whose own shocks are hedged
+LEADERS = 8  # of different assets, whose own shocks are hedged
 MAIN_FACTORS = 6  # of those that come in the order of their importance
-_MANY_ASSETS = 64
 FOLLOWED = 4  # assets whose other state and jumps are hedged one by one
+_MANY_ASSETS = 64  # beyond which a look at each on every step costs more than it gains
 
 
 def moving_hedge(found: Findings, follows: str, ranking: Ranked | None) -> Hedge:
@@ -58,12 +58,13 @@ def fixed_hedge(problem: Problem, ranking: Ranked | None, one_shock: bool = Fals
     if ranking is not None and ranking.count > 1 and process.factors >= process.assets:
         return Hedge("fixed", direction, "leaders_factors", ranking.count)
     several = 1 < process.factors <= MOST_FACTORS and not one_shock
-    return Hedge("fixed", direction, "factors", process.factors * several)
+    return Hedge("fixed", direction, "factors", process.factors if several else 0)
 
 
 def _fixed_direction(problem: Problem, basket: Basket | None, ranked: bool) -> np.ndarray:
     """The unit vector [factor] along which noise moves the basket most; empty if there is none."""
-    process, pull = problem.process, np.ones(problem.process.factors)
+    process = problem.process
+    pull = np.ones(process.factors)
     if isinstance(process, GaussianProcess) and process.factors == process.correlation.factors:
         correlation, assets = process.correlation, process.assets
         if ranked and assets > 1 and isinstance(correlation, Uniform) and not correlation.shared:
@@ -79,8 +80,8 @@ def _fixed_direction(problem: Problem, basket: Basket | None, ranked: bool) -> n
 
 
 def with_own_noises(hedge: Hedge, found: Findings, ranked: int, heaviest: list[int]) -> Hedge:
-    """The hedge, widened to the jumps and the other state that a pilot run has found. So many
-    ranks are known, and these assets matter on their own."""
+    """The hedge, widened to the jumps and the other state that a pilot run has found.
+    `ranked` counts the known leaders, and `heaviest` are the assets that matter on their own."""
     process, noises = found.problem.process, found.noises
     if noises is None:
         return hedge
@@ -108,8 +109,9 @@ def _volatility_moves_between_dates(found: Findings) -> bool:
     if len(problem.grid) < 1.5 * len(problem.times) or process.assets > _MANY_ASSETS:
         return False
     # A smile's volatility moves with its price, and the squares of the shocks cover that.
-    may_gain = found.has_own_features and process.assets > 1 if is_built_in(process) else True
-    return may_gain and found.moves is not None
+    if is_built_in(process) and not (found.has_own_features and process.assets > 1):
+        return False
+    return found.moves is not None
 
 
 def _along_one_asset(found: Findings) -> Hedge:
@@ -118,8 +120,9 @@ def _along_one_asset(found: Findings) -> Hedge:
     others = [axes.weights for axes in (*found.noises.own, found.noises.shared)]
     price = np.array(_along_the_basket(found))[:, None]
     axes = np.linalg.qr(np.hstack((price, *others))).Q.T.tolist()
-    count = len(axes) if len(axes) > 1 else 0
-    return Hedge("fixed", axes[0], "axes" if count else "factors", count, axes if count else None)
+    if len(axes) == 1:
+        return Hedge("fixed", axes[0], "factors", 0)
+    return Hedge("fixed", axes[0], "axes", len(axes), axes)
 
 
 def _along_the_basket(found: Findings) -> list[float]:
@@ -130,4 +133,5 @@ def _along_the_basket(found: Findings) -> list[float]:
         weights = basket.weights(process.assets).array * found.dynamics.outlook.array[0, 3]
     pull = found.noises.correlation.loadings(weights)
     pull = np.pad(pull, (0, process.factors - len(pull)))
-    return list((pull / length).tolist()) if (length := np.linalg.norm(pull)) else []
+    length = np.linalg.norm(pull)
+    return (pull / length).tolist() if length else []

@@ -36,7 +36,8 @@ class JumpGroup:
     """Triggers that are set together: one for each asset, or one that all assets share."""
 
     def __init__(self, ownership: Ownership, triggers: list[Trigger], relative: bool) -> None:
-        self.ownership, self.assets, self.relative = ownership, ownership.process.assets, relative
+        self.ownership, self.relative = ownership, relative
+        self.assets = ownership.process.assets
         noises, owners, sides = np.array(triggers).T
         self._noises, self._sides = Constant(noises), Constant(sides)
         self.owners = owners
@@ -53,7 +54,8 @@ class JumpGroup:
         if (process, start, end) not in self._odds:
             threshold = self._thresholds(process, start, end).double()
             chance = torch.special.ndtr(-threshold)
-            threshold[chance < _RARE], chance[chance < _RARE] = torch.inf, 0
+            rare = chance < _RARE
+            threshold[rare], chance[rare] = torch.inf, 0
             trial = -torch.special.ndtri(chance.clamp_min(_RARE) / 2)
             found = (Constant(each.numpy()) for each in (threshold, chance, trial))
             self._odds[process, start, end] = _Odds(*found)
@@ -66,10 +68,8 @@ class JumpGroup:
     def _thresholds(self, process: Process, start: float, end: float) -> Tensor:
         """Where each trigger first changes the columns of its owner."""
         own = self.ownership
-        states, noises = (
-            own.states[:1].repeat(_POINTS + 2, 1),
-            own.noises[:1].repeat(_POINTS + 2, 1),
-        )
+        states = own.states[:1].repeat(_POINTS + 2, 1)
+        noises = own.noises[:1].repeat(_POINTS + 2, 1)
         low, width = torch.full((len(self.owners),), -FARTHEST), 2 * FARTHEST
         for _ in range(_ROUNDS):
             width /= _POINTS
@@ -115,5 +115,6 @@ def jump_groups(ownership: Ownership, relative: bool) -> list[JumpGroup]:
     owners = np.array([trigger.owner for trigger in triggers])
     ranks = by_asset(owners, ownership.process.assets).T
     groups = [[triggers[i] for i in places if i >= 0] for places in ranks]
-    groups[1:1] = [[trigger] for trigger in triggers if trigger.owner == SHARED]
+    shared = [[trigger] for trigger in triggers if trigger.owner == SHARED]
+    groups = groups[:1] + shared + groups[1:]
     return [JumpGroup(ownership, group, relative) for group in groups[:MOST_GROUPS]]

@@ -21,13 +21,13 @@ from stopping.problem.processes.local_volatility import smiles_of
 from stopping.problem.smiles import stepping
 from stopping.problem.smiles.market import SmileMarket
 from stopping.problem.smiles.tables import FINE_ROWS, FINER, normals_to
-from stopping.simulation.dynamics import Dynamics
+from stopping.simulation.dynamics import PROBIT_TO_LOGIT, Dynamics
 from stopping.simulation.exposures import direction
 from stopping.simulation.observation import Observation
 
 SHOWN = 3  # of the assets that are most at risk
 BETS_A_LEVEL = 2
-_FARTHEST = 6.0
+_FARTHEST = 6.0  # of a score, in standard deviations
 _STAKE = 4.0  # so that a note's usual loss needs a coefficient that a network learns quickly
 
 
@@ -48,7 +48,8 @@ class Odds:
         scores = self._scores(int(seen.date), seen.prices.T.contiguous())
         seen.scores, at_maturity = scores[:-1], scores[-1]
         highest, seen.leaders = ranked(at_maturity.T, leaders, 1)
-        chances, assets = (1.7 * scores).sigmoid(), scores.shape[1]
+        chances = (PROBIT_TO_LOGIT * scores).sigmoid()
+        assets = scores.shape[1]
         shown = seen.leaders[:, :SHOWN].T.expand(len(scores), -1, -1)
         parts = [chances.gather(1, shown).flatten(0, 1), highest[:, :SHOWN].T]
         weights = (2 * at_maturity).exp()
@@ -101,7 +102,8 @@ class Odds:
 
     def _by_table(self, smiles: SmileMarket, date: int) -> list[np.ndarray]:
         """The scores [level, asset * row], and the day's scales and floors [2, asset, 1]."""
-        times, steps, scores = self.problem.times, self.problem.steps, []
+        times, steps = self.problem.times, self.problem.steps
+        scores = []
         for day, prices in self._targets(date):
             scale, floor = smiles.scale_and_floor(times[day])
             # With the very table that the step takes, a bet cancels the payoff's jump exactly.

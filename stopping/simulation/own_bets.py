@@ -57,10 +57,10 @@ class OwnBets:
             moved = []
             if found.moves and found.noises:
                 moved = [found.moves.deviations(state, start, end) * found.noises.of_prices(z)]
-            parts.append(_fitted(moved, 1, state, process.assets))
+            parts.append(_to_width(moved, 1, state, process.assets))
         if self.jumps:
             bets = [group.bets(process, state, start, end, z) for group in found.jump_groups]
-            parts.append(_fitted(bets, self.jumps, state, TERMS * process.assets))
+            parts.append(_to_width(bets, self.jumps, state, TERMS * process.assets))
         return parts[0] if len(parts) == 1 else torch.cat(parts, dim=1)
 
     def bets(self, found: Findings, noise: Tensor, watched: Tensor, known: Known) -> Tensor:
@@ -68,17 +68,19 @@ class OwnBets:
         assets, noises = found.problem.process.assets, found.noises
         nothing = torch.zeros_like(noise[:, :1]).expand(-1, assets)
         prices = noises.of_prices(noise) if noises and (self.shocks or self.steps) else nothing
-        kinds = [own(noise) for own in noises.own[: self.shocks]] if noises else []
-        crossed = [prices * kinds[0] - noises.overlap.like(noise)] if noises and kinds else []
-        kinds += [nothing] * (self.shocks - len(kinds))
-        kinds += (crossed or [nothing]) if self.shocks else []
+        shocks = [own(noise) for own in noises.own[: self.shocks]] if noises else []
+        kinds = shocks + [nothing] * (self.shocks - len(shocks))
+        if noises and shocks:
+            kinds.append(prices * shocks[0] - noises.overlap.like(noise))
+        elif self.shocks:
+            kinds.append(nothing)
         summed = list(watched.split(assets, dim=1)) if watched.shape[1] else []
         if self.steps:
             volatility = known.volatility
             summed[0] = nothing if volatility is None else 2 * (summed[0] / volatility - prices)
         slots = [self._taken(kind, known) for kind in kinds + summed]
         shared = [noises.shared(noise)] if noises and self.shared else []
-        return torch.cat((*slots, _fitted(shared, self.shared, noise)), dim=1)
+        return torch.cat((*slots, _to_width(shared, self.shared, noise)), dim=1)
 
     def _taken(self, each: Tensor, known: Known) -> Tensor:
         """Bets [path, asset] along the direction, and on the assets that are taken alone."""
@@ -89,7 +91,7 @@ class OwnBets:
         return torch.cat(slots, dim=1)
 
 
-def _fitted(parts: list[Tensor], count: int, like: Tensor, width: int = 1) -> Tensor:
+def _to_width(parts: list[Tensor], count: int, like: Tensor, width: int = 1) -> Tensor:
     """Parts side by side, cut or filled with zeros to [path, count * width]. A stored hedge may
     meet another market than its own, which has more shocks or fewer."""
     joined = parts[0] if len(parts) == 1 else torch.cat((like[:, :0], *parts), dim=1)

@@ -17,7 +17,9 @@ from stopping.problem.processes.local_volatility import LocalVolatility
 from stopping.simulation.dynamics import Dynamics, pilot_size
 
 _VARIES = 0.05  # the least departure worth following, as a share of a variance or of its root
+_OFTEN = 0.1  # the share of the dates and assets that must show such a departure
 _LEAST = 0.01  # of the average variance
+_DRIFT, _VARIANCE = 0, 1  # rows of the table, to the next date; those to maturity are 2 further on
 
 
 class OwnMoves:
@@ -42,26 +44,28 @@ class OwnMoves:
             values = [each[row] for each in signals]
             slopes, means, deviations = _lasting(values, np.diff(problem.times))
             departure = abs(slopes[:, 1]) * deviations
-            if (departure > _VARIES * table[:-1, 3] ** (1 if row else 0.5)).mean() > 0.1:
+            usual = table[:-1, 3] ** (1 if row == _VARIANCE else 0.5)
+            if (departure > _VARIES * usual).mean() > _OFTEN:
                 table[:, row::2][:-1] -= slopes * means[:, None]
                 self.slopes[row] = Constant(slopes)
         self.table = Constant(table)
 
     def _signals(self, date: int, state: Tensor) -> dict[int, Tensor]:
-        """The drift (0) and the variance (1) per year, each [path, asset]."""
+        """The drift and the variance per year, each [path, asset]."""
         problem, assets = self.problem, self.problem.process.assets
         if type(problem.process) is Heston:
-            return {1: state[:, assets:].contiguous()}
+            return {_VARIANCE: state[:, assets:].contiguous()}
         start, end = problem.grid[problem.steps[date] :][:2].tolist()
         if type(problem.process) is LocalVolatility and self.logarithmic:
-            return {1: self.deviations(state, start, end).square() / (end - start)}
-        push, ends = self._push.like(state).expand(state.shape[0], -1), []
+            return {_VARIANCE: self.deviations(state, start, end).square() / (end - start)}
+        push = self._push.like(state).expand(state.shape[0], -1)
+        ends = []
         for noise in (push.contiguous(), -push):
             after = checked(problem.process, "step", state.shape, state, start, end, noise)
             ends.append(self._level(after))
         variance = ((ends[0] - ends[1]) * self._gain.like(state) / 2).square()
         drift = (ends[0] + ends[1]) / 2 - self._level(state) + variance / 2 * self.logarithmic
-        return {0: drift / (end - start), 1: variance / (end - start)}
+        return {_DRIFT: drift / (end - start), _VARIANCE: variance / (end - start)}
 
     def deviations(self, state: Tensor, start: float, end: float) -> Tensor:
         """Roughly the standard deviations [path, asset] of one step, from a single trial."""
@@ -105,5 +109,6 @@ def _lasting(signals: list[Tensor], spans: np.ndarray) -> list[np.ndarray]:
         means.append(signal.mean(0))
         deviations.append(variance.sqrt())
     # Today's state is the same on every path, but a policy may be asked about another.
-    slopes[-1] = slopes[max(-2, -len(slopes))]
+    if len(slopes) > 1:
+        slopes[-1] = slopes[-2]
     return [torch.stack(each[::-1]).numpy() for each in (slopes, means, deviations)]

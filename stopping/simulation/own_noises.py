@@ -22,7 +22,8 @@ class Axes:
     """Weighted sums of the normals, from weights [factor, axis] that are mostly 0 if many."""
 
     def __init__(self, weights: np.ndarray) -> None:
-        self.weights, terms = weights, int((weights != 0).sum(0).max(initial=1))
+        self.weights = weights
+        terms = int((weights != 0).sum(0).max(initial=1))
         self._matrix = Constant(weights) if weights.size <= _CHEAP or terms > _FEW else None
         self._first: int | None = None
         """Where the normals begin, if the axes are just a run of them."""
@@ -77,9 +78,9 @@ class OwnNoises:
         root[0, ~root.any(0)] = 1  # an asset that never moves may follow any noise
         root /= np.linalg.norm(root, axis=0)
         shared = (root != 0).sum(1) > 1
-        return (
-            Dense(root) if root.size <= _CHEAP or shared.sum() > _FEW else _Scattered(root, shared)
-        )
+        if root.size <= _CHEAP or shared.sum() > _FEW:
+            return Dense(root)
+        return _Scattered(root, shared)
 
     @cached_property
     def _prices(self) -> np.ndarray:
@@ -96,7 +97,8 @@ class OwnNoises:
             left = _unit(slopes[:, column]) * (column >= 0)
             for earlier in found:
                 left -= earlier * (earlier * left).sum(0)
-            counts += (is_new := np.linalg.norm(left, axis=0) > _NEW)
+            is_new = np.linalg.norm(left, axis=0) > _NEW
+            counts += is_new
             for count, axes in enumerate(found[1:], start=1):
                 chosen = is_new & (counts == count)
                 axes[:, chosen] = _unit(left[:, chosen], _NEW / 3)

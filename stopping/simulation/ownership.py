@@ -24,8 +24,9 @@ from stopping.system import signals
 SHARED = -1  # the owner of what belongs to no one asset
 FARTHEST = 6.0  # a normal this far out sets off any jump that matters
 _CLEARLY = 4  # times the effect on any other asset
-_NEARLY_ALWAYS = 0.8
-_PILOT, _SAMPLES = 64, 8
+_NEARLY_ALWAYS = 0.8  # of the samples, in which a trigger must set off its jump
+_PILOT = 64  # paths
+_SAMPLES = 8  # states that each trial starts from, at most
 _CELLS = 2**21  # of state that are stepped at once
 _MOST_CELLS = 2**28  # of the table of every noise's effect on every column
 
@@ -99,6 +100,7 @@ class Ownership:
     def triggers(self) -> list[Trigger]:
         found = []
         for trial in self._trials(self.process.factors):
+            first_noise = int(trial[0][0])
             ranges = (0.01, 0.02), (0, FARTHEST), (-FARTHEST, 0)
             changes = [self._change(trial, *each).abs() for each in ranges]
             smooth, above, below = (self._by_entry(each.amax(1) > 0) for each in changes)
@@ -106,9 +108,8 @@ class Ownership:
             for i in np.flatnonzero((smooth == 0) & (np.maximum(above, below) > _NEARLY_ALWAYS)):
                 by_owner = np.bincount(1 + self.column_owners, effects[i])[None]
                 owner = max(int(_main(by_owner)[0]) - 1, SHARED)
-                found.append(
-                    Trigger(int(trial[0][0]) + int(i), owner, 1 if above[i] >= below[i] else -1)
-                )
+                side = 1 if above[i] >= below[i] else -1
+                found.append(Trigger(first_noise + int(i), owner, side))
         return found
 
     @property
@@ -128,7 +129,8 @@ class Ownership:
         assets, columns = self.process.assets, self.pilot.shape[1]
         if columns == assets and not self._features(self.pilot).shape[1]:
             return np.arange(assets), np.empty(0, int)
-        extremes, owners, idle, moves = self.pilot.aminmax(dim=0), [], [], []
+        extremes = self.pilot.aminmax(dim=0)
+        owners, idle, moves = [], [], []
         for column, states, noises in self._trials(columns):
             low, high = (states.scatter(1, column, each[column]) for each in extremes)
             # Two steps, since a column may act through another.

@@ -26,7 +26,8 @@ class Region:
         assets, spread = problem.process.assets, dynamics.outlook.array[0, 3]
         self.wide = view.width - sum(block.repeats for block in view.blocks) <= _FEW_INPUTS
         size = 2.5 if self.wide else 0.6
-        basket, self.together = problem.payoff.basket, 0.0
+        basket = problem.payoff.basket
+        self.together = 0.0
         if dynamics.logarithmic:
             size = min(size, _WIDEST / (spread.max() or 1))
             if assets > 1 and not (basket and basket.multiplicative):

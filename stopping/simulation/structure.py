@@ -13,7 +13,8 @@ from stopping.simulation.hedge import gradient
 from stopping.simulation.observation import Observation
 
 _LEAST_SHARE = 1 / 12.5  # of all exposure, for a price or a sum to be an input of its own
-_LEADERS = 4
+_LEADERS = 4  # ranked prices that the payoff is regressed on
+_FEWEST_ROWS = 50  # with a slope, for the others to be left out
 _DATES = 4  # that are looked at
 
 
@@ -38,7 +39,9 @@ def examine(problem: Problem, dynamics: Dynamics) -> Structure:
     prices, payoffs, slopes, extrapolates = _sample(problem, dynamics)
     differentiable = bool(slopes.any())
     start = abs(problem.prices(problem.probe).double().mean(0).numpy())
-    scales = [np.ones(assets)] + ([start.mean() / start] if start.min() > 0 else [])
+    scales = [np.ones(assets)]
+    if start.min() > 0:
+        scales.append(start.mean() / start)
     if (active := (slopes != 0).sum(0)).min() > 0:
         typical = abs(slopes).sum(0) / active
         scales.append((typical / typical.mean()).round(4))
@@ -58,7 +61,8 @@ def examine(problem: Problem, dynamics: Dynamics) -> Structure:
     exposure = (abs(slopes).mean(0) if differentiable else abs(weights)) * spread
     alone = list(range(assets)) if assets < 1 / _LEAST_SHARE else heaviest(exposure)
     sums = _main_sums(slopes * spread) / np.where(spread > 0, spread, 1)
-    sums = sums[: 0 if len(alone) == assets else None]
+    if len(alone) == assets:
+        sums = sums[:0]
     return Structure(
         scale, sign, follows_leaders, weights, sums, alone, differentiable, extrapolates
     )
@@ -88,10 +92,12 @@ def _sample(
                 extrapolates = False
             rows.append((prices, payoff, slopes))
         memory = state.memory
-    every = [torch.cat(parts).double().numpy() for parts in zip(*rows, strict=True)]
-    moving = every[2].any(1)
-    kept = moving if moving.sum() > 50 else slice(None)
-    return every[0][kept], every[1][kept], every[2][kept], extrapolates
+    all_prices, all_payoffs, all_slopes = (
+        torch.cat(parts).double().numpy() for parts in zip(*rows, strict=True)
+    )
+    moving = all_slopes.any(1)
+    kept = moving if moving.sum() > _FEWEST_ROWS else slice(None)
+    return all_prices[kept], all_payoffs[kept], all_slopes[kept], extrapolates
 
 
 def _regression(inputs: np.ndarray, target: np.ndarray) -> np.ndarray:
