@@ -12,8 +12,8 @@ from stopping.files.atomic import load_tensors, save_tensors
 from stopping.system import signals
 from stopping.system.team import Team
 
-KEPT = 2
-_CHECK_STEPS = 20
+KEPT = 2  # checkpoints, so that one is left if the newest is damaged
+_CHECK_STEPS = 20  # between two looks for NaN
 
 
 class AtomicCheckpoints(CheckpointIO):
@@ -98,10 +98,8 @@ class Guard(Callback):
 
 
 def _check_finite(pl_module: Any, step: int) -> None:
-    total = torch.stack(
-        [pl_module.reward, *(p.detach().sum() for p in pl_module.parameters())]
-    ).sum()
-    if not total.isfinite():
+    sums = [weights.detach().sum() for weights in pl_module.parameters()]
+    if not torch.stack([pl_module.reward, *sums]).sum().isfinite():
         raise RunError(
             f"the loss or the weights turned NaN by step {step}; try a lower "
             "model.optimiser.learning_rate. Earlier checkpoints are intact"

@@ -35,7 +35,7 @@ _message_groups: weakref.WeakSet[Any] = weakref.WeakSet()
 _connections = itertools.count()
 
 
-def _number(name: str, default: int = 1) -> int:
+def _env_int(name: str, default: int = 1) -> int:
     return int(os.environ.get(name, default))
 
 
@@ -43,7 +43,7 @@ def _slurm_starts_ranks() -> bool:
     if "SLURM_NTASKS" not in os.environ or TorchElasticEnvironment.detect():
         return False
     shell = os.environ.get("SLURM_JOB_NAME") in ("bash", "interactive")
-    return not shell or _number("SLURM_STEP_NUM_TASKS") > 1
+    return not shell or _env_int("SLURM_STEP_NUM_TASKS") > 1
 
 
 def _in_slurm_step() -> bool:
@@ -53,9 +53,9 @@ def _in_slurm_step() -> bool:
 
 def launched() -> bool:
     """Whether a launcher started this process as one of several ranks."""
-    by_slurm = _slurm_starts_ranks() and _in_slurm_step() and _number("SLURM_NTASKS") > 1
+    by_slurm = _slurm_starts_ranks() and _in_slurm_step() and _env_int("SLURM_NTASKS") > 1
     by_hand = {"MASTER_ADDR", "NODE_RANK"} <= set(os.environ)
-    return by_slurm or by_hand or _number("WORLD_SIZE") > 1
+    return by_slurm or by_hand or _env_int("WORLD_SIZE") > 1
 
 
 @contextmanager
@@ -64,7 +64,8 @@ def on_its_own() -> Iterator[Any]:
     if not launched():
         yield 1
         return
-    local, gpus = _number("LOCAL_RANK", _number("SLURM_LOCALID", 0)), cuda.device_count()
+    local = _env_int("LOCAL_RANK", _env_int("SLURM_LOCALID", 0))
+    gpus = cuda.device_count()
     hidden = {name: os.environ.pop(name) for name in [*os.environ] if name.startswith(_LAUNCHERS)}
     try:
         yield [local % gpus] if gpus else 1
@@ -76,16 +77,14 @@ def environment(alone: bool) -> Any:
     """Lightning's view of the cluster, without its requeueing, which can hang. `alone` says that
     exactly one device was asked for."""
     if not _slurm_starts_ranks() or (alone and not _in_slurm_step()):
-        return (
-            TorchElasticEnvironment()
-            if TorchElasticEnvironment.detect()
-            else LightningEnvironment()
-        )
-    tasks = _number("SLURM_NTASKS")
+        if TorchElasticEnvironment.detect():
+            return TorchElasticEnvironment()
+        return LightningEnvironment()
+    tasks = _env_int("SLURM_NTASKS")
     if tasks > 1 and not _in_slurm_step():
         raise InputError("", f"this job has {tasks} tasks: start the command with srun")
     if tasks > 1 and "SLURM_NTASKS_PER_NODE" not in os.environ:
-        each = max(1, tasks // _number("SLURM_NNODES"))
+        each = max(1, tasks // _env_int("SLURM_NNODES"))
         raise InputError("", f"replace --ntasks={tasks} with --ntasks-per-node={each}")
     return SLURMEnvironment(auto_requeue=False)
 
@@ -94,11 +93,11 @@ def check_launch(trainer: Trainer) -> None:
     """Refuse a launch that would hang, or run as several unrelated jobs."""
     devices, nodes = trainer.num_devices, trainer.num_nodes
     if _slurm_starts_ranks() and (_in_slurm_step() or devices * nodes > 1):
-        tasks, hosts = _number("SLURM_NTASKS"), _number("SLURM_NNODES")
+        tasks, hosts = _env_int("SLURM_NTASKS"), _env_int("SLURM_NNODES")
         remedy = f"#SBATCH --nodes={nodes} --ntasks-per-node={devices}"
     elif "WORLD_SIZE" in os.environ and "LOCAL_RANK" in os.environ:
-        tasks = _number("WORLD_SIZE")
-        hosts = tasks // _number("LOCAL_WORLD_SIZE", min(devices, tasks))
+        tasks = _env_int("WORLD_SIZE")
+        hosts = tasks // _env_int("LOCAL_WORLD_SIZE", min(devices, tasks))
         remedy = f"torchrun --nnodes={nodes} --nproc-per-node={devices}"
     elif nodes > 1 and not {"MASTER_ADDR", "MASTER_PORT", "NODE_RANK"} <= set(os.environ):
         cause = "needs srun, torchrun, or MASTER_ADDR, MASTER_PORT and NODE_RANK on every node"
@@ -127,8 +126,8 @@ def join(trainer: Trainer) -> Team:
     cluster = strategy.cluster_environment
     if not cluster.creates_processes_externally:
         os.environ[_PARENT] = str(os.getpid())
-    elif _number(_PARENT, os.getpid()) != os.getpid():
-        threading.Thread(target=follow_parent, args=(_number(_PARENT),), daemon=True).start()
+    elif _env_int(_PARENT, os.getpid()) != os.getpid():
+        threading.Thread(target=follow_parent, args=(_env_int(_PARENT),), daemon=True).start()
     _share_quota(trainer.num_devices)
     strategy.launcher.launch(lambda: None)
     strategy.set_world_ranks()
@@ -160,8 +159,9 @@ def _message_group() -> Any:
 
 def _connect(cluster: Any, backend: str) -> None:
     """As Lightning would, except that ranks which meet on loopback listen nowhere else."""
-    rank, size, address = cluster.global_rank(), cluster.world_size(), cluster.main_address
-    port, store = cluster.main_port, None
+    rank, size = cluster.global_rank(), cluster.world_size()
+    address, port = cluster.main_address, cluster.main_port
+    store = None
     os.environ.update(MASTER_ADDR=address, MASTER_PORT=str(port))
     if address == "localhost" or address.startswith("127."):
         if sys.platform == "linux":
@@ -214,7 +214,8 @@ def _interface_towards(address: str) -> str | None:
         own = socket.inet_aton(probe.getsockname()[0])
         for _, name in socket.if_nameindex():
             with suppress(OSError):
-                if fcntl.ioctl(probe, _GET_ADDRESS, name.encode().ljust(256, b"\0"))[20:24] == own:
+                reply = fcntl.ioctl(probe, _GET_ADDRESS, name.encode().ljust(256, b"\0"))
+                if reply[20:24] == own:  # where struct ifreq holds the IPv4 address
                     return name
     return None
 

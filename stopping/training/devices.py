@@ -26,7 +26,9 @@ def working_accelerator() -> str:
 def warn_of_idle_gpus(trainer: Trainer) -> None:
     listed = os.environ.get("SLURM_STEP_GPUS") or os.environ.get("SLURM_JOB_GPUS")
     counted = os.environ.get("SLURM_GPUS_ON_NODE", "")
-    given = int(counted) if counted.isdigit() else len(listed.split(",")) if listed else 0
+    given = len(listed.split(",")) if listed else 0
+    if counted.isdigit():
+        given = int(counted)
     used = 0 if trainer.strategy.root_device.type == "cpu" else trainer.num_devices
     if used < given:
         remedy = "set trainer.devices" if used else "check trainer.accelerator and torch's build"

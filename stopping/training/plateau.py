@@ -26,7 +26,8 @@ class Plateau(Callback):
     keep its noise."""
 
     def __init__(self, team: Team, tolerance: float, steps: int) -> None:
-        self.team, self.tolerance, self.every = team, tolerance, max(1, steps // LOOKS)
+        self.team, self.tolerance = team, tolerance
+        self.every = max(1, steps // LOOKS)
         self.earlier: Weights | None = None
         self.reached: int | None = None
 
@@ -48,11 +49,11 @@ class Plateau(Callback):
             return
         policy, earlier = pl_module.policy, self.earlier
         now = self.earlier = {k: v.cpu().clone() for k, v in policy.networks.state_dict().items()}
-        if earlier is not None and self.team.lead(lambda: self._level(policy, earlier, now)):
+        if earlier is not None and self.team.lead(lambda: self._is_flat(policy, earlier, now)):
             self.reached = step
             pl_module.hurry(step, step + self.every)
 
-    def _level(self, policy: Policy, earlier: Weights, now: Weights) -> bool:
+    def _is_flat(self, policy: Policy, earlier: Weights, now: Weights) -> bool:
         """Whether the two rules' values differ by less than the tolerance, with 95% confidence.
         They meet the same paths with the same hedge, so only their disagreements add noise."""
         source = simulator(policy.view, self.team.device)
@@ -60,7 +61,8 @@ class Plateau(Callback):
         most = min(MOST, policy.problem.process.supply(stream.purpose) or MOST)
 
         def sample(first: int, count: int) -> Sample:
-            paths, values = source.paths(stream, first, count), []
+            paths = source.paths(stream, first, count)
+            values = []
             for weights in (earlier, now):
                 policy.networks.load_state_dict(weights)
                 values.append(roll_out(policy, paths, hedged=True).earned(paths))
@@ -80,5 +82,5 @@ class Plateau(Callback):
         try:
             loop.run("Validation", moments, sample, plan, block_size(source))
         except Interrupted:
-            return False  # The guard stops the run after this step.
+            return False  # `Guard` stops the run after this step.
         return within(Z95)
