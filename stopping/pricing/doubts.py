@@ -12,7 +12,7 @@ from stopping.terms.exercise_dates import ASSUMED
 
 WIDE_GAP = 0.003  # of the price
 DOUBTFUL = 0.001  # of the price
-FEW_CARRIERS = 20
+FEW_CARRIERS = 20  # paths that carry the price
 # Of the prices' spread at maturity: two bumps, and the band in which the coarsest rule stops.
 _KINK_REACH = 0.2
 _TRAIN = "more training: raise trainer.max_steps and data.batch_size"
@@ -113,15 +113,14 @@ def kink_note(policy: Policy) -> list[str]:
 
 def boundary_note(policy: Policy, immediate: Estimate, found: Price) -> list[str]:
     """A note if exercising at once and waiting are worth much the same: the Greeks jump there."""
-    (waiting, error), grid = found.waiting, policy.problem.timeline.american_grid
-    close = abs(immediate.value - waiting) <= 3 * error + 1e-3 * abs(waiting)
+    waiting, error = found.waiting
+    grid = policy.problem.timeline.american_grid
     if grid is not None and policy.stop_at_start:
         # Waiting for an instant costs next to nothing, however far the boundary is.
-        close = (
-            waiting - immediate.value
-            > grid.overshoot(found.correction.value, found.doubt.value) / 2
-        )
-        close = close and not found.stops_on_first_date
+        overshoot = grid.overshoot(found.correction.value, found.doubt.value)
+        close = waiting - immediate.value > overshoot / 2 and not found.stops_on_first_date
+    else:
+        close = abs(immediate.value - waiting) <= 3 * error + 1e-3 * abs(waiting)
     if not (close and immediate.value) or policy.problem.timeline.expires_today:
         return []
     chosen = "exercising at once" if policy.stop_at_start else "waiting"

@@ -50,11 +50,13 @@ def _european(problem: Problem, paths: int, seed: int, loop: Loop) -> Estimate:
 
 
 def _shares(policy: Policy, paths: int, seed: int, loop: Loop) -> list[float]:
-    """Those of the paths that exercise on each date, or at the barrier since the date before."""
+    """The share of the paths that exercise on each date, or at the barrier since the one before."""
     problem, stream = policy.problem, Stream(seed, "shares")
-    source, moments = Simulator(policy.view, loop.team.device), Moments(1, problem.last + 1)
+    source = Simulator(policy.view, loop.team.device)
+    moments = Moments(1, problem.last + 1)
     assert problem.last_chance is not None
-    column, dates = problem.last_chance[0], range(problem.last + 1)
+    column = problem.last_chance[0]  # of the memory, which records a breach
+    dates = range(problem.last + 1)
     opens = int((problem.times <= problem.timeline.window[0]).sum())
 
     def sample(first: int, count: int) -> Sample:

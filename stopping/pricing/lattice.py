@@ -27,7 +27,8 @@ class _OneAsset:
         process, payoff = checks.instance("problem", problem, Problem).process, problem.payoff
         if not is_textbook(problem) or not (process.assets == 1 or level_is_markov(problem)):
             cause = "needs a vanilla payoff on one Black-Scholes asset, or on a geometric basket"
-            cause += ", without jumps" if getattr(process, "jumps", None) else ""
+            if getattr(process, "jumps", None):
+                cause += ", without jumps"
             raise InputError("problem", cause)
         if problem.rights:
             raise InputError("problem", "has rights or min_rights, which only solve can price")
@@ -80,13 +81,16 @@ def backward_induction(
 ) -> float:
     """The lattice, which calls `watch(date, x, reward, waiting)` at each date before maturity.
     Without `today`, it gives the value of letting time 0 pass."""
-    walk, grid, half = _OneAsset(problem), problem.grid, checks.count("points", points, 101) // 2
+    walk, grid = _OneAsset(problem), problem.grid
+    half = checks.count("points", points, 101) // 2
     means, variances = np.array([walk.moments(*span) for span in itertools.pairwise(grid)]).T
     centres = walk.start + np.concatenate(([0], means.cumsum()))
     spread, cash = math.sqrt(variances.sum()), walk.process.carry.cash
     # Wide enough for exp(x) to have no weight at the edge, and for the dividends' fall.
-    reach = spread * (8 + spread * walk.exponential) + (1 if len(cash.times) else 1e-9)
-    offsets = np.arange(-half, half + 1) * (spacing := reach / half)
+    deviations = 8 + spread if walk.exponential else 8
+    reach = spread * deviations + (1 if len(cash.times) else 1e-9)
+    spacing = reach / half
+    offsets = np.arange(-half, half + 1) * spacing
     value = walk.pays(centres[-1] + offsets) * walk.process.discount(grid[-1])
     dates = {step: date for date, step in enumerate(problem.steps)}
     for step in reversed(range(len(grid) - 1)):
@@ -120,10 +124,11 @@ def black_scholes(problem: Problem) -> float:
     plain = not walk.alone or (basket.kind != "exponential" and basket.weights(1).array[0] == 1)
     if not (isinstance(payoff, Call | Put) and lognormal and plain):
         raise InputError("problem", "needs a Call or a Put on a lognormal level")
-    spans = zip(problem.grid, problem.grid[1:], strict=False)
+    spans = itertools.pairwise(problem.grid)
     mean, variance = np.sum([walk.moments(*span) for span in spans], axis=0)
     forward, strike = math.exp(walk.start + mean + variance / 2), payoff.strike
-    side, discount = 1 if isinstance(payoff, Call) else -1, walk.process.discount(maturity)
+    side = 1 if isinstance(payoff, Call) else -1
+    discount = walk.process.discount(maturity)
     if variance == 0 or strike <= 0:
         return discount * max(side * (forward - strike), 0)
     spread, cdf = math.sqrt(variance), NormalDist().cdf

@@ -40,7 +40,8 @@ def longstaff_schwartz(
         earned = rule.earned(source.paths(stream, first, count), fitting=False)
         return Sample(paired(earned[:, None], stream.copies), torch.empty(0))
 
-    moments, goal = Moments(1), paths + paths % stream.copies
+    moments = Moments(1)
+    goal = paths + paths % stream.copies  # whole antithetic pairs
     Loop().run("Pricing", moments, sample, lambda _: goal, block_size(source))
     best: Estimate = moments.compute()[0]
     if problem.timeline.at_start and not process.random_start:
@@ -92,6 +93,7 @@ class _Rule:
 
 
 def _terms(x: Tensor) -> Tensor:
+    """The regression's basis [path, term], from standardised features [path, feature]."""
     lead = x[:, : min(_CURVED, max(1, x.shape[1] - 1))]
     products = [lead[:, : i + 1] * lead[:, i : i + 1] for i in range(lead.shape[1])]
     return torch.cat((torch.ones_like(x[:, :1]), x, *products, lead * lead * lead), dim=1)

@@ -1,5 +1,6 @@
 """The result of pricing a policy, as an object, as JSON and in words."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -25,6 +26,8 @@ UNITS = {
     "forward_risk": "per unit added to each quote of the forward curve",
 }
 SHOWN = 6  # entries of a Greek that the summary lists
+
+Row = tuple[str, str]  # a label and its text
 
 
 @dataclass(frozen=True, repr=False)
@@ -103,83 +106,101 @@ class Result(metaclass=Brief):
         values["policy"] = policy
         return cls(**values)
 
-    def rows(self) -> list[tuple[str, str]]:
+    def rows(self) -> list[Row]:
         """The summary, as labels and texts."""
-        price, rows = Estimate(self.price, self.std_error), []
+        where = f" on {self.device}" if self.device else ""
+        return [
+            *self._price_rows(),
+            *self._bound_rows(),
+            *self._exercise_rows(),
+            *self._fit_rows(),
+            *self._greek_rows(),
+            ("Took", f"{self.seconds:.1f} s{where}, with seed {self.seed}"),
+            *(("Note", note) for note in self.notes),
+        ]
+
+    def _price_rows(self) -> Iterator[Row]:
+        price, payoff = Estimate(self.price, self.std_error), self.policy.problem.payoff
         if asked := self.implied:
-            meets = f"for a {'clean ' * asked['clean']}price of {asked['target']:.10g}"
-            rows.append(("Implied", f"{show(asked['answer'])} is the {asked['key']} {meets}"))
-            rows.append(("Priced at", f"{asked['priced_at']:g}, as is all that follows"))
+            target = f"{'clean price' if asked['clean'] else 'price'} of {asked['target']:.10g}"
+            yield "Implied", f"{show(asked['answer'])} is the {asked['key']} for a {target}"
+            yield "Priced at", f"{asked['priced_at']:g}, as is all that follows"
         if self.bounds is not None:
-            rows.append(("True price", f"within {_span(self.bounds, price)} with 95% confidence"))
-        side = "an upper" if self.policy.problem.payoff.minimise else "a lower"
-        kind = "continuous exercise" if self.policy_value else f"{side} bound"
-        kind = "nobody decides" if self.policy.problem.payoff.is_automatic else kind
-        rows.append(("Price", f"{show(price)} ({kind}, on {self.paths:,} unseen paths)"))
+            yield "True price", f"within {_span(self.bounds, price)} with 95% confidence"
+        bound = "an upper bound" if payoff.minimise else "a lower bound"
+        if payoff.is_automatic:
+            kind = "nobody decides"
+        else:
+            kind = "continuous exercise" if self.policy_value else bound
+        yield "Price", f"{show(price)} ({kind}, on {self.paths:,} unseen paths)"
         if self.clean_price is not None:
             clean = show(Estimate(self.clean_price, self.std_error))
-            rows.append(("Clean price", f"{clean}, without accrued interest of {self.accrued:.6g}"))
+            yield "Clean price", f"{clean}, without accrued interest of {self.accrued:.6g}"
         if self.bounds is None:
-            rows.append(("95% interval", _span(self.interval, price)))
+            yield "95% interval", _span(self.interval, price)
         if self.policy_value and self.correction:
             dates = len(self.exercise_times)
-            rows.append(("Policy", f"{show(self.policy_value)} ({side} bound, on {dates:,} dates)"))
-            rows.append(("Correction", show(self.correction)))
+            yield "Policy", f"{show(self.policy_value)} ({bound}, on {dates:,} dates)"
+            yield "Correction", show(self.correction)
         if self.step_bias is not None:
-            removed = (
-                self.step_correction and f", after a correction of {show(self.step_correction)}"
-            )
-            rows.append(("Step bias", f"{show(self.step_bias)}{removed or ''}"))
+            bias = show(self.step_bias)
+            if self.step_correction:
+                bias += f", after a correction of {show(self.step_correction)}"
+            yield "Step bias", bias
+
+    def _bound_rows(self) -> Iterator[Row]:
         if self.grid_bounds is not None:
-            span = _span(self.grid_bounds, price)
-            rows.append(("On the grid", f"within {span} with 95% confidence"))
+            span = _span(self.grid_bounds, Estimate(self.price, self.std_error))
+            yield "On the grid", f"within {span} with 95% confidence"
         elif self.bounds is None and self.gap is not None:
             share = f" ({self.gap.value / abs(self.price):.2%})" if self.price else ""
-            rows.append(
-                ("Self-check", f"within about {self.gap.value:.2g}{share} of the best policy")
-            )
-        for label, bound in ("Upper bound", self.upper_bound), ("Lower bound", self.lower_bound):
-            rows += [(label, show(bound))] if bound else []
-        rows.append(
-            ("European" if self.expected_life is None else "Never called", show(self.european))
-        )
+            yield "Self-check", f"within about {self.gap.value:.2g}{share} of the best policy"
+        if self.upper_bound:
+            yield "Upper bound", show(self.upper_bound)
+        if self.lower_bound:
+            yield "Lower bound", show(self.lower_bound)
+        yield "European" if self.expected_life is None else "Never called", show(self.european)
+
+    def _exercise_rows(self) -> Iterator[Row]:
         *early, last = self.exercise_probability
         if self.policy.problem.payoff.minimise:
-            rows.append(("Called", f"{sum(early):.1%} before maturity"))
+            yield "Called", f"{sum(early):.1%} before maturity"
         elif self.expected_exercises is None:
-            rows.append(("Exercised", f"{sum(early):.1%} early, {last:.1%} at maturity"))
+            yield "Exercised", f"{sum(early):.1%} early, {last:.1%} at maturity"
         else:
             rights = self.policy.problem.exercise.rights
-            rows.append(
-                ("Exercised", f"{self.expected_exercises:.2f} of {rights} rights on average")
-            )
+            yield "Exercised", f"{self.expected_exercises:.2f} of {rights} rights on average"
         if self.expected_life is not None and (lost := self.loss_probability) is not None:
-            rows.append(("Life", f"{self.expected_life:.2f} years expected"))
+            yield "Life", f"{self.expected_life:.2f} years expected"
             chance = f"{lost:.1%} +/- {(lost * (1 - lost) / self.paths) ** 0.5:.1%}"
-            rows.append(("Loss", f"{chance} chance that less than the nominal is repaid"))
+            yield "Loss", f"{chance} chance that less than the nominal is repaid"
+
+    def _fit_rows(self) -> Iterator[Row]:
         if self.surfaces:
             fits = [
                 f"{s['asset']} {100 * s['rms']:.2f} (at most {100 * s['worst']:.2f})"
                 for s in self.surfaces
             ]
-            rows.append(("Smile's miss", f"{labels.listed(fits)} volatility points rms"))
+            yield "Smile's miss", f"{labels.listed(fits)} volatility points rms"
         if self.calibration:
             fitted = [f"{1e4 * row['volatility']:.2f}" for row in self.calibration]
-            rows.append(("Fitted vols", f"{labels.listed(fitted, 30)} bp, up to each expiry"))
+            yield "Fitted vols", f"{labels.listed(fitted, 30)} bp, up to each expiry"
+
+    def _greek_rows(self) -> Iterator[Row]:
+        problem = self.policy.problem
+        for name, entries in self._greek_entries():
+            texts = [show(entry) for entry in entries[:SHOWN]]
+            named = len(entries) > 1 and (problem.process.names or name == "forward_risk")
+            if named and (names := labels_of(problem, name)):
+                texts = [f"{label} {text}" for label, text in zip(names, texts, strict=False)]
+            more = f", and {len(entries) - SHOWN:,} more" if len(entries) > SHOWN else ""
+            yield greek_title(name), f"{', '.join(texts)}{more} ({unit_of(problem, name)})"
+
+    def _greek_entries(self) -> Iterator[tuple[str, list[Estimate]]]:
+        """Each Greek that was computed, as a list even if it is one number."""
         for name, greek in (self.greeks or {}).items():
             if greek is not None:
-                each = greek if isinstance(greek, list) else [greek]
-                more = f", and {len(each) - SHOWN:,} more" if len(each) > SHOWN else ""
-                problem, texts = self.policy.problem, list(map(show, each[:SHOWN]))
-                named = len(each) > 1 and (problem.process.names or name == "forward_risk")
-                names = (labels_of(problem, name) or []) if named else []
-                texts = [f"{n} {t}" for n, t in zip(names, texts, strict=False)] or texts
-                rows.append(
-                    (greek_title(name), f"{', '.join(texts)}{more} ({unit_of(problem, name)})")
-                )
-        where = f" on {self.device}" if self.device else ""
-        rows.append(("Took", f"{self.seconds:.1f} s{where}, with seed {self.seed}"))
-        return rows + [("Note", note) for note in self.notes]
+                yield name, greek if isinstance(greek, list) else [greek]
 
     def columns(self) -> dict[str, Any]:
         """The numbers by name, as one row of a table."""
@@ -202,12 +223,12 @@ class Result(metaclass=Brief):
         if self.policy_value is not None:
             row["policy_value"] = self.policy_value.value
         for prefix, span in ("", self.bounds), ("grid_", self.grid_bounds):
-            row |= {f"{prefix}low": span[0], f"{prefix}high": span[1]} if span else {}
-        for name, greek in (self.greeks or {}).items():
-            each = greek if isinstance(greek, list) else [greek] * (greek is not None)
-            names = labels_of(self.policy.problem, name) if len(each) > 1 else None
+            if span:
+                row |= {f"{prefix}low": span[0], f"{prefix}high": span[1]}
+        for name, entries in self._greek_entries():
+            names = labels_of(self.policy.problem, name) if len(entries) > 1 else None
             keys = [f"{name}_{label}" for label in names] if names else [name]
-            for key, (value, error) in zip(keys, each, strict=False):
+            for key, (value, error) in zip(keys, entries, strict=False):
                 row |= {key: value, f"{key}_std_error": error}
         return row | {"warnings": " ".join(self.notes)}
 
@@ -259,11 +280,13 @@ def _digits(estimate: Estimate) -> int:
 
 
 def show(estimate: Estimate) -> str:
-    return "{0.value:.{1}f} +/- {0.std_error:.{1}f}".format(estimate, _digits(estimate))
+    digits = _digits(estimate)
+    return f"{estimate.value:.{digits}f} +/- {estimate.std_error:.{digits}f}"
 
 
 def _span(interval: list[float], like: Estimate) -> str:
-    return "[{0[0]:.{1}f}, {0[1]:.{1}f}]".format(interval, _digits(like))
+    digits = _digits(like)
+    return f"[{interval[0]:.{digits}f}, {interval[1]:.{digits}f}]"
 
 
 def _plain(value: Any) -> Any:

@@ -33,8 +33,10 @@ def reach_from(value: float) -> tuple[float, float]:
 def nearest(miss: Miss, start: float, first: float, close: float) -> tuple[float, float]:
     """The value within reach whose miss is the smallest, and that miss. `first` is the miss at the
     start, and one of `close` ends the search."""
-    (low, high), size = reach_from(start), size_of(start)
-    found, refused = {start: first}, list[float]()
+    low, high = reach_from(start)
+    size = size_of(start)
+    found = {start: first}
+    refused: list[float] = []
     # Where the price is flat, only a look further out can tell which way to go.
     looks = [start + STEP * size, start + size / 2, start - size / 2, high, low]
     for _ in range(_MOST_TRIALS):
@@ -46,7 +48,8 @@ def nearest(miss: Miss, start: float, first: float, close: float) -> tuple[float
         if guess is not None:
             guess = float(np.clip(guess, low, high))
             for wall in refused:  # go half way to a value that is not allowed
-                guess = (best + wall) / 2 if (guess - wall) * (best - wall) <= 0 else guess
+                if (guess - wall) * (best - wall) <= 0:
+                    guess = (best + wall) / 2
         if guess is None or guess in found:
             looks = [look for look in looks if look not in (*found, *refused)]
             if not looks:
