@@ -34,7 +34,8 @@ def strange(policy: StoppingRule, date: int, features: Tensor) -> Tensor:
     low, high = policy.seen[:, date]
     centre = policy.mean[date, 0].clamp(low, high)
     # Paths from a region reach far on purpose, so little lies beyond them that can be trusted.
-    share, least = 0.15 if policy.has_region else 1.0, 1e-4 * high.abs()
+    share = 0.15 if policy.has_region else 1.0
+    least = 1e-4 * high.abs()
     below, above = ((share * abs(edge - centre)).maximum(least) for edge in (low, high))
     outside = (features < low - below) | (features > high + above)
     # A payoff that the pilot never met is no cause for doubt if the prices are usual.

@@ -44,7 +44,8 @@ def tipped(exercise: Tensor, lead: Tensor, shift: Tensor, rounding: float) -> Te
 
 def waiting_shift(nearest: Nearest, moment: Moment, decide: Decide) -> Tensor:
     """[curve], for whoever decides."""
-    count, parts = len(nearest.states), []
+    count = len(nearest.states)
+    parts = []
     for low in range(0, count, _CURVES):
         rows = slice(low, min(low + _CURVES, count))
         ahead = torch.zeros(rows.stop - low, _PATHS, dtype=torch.float64)
@@ -74,15 +75,18 @@ def _regressed(values: Tensor, on: Tensor) -> Tensor:
 def _later_choices(nearest: Nearest, moment: Moment, rows: slice, decide: Decide) -> list[_Choice]:
     problem, deal, model = nearest.problem, nearest.problem.payoff, nearest.problem.process
     assert isinstance(deal, SwapPayoff) and isinstance(model, TermStructureModel)
-    starts, stream = nearest.states[rows], Stream(0, "curves", antithetic=True)
-    zeros, shape = starts.new_zeros(len(starts)), (len(starts), _PATHS)
+    stream = Stream(0, "curves", antithetic=True)
+    starts = nearest.states[rows]
+    shape = len(starts), _PATHS
+    zeros = starts.new_zeros(len(starts))
     state = State(starts, starts[:, :0], zeros, zeros + 1).repeat(_PATHS)
-    choices, dates = [], problem.later_choices()
+    dates = problem.later_choices()
 
     def noise(step: int) -> Tensor:
         """The same for every curve, so that no answer depends on the other rows."""
         return stream.normals(step, 0, _PATHS, model.factors).repeat(len(starts), 1)
 
+    choices = []
     for date in range(moment.date + 1, max(dates, default=0) + 1):
         state, _ = problem.advance(state, date - 1, noise)
         if date not in dates:

@@ -20,7 +20,10 @@ from stopping.problem.processes.term_structure import TermStructureModel
 from stopping.reading import checks, labels
 from stopping.reading.dates import Tenor, read_curve_time
 
-_PILOT, _FACTORS, _ROUNDS = 1024, 6, 6
+_PILOT = 1024  # paths, which show the model's main factors
+_FACTORS = 6
+_ROUNDS = 6  # of Gauss-Newton
+_BASIS_POINT = 1e-4
 _MOST_SWAPS = 12
 _NUDGE = 0.1  # standard deviations of a factor, over which slopes are taken
 _RIDGE = 2e-5  # a miss of so much in the rates costs as much as one standard deviation of a factor
@@ -87,8 +90,9 @@ def _written_out(problem: Problem, given: Any) -> Mapping[str, Any] | None:
 
 def _from_the_moment(problem: Problem, moment: Moment, times: Any) -> np.ndarray:
     """A tenor and a number of years count from the day of the decision."""
-    clock, years = problem.timeline.clock, []
+    clock = problem.timeline.clock
     day = clock.date(moment.time) if clock.today else moment.time
+    years = []
     for given in times if checks.is_list(times) else [times]:
         time = read_curve_time("times", given)
         time = clock.shifted(day, time.span, 1) if isinstance(time, Tenor) else time
@@ -106,7 +110,8 @@ class Values(NamedTuple):
 
 def modelled_value(problem: Problem, time: float, states: Tensor, flows: Flows) -> Tensor:
     """[state], in float64."""
-    model, (times, amounts) = problem.process, flows
+    model = problem.process
+    times, amounts = flows
     assert isinstance(model, TermStructureModel)
     bonds = model.bonds(time, states, times.clip(time)) if len(times) else states[:, :0]
     return bonds.double() @ torch.from_numpy(amounts)
@@ -172,18 +177,18 @@ def nearest_states(problem: Problem, moment: Moment, curves: Curve) -> Nearest:
 
     def misses(scores: Tensor) -> Tensor:
         states = states_of(scores)
-        return (
-            rates(lambda flows: modelled_value(problem, time, states, flows)) - wanted
-        ) * weights
+        modelled = rates(lambda flows: modelled_value(problem, time, states, flows))
+        return (modelled - wanted) * weights
 
-    scores, units = wanted.new_zeros(len(wanted), len(loadings)), torch.eye(len(loadings)).double()
+    scores = wanted.new_zeros(len(wanted), len(loadings))
+    units = torch.eye(len(loadings)).double()
     for _ in range(_ROUNDS if moment.date else 0):
         here = misses(scores)
         slopes = torch.stack([(misses(scores + _NUDGE * u) - here) / _NUDGE for u in units], dim=1)
         pull = slopes @ here[..., None] + _RIDGE**2 * scores[..., None]
         scores = scores - torch.linalg.solve(slopes @ slopes.mT + _RIDGE**2 * units, pull)[..., 0]
     misfit = misses(scores).norm(dim=1)
-    if not moment.date and misfit.max() > 1e-4:
+    if not moment.date and misfit.max() > _BASIS_POINT:
         cause = "at time 0 this policy knows only the curve that it was trained on"
         raise InputError("time", f"{cause}; fit again with today's curve as the rate")
     return Nearest(problem, time, curves, states_of(scores), misfit, 1e-5 * float(annuities[0]))

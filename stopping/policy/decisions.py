@@ -69,7 +69,8 @@ class Decider(nn.Module):
         return stops | (at_level & (features[:, -1] > 0))
 
     def _by_rule(self, date: int, states: Tensor, features: Tensor) -> Tensor:
-        policy, paid, now = self.policy, features[:, -1] != 0, slice(date, date + 1)
+        policy, now = self.policy, slice(date, date + 1)
+        paid = features[:, -1] != 0
         if date == policy.problem.last:
             return paid
         if date < policy.first:
@@ -89,7 +90,8 @@ class Decider(nn.Module):
 
     @torch.no_grad()
     def answer(self, moment: Moment, states: Tensor, holder: Holder | None = None) -> Answers:
-        policy, problem, (date, time) = self.policy, self.policy.problem, moment
+        policy, problem = self.policy, self.policy.problem
+        date, time = moment
         knows_others = policy.has_region or problem.process.random_start
         if not (date or knows_others or self._is_start(states).all()):
             raise InputError(
@@ -103,8 +105,8 @@ class Decider(nn.Module):
             states = torch.cat((states[:, : self.split], memory), dim=1)
         asked, states = states, cautions.with_breaches(problem, states)
         features = self.features(date, states)
-        given = time, states[:, : problem.process.assets], states[:, self.split :]
-        payoff = checked(problem.payoff, "value", (len(states),), *given)
+        prices, memory = states[:, : problem.process.assets], states[:, self.split :]
+        payoff = checked(problem.payoff, "value", (len(states),), time, prices, memory)
         if holder is None:
             exercise = self.exercise(date, states, features)
         else:
@@ -119,7 +121,7 @@ class Decider(nn.Module):
             cautions.BEYOND_A_BARRIER: (states != asked).any(1),
         }
         if problem.is_kinked and date < problem.last:
-            _, short = near_a_kink(problem.payoff, *given, self._kink_reach)
+            _, short = near_a_kink(problem.payoff, time, prices, memory, self._kink_reach)
             flags[cautions.BEFORE_A_KINK] = exercise & short
         return Answers(payoff, exercise, flags, waiting)
 
@@ -204,11 +206,11 @@ def _on_cpu(policy: StoppingRule) -> StoppingRule:
 
 def check_has_values(policy: StoppingRule) -> None:
     """Refuse a policy that has no values of waiting, and warn if they fall short."""
-    if policy.value is not None and policy.problem.is_kinked:
-        warn(cautions.VALUES_ON_THE_GRID)
     if policy.value is None:
         cause = "needs a value network, which a file of paths or value_network: false leaves out"
         raise InputError("", f"the value of waiting {cause}")
+    if policy.problem.is_kinked:
+        warn(cautions.VALUES_ON_THE_GRID)
 
 
 @torch.inference_mode(False)
@@ -242,6 +244,6 @@ def export(policy: StoppingRule) -> torch.export.ExportedProgram:
     rule = Decider(policy.eval())
     example = torch.tensor(0), torch.cat(rule.probe[:2], dim=1)
     with torch.no_grad():
-        rule(*example)  # Constants are made now, so that none is cached as a traced stand-in.
+        rule(*example)  # Constants are made now, so that none is cached as a fake tensor.
         rows = None, {0: torch.export.Dim.DYNAMIC}
         return torch.export.export(rule, example, dynamic_shapes=rows, strict=False)

@@ -25,9 +25,10 @@ class ExerciseRate(NamedTuple):
 def exercise_rates(policy: StoppingRule) -> list[ExerciseRate]:
     """With several factors no one rate decides. The edge is then the rate that as many paths pass
     as are exercised."""
-    problem, deal, rule, found = policy.problem, policy.problem.payoff, Decider(policy), []
+    problem, deal, rule = policy.problem, policy.problem.payoff, Decider(policy)
     assert isinstance(deal, SwapPayoff)
     dates = problem.later_choices()
+    found = []
     for date, (state, _) in enumerate(problem.pilot(_PATHS)):
         if date not in dates:
             continue
@@ -44,7 +45,8 @@ def exercise_rates(policy: StoppingRule) -> list[ExerciseRate]:
         )
         rates = (floating / annuity).numpy()
         stops = rule.answer(Moment(date, time), states).exercise.numpy()
-        ordered, count = np.sort(rates)[:: -1 if deal.gains_as_rates_rise else 1], int(stops.sum())
+        ordered = np.sort(rates)[::-1] if deal.gains_as_rates_rise else np.sort(rates)
+        count = int(stops.sum())
         edge = float(ordered[count - 1 : count + 1].mean()) if 0 < count < len(rates) else None
         usual = np.quantile(rates[: len(paths)], [0.025, 0.5, 0.975]).tolist()
         found.append(ExerciseRate(time, edge, float(stops[: len(paths)].mean()), usual))

@@ -18,7 +18,7 @@ from stopping.terms.american import JUST_BEFORE
 # A time typed to six decimals, or shown so by a spreadsheet, still names its date.
 TIME_TOLERANCE = 1e-6
 HOLDER_COLUMNS = "rights_left", "since_exercise"
-_DAY = 1 / 360
+_DAY = 1 / 360  # in years, by the day count that makes it longest
 
 
 class Moment(NamedTuple):
@@ -85,7 +85,8 @@ def read_holder(
     if not np.isin(left, np.arange(exercise.rights + 1)).all():
         raise InputError("rights_left", f"must be a whole number from 0 to {exercise.rights}")
     since = _each("since_exercise", np.nan if since is None else since, count)
-    if exercise.refraction and (~(since >= 0) & (left < exercise.rights) & (left > 0)).any():
+    partly_used = (left > 0) & (left < exercise.rights)
+    if exercise.refraction and (partly_used & ~(since >= 0)).any():
         raise InputError("since_exercise", "is required, in years, once a right has been used")
     usable = (left - (exercise.rights - terms.most)).clip(0)
     resting = since < _least_wait(problem, moment) - TIME_TOLERANCE
@@ -150,9 +151,10 @@ def column_places(problem: Problem, header: Sequence[Any]) -> list[int]:
     for key, name in zip(keys, wanted, strict=True):
         if counts[key] != 1:
             cause = f"has {counts[key] or 'no'} columns named {name}"
-            curve = isinstance(problem.process, TermStructureModel)
-            needed = "zero rates under tenors such as 1Y and 5Y, or " * curve
-            raise InputError("states", f"{cause}; it needs {needed}{labels.listed(wanted)}")
+            needed = labels.listed(wanted)
+            if isinstance(problem.process, TermStructureModel):
+                needed = f"zero rates under tenors such as 1Y and 5Y, or {needed}"
+            raise InputError("states", f"{cause}; it needs {needed}")
     return [place[key] for key in keys]
 
 

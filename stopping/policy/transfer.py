@@ -1,4 +1,4 @@
-"""Carrying a policy over to a like problem: another market, other terms, or a later day."""
+"""Carrying a policy over to a similar problem: another market, other terms, or a later day."""
 
 import math
 from typing import Any
@@ -58,11 +58,12 @@ def _call(problem: Problem) -> str | None:
 
 def view_for(policy: Policy, problem: Problem, key: str, fewer_rights: bool = False) -> View:
     """The policy's own inputs and hedge, on another problem. `key` is blamed if it does not fit."""
-    kinds = _kind(policy.problem), _kind(problem)
-    for kind, each in zip(kinds, (policy.problem, problem), strict=True):
-        kind["number of rights, most and least,"] = fewer_rights or _rights(each)
-    for (name, old), new in zip(kinds[0].items(), kinds[1].values(), strict=True):
-        if old != new:
+    before, after = _kind(policy.problem), _kind(problem)
+    if not fewer_rights:
+        name = "number of rights, most and least,"
+        before[name], after[name] = _rights(policy.problem), _rights(problem)
+    for name, old in before.items():
+        if old != (new := after[name]):
             cause = f"the policy's {name} is {old!s:.60}, and this problem's is {new!s:.60}"
             raise InputError(key, cause)
     # An American policy has a rule for each of its own grids.
@@ -77,7 +78,8 @@ def in_its_order(policy: Policy, problem: Problem) -> Problem:
 
 def in_market(policy: Policy, problem: Problem) -> Policy:
     """The same rule for another problem, with no training."""
-    problem, rights = in_its_order(policy, problem), None
+    problem = in_its_order(policy, problem)
+    rights = None
     if policy.rights and _has_fewer_rights(problem, policy):
         terms = problem.rights or Rights(problem.exercise, problem.timeline)
         problem = problem._with(rights=terms)
@@ -124,11 +126,11 @@ def _shapes(policy: Policy) -> dict[str, Any]:
 
 def _adopt(policy: Policy, other: Policy, key: str) -> Tensor:
     """Give each date the networks of the other's date that is as far from maturity."""
-    for (name, old), new in zip(_shapes(other).items(), _shapes(policy).values(), strict=True):
-        if old != new and not policy.problem.timeline.expires_today:
-            raise InputError(key, f"the policy has {name} {old}, and this run needs {new}")
     if policy.problem.timeline.expires_today:
         return torch.zeros(1, dtype=torch.int64)
+    for (name, old), new in zip(_shapes(other).items(), _shapes(policy).values(), strict=True):
+        if old != new:
+            raise InputError(key, f"the policy has {name} {old}, and this run needs {new}")
     if other.first == other.problem.last and policy.first < policy.problem.last:
         raise InputError(key, "the policy has one exercise date, so it has learned no rule")
     chosen = _sources(policy.problem, other)
