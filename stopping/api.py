@@ -29,6 +29,7 @@ from stopping.training import cluster
 from stopping.training.trainer import RECORDS
 
 Section = Mapping[str, Any] | None
+_LARGEST_SEED = 2**32 - 1
 
 
 def _devices() -> int | str:
@@ -55,17 +56,12 @@ def solve(
 
     `model`, `data`, `trainer` and `evaluation` are the config's sections, as dictionaries.
     With `out`, the run is stored in that directory, and continued if it is there already.
-    With `start_from`, a short training begins at the policy of a like problem.
+    With `start_from`, a short training begins at the policy of a similar problem.
     It uses one device, unless `trainer` asks for more or a launcher started it.
     """
-    started = time.monotonic()
     checks.instance("problem", problem, Problem)
-    output = None if out is None else Output(checks.path("out", out))
     given = {"model": model, "data": data, "trainer": trainer, "evaluation": evaluation}
-    settings = _settings(seed, upper_bound, greeks, given | {"compile": compile}, out is not None)
-    start = None if start_from is None else _policy("start_from", start_from)
-    with quiet_lightning():
-        return fit(problem, settings, output, started, _devices(), start)
+    return _fit(problem, seed, upper_bound, greeks, given | {"compile": compile}, out, start_from)
 
 
 @torch.inference_mode(False)
@@ -92,22 +88,14 @@ def implied(
     starts from the problem's own value. A bond's target may be its `clean_price`.
     The other keywords are those of `solve`. With `out`, the last run is stored.
     """
-    started = time.monotonic()
     checks.instance("problem", problem, Problem)
     if (price is None) == (clean_price is None):
         raise InputError("price", "or else clean_price is required, and only one of the two")
     target = checks.number("price", price if clean_price is None else clean_price)
     asked = {"key": checks.instance("key", key, str), "target": target, "clean": price is None}
-    output = None if out is None else Output(checks.path("out", out))
     given = {"model": model, "data": data, "trainer": trainer, "evaluation": evaluation}
-    given |= {"implied": asked}
-    settings = _settings(seed, upper_bound, greeks, given | {"compile": compile}, out is not None)
-    for extra in ("upper_bound", "greeks"):
-        if out is None and getattr(settings.evaluation, extra):
-            raise InputError(extra, "has no effect here: pass out to store the run")
-    start = None if start_from is None else _policy("start_from", start_from)
-    with quiet_lightning():
-        found = inversion.fit_implied(problem, settings, output, started, _devices(), start).implied
+    further = {"implied": asked, "compile": compile}
+    found = _fit(problem, seed, upper_bound, greeks, given | further, out, start_from).implied
     assert found is not None
     return Estimate(*found["answer"])
 
@@ -133,7 +121,7 @@ def solve_many(
     if not isinstance(problems, Iterable):
         raise InputError("problems", f"must be a list of problems, not {type(problems).__name__}")
     given = {"model": model, "data": data, "trainer": trainer, "evaluation": evaluation}
-    settings = _settings(seed, upper_bound, greeks, given, False)
+    settings = _settings(seed, upper_bound, greeks, given, stored=False)
     listed = list(itertools.islice(problems, MOST_ROWS + 1))
     if len(listed) > MOST_ROWS:
         raise InputError("problems", f"are more than the limit of {MOST_ROWS:,}; split the book")
@@ -144,6 +132,29 @@ def solve_many(
     folder = None if out is None else checks.path("out", out)
     with solved(trade, len(listed), folder, settings.shown, keep_policies=True) as rows:
         return [row.result(trade) for row in rows]
+
+
+def _fit(
+    problem: Problem,
+    seed: int,
+    upper_bound: bool,
+    greeks: bool,
+    given: dict[str, Any],
+    out: str | Path | None,
+    start_from: Policy | Result | None,
+) -> Result:
+    """What `solve` and `implied` share. `given` holds the other settings, as a config would."""
+    started = time.monotonic()
+    output = None if out is None else Output(checks.path("out", out))
+    settings = _settings(seed, upper_bound, greeks, given, stored=out is not None)
+    if "implied" in given and out is None:
+        for extra in ("upper_bound", "greeks"):
+            if getattr(settings.evaluation, extra):
+                raise InputError(extra, "has no effect here: pass out to store the run")
+    start = None if start_from is None else _policy("start_from", start_from)
+    job = inversion.fit_implied if "implied" in given else fit
+    with quiet_lightning():
+        return job(problem, settings, output, started, _devices(), start)
 
 
 def _settings(
@@ -157,7 +168,7 @@ def _settings(
             if options.get(key) and (not stored or key == "default_root_dir"):
                 raise InputError(key, "has no effect here: pass out to solve to store the run")
     extras = {key: on for key, on in (("upper_bound", upper_bound), ("greeks", greeks)) if on}
-    plain = {"seed_everything": checks.count("seed", seed, 0, 2**32 - 1), "trainer": options}
+    plain = {"seed_everything": checks.count("seed", seed, 0, _LARGEST_SEED), "trainer": options}
     return build_settings(Settings, given | plain | {"evaluation": {**evaluation, **extras}})
 
 
@@ -178,11 +189,12 @@ def price(
 
     With a `problem`, the same rule is priced in that market, and the policy is left as it is.
     """
-    started, settings = time.monotonic(), build_settings(Evaluation, evaluation)
+    started = time.monotonic()
+    settings = build_settings(Evaluation, evaluation)
     policy = _policy("policy", policy)
     if problem is not None:
         policy = transfer.in_market(policy, checks.instance("problem", problem, Problem))
-    seed = policy.seed if seed is None else checks.count("seed", seed, 0, 2**32 - 1)
+    seed = policy.seed if seed is None else checks.count("seed", seed, 0, _LARGEST_SEED)
     with under("trainer"):
         trainer = section(trainer)
     with quiet_lightning():
