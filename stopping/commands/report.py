@@ -1,13 +1,15 @@
 """`stopping report`."""
 
 from argparse import Namespace
-from pathlib import Path
 
 from torch.utils.tensorboard import SummaryWriter
 
 from stopping.errors import InputError
 from stopping.files.atomic import write_text
+from stopping.plots.figures import figures
+from stopping.policy.exercise_rates import exercise_rates
 from stopping.pricing.result import Result
+from stopping.problem.payoffs.swap_payoff import SwapPayoff
 from stopping.runs.directory import RunDirectory
 from stopping.runs.page import page
 
@@ -19,20 +21,16 @@ def run(options: Namespace) -> None:
     if not {"price", "std_error", "european", "exercise_times"} <= numbers.keys():
         raise InputError("", f"{stored.path / 'result.json'} is damaged")
     folder = stored.path.resolve()
-    title = (
-        f"{folder.parent.name}, {folder.name}"
-        if folder.name.startswith("version_")
-        else folder.name
-    )
-    file = stored.path / "report.html"
+    name = folder.name
+    if name.startswith("version_"):
+        name = f"{folder.parent.name}, {name}"
     result = Result.from_dict(numbers, policy)
-    write_text(file, page(result, history, stored.config(), title))
+    rates = exercise_rates(policy) if isinstance(policy.problem.payoff, SwapPayoff) else []
+    drawn = figures(policy, result.exercise_times, result.exercise_probability, rates)
+    file = stored.path / "report.html"
+    write_text(file, page(result, drawn, rates, history, stored.config(), name))
     if any(folder.glob("events.out.tfevents.*")):
-        _send_to_tensorboard(result, folder)
+        with SummaryWriter(str(folder)) as writer:
+            for title, figure in drawn.items():
+                writer.add_image(title, figure.pixels(), dataformats="HWC")
     print(file)
-
-
-def _send_to_tensorboard(result: Result, folder: Path) -> None:
-    with SummaryWriter(str(folder)) as writer:
-        for title, figure in result.figures().items():
-            writer.add_image(title, figure.pixels(), dataformats="HWC")

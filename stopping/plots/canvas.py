@@ -5,15 +5,17 @@ import io
 import warnings
 
 import numpy as np
-from matplotlib import font_manager, rc_context
+from matplotlib import colormaps, font_manager, rc_context
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from stopping.problem.problem import Problem
+from stopping.terms.clock import Clock
 
 EXERCISE, HOLD, INK = "#d9541e", "#3b78b5", "#333333"
+_FEW_DATES = 6  # so many get a tick each
 _NO_FONT = "Glyph .* missing|Matplotlib currently does not support"
 
 
@@ -36,14 +38,14 @@ class Canvas(Figure):
     def _choose_fonts(self) -> None:
         """A user's names may be in any script."""
         for text in self.findobj(Text):
-            if more := {_font_with(each) for each in text.get_text() if not each.isascii()} - {
-                None
-            }:
-                text.set_fontfamily(["sans-serif", *sorted(map(str, more))])
+            fonts = {_font_with(each) for each in text.get_text() if not each.isascii()}
+            if more := sorted(font for font in fonts if font is not None):
+                text.set_fontfamily(["sans-serif", *more])
 
     def svg(self) -> bytes:
         """Its text stays text, which a browser draws with fonts that this machine may lack."""
-        file, options = io.BytesIO(), {"svg.fonttype": "none", "svg.hashsalt": "stopping"}
+        file = io.BytesIO()
+        options = {"svg.fonttype": "none", "svg.hashsalt": "stopping"}
         self._choose_fonts()
         with rc_context(options), warnings.catch_warnings():  # type: ignore[arg-type]
             warnings.filterwarnings("ignore", _NO_FONT)
@@ -68,6 +70,15 @@ class Canvas(Figure):
         return np.asarray(canvas.buffer_rgba())[..., :3]
 
 
+def shade(number: int, count: int) -> tuple[float, float, float, float]:
+    """The colour of one of several lines. The palette's yellow end is too pale to use."""
+    return colormaps["viridis"](0.85 * number / max(count - 1, 1))
+
+
+def time_label(clock: Clock, time: float) -> str:
+    return clock.show(time) if clock.today else f"{time:.3g} years"
+
+
 def panels(count: int, x: str, y: str) -> tuple[Canvas, list[Axes]]:
     figure = Canvas(figsize=(8, 3.4), dpi=110, layout="constrained")
     axes = list(figure.subplots(1, count, squeeze=False, sharex=True, sharey=True)[0])
@@ -84,7 +95,7 @@ def over_time(problem: Problem, y: str) -> tuple[Canvas, Axes]:
     clock, maturity = problem.timeline.clock, float(problem.times[-1])
     figure, (axes,) = panels(1, "Date" if clock.today else "Years", y)
     if clock.today:
-        ticks = problem.times if problem.last <= 6 else np.linspace(0, maturity, 5)
+        ticks = problem.times if problem.last <= _FEW_DATES else np.linspace(0, maturity, 5)
         axes.set_xticks(ticks, [clock.show(time) for time in ticks])
     axes.update_datalim([(0, 0), (maturity, 0)], updatey=False)
     return figure, axes

@@ -14,6 +14,8 @@ from stopping.problem.problem import Problem
 from stopping.problem.processes.term_structure import TermStructureModel
 from stopping.simulation.fastest import simulator
 
+_PRICES = 2001  # that are tried on each date, in the search for a boundary
+
 
 class Sampled(NamedTuple):
     features: Tensor  # [date, path, feature]
@@ -66,13 +68,14 @@ def has_one_price(problem: Problem) -> bool:
 
 def boundary(policy: Policy, sampled: Sampled, date: int, left: int = 1) -> list[Span]:
     """Where one price is exercised with so many rights left, as far as the training reached."""
-    problem, reached = policy.problem, next(iter(sampled.states.values()))[date]
+    problem = policy.problem
+    reached = next(iter(sampled.states.values()))[date]
     low, high = reached.aminmax()
     if policy.has_region and policy.view.level is not None and date < problem.last:
         level = policy.view.level.basket(problem)
         if not level.named:  # the first input is then the price itself
             low, high = policy.seen[:, date, 0].cpu()
-    prices = torch.linspace(low, high, 2001, dtype=torch.float32)
+    prices = torch.linspace(low, high, _PRICES, dtype=torch.float32)
     # A knock-in is drawn once it is in, and a knock-out while it is not out.
     flag = float(not getattr(problem.payoff, "out", True))
     states = torch.nn.functional.pad(prices[:, None], (0, len(problem.payoff.barriers)), value=flag)
@@ -81,9 +84,8 @@ def boundary(policy: Policy, sampled: Sampled, date: int, left: int = 1) -> list
         holder = Holder(
             torch.full((len(prices),), left), torch.zeros(len(prices), dtype=torch.bool)
         )
-    stops = (
-        Decider(policy).answer(Moment(date, float(problem.times[date])), states, holder).exercise
-    )
+    moment = Moment(date, float(problem.times[date]))
+    stops = Decider(policy).answer(moment, states, holder).exercise
     edges = np.flatnonzero(np.diff(stops.numpy(), prepend=False, append=False)).reshape(-1, 2)
     return [Span(float(prices[a]), float(prices[b - 1]), a > 0, b < len(prices)) for a, b in edges]
 

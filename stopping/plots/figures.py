@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from stopping.plots.canvas import EXERCISE, HOLD, INK, Canvas, over_time, panels
+from stopping.plots.canvas import EXERCISE, HOLD, INK, Canvas, over_time, panels, shade, time_label
 from stopping.plots.decisions import (
     Sampled,
     Span,
@@ -28,6 +27,7 @@ from stopping.problem.processes.local_volatility import smiles_of
 from stopping.problem.processes.process import asset_names
 
 _MOST_DATES, _MOST_COUNTS = 130, 6  # that a boundary is drawn for
+_MOST_MARKERS = 29  # on one line; more would run together
 _LEVELS = "price ranked 1", "basket"  # the inputs that a strike or a barrier applies to
 
 
@@ -38,8 +38,14 @@ def verbs(problem: Problem) -> tuple[str, str]:
     return ("Issuer calls", "No call") if problem.payoff.minimise else ("Exercise", "Hold")
 
 
-def figures(policy: Policy, times: Sequence[float], shares: Sequence[float]) -> dict[str, Canvas]:
-    """By title. `shares` are those of the paths that exercise at each of the times."""
+def figures(
+    policy: Policy,
+    times: Sequence[float],
+    shares: Sequence[float],
+    rates: list[ExerciseRate] | None = None,
+) -> dict[str, Canvas]:
+    """By title. `shares` are those of the paths that exercise at each of the times, and `rates`
+    are the policy's `exercise_rates`, if the caller has them already."""
     problem = policy.problem
     noun = "Call" if problem.payoff.minimise else "Exercise"
     drawn = {}
@@ -49,7 +55,9 @@ def figures(policy: Policy, times: Sequence[float], shares: Sequence[float]) -> 
         )
     drawn[f"{noun} dates"] = exercise_dates(problem, np.array(times), shares)
     if isinstance(problem.payoff, SwapPayoff):
-        if rates := exercise_rates(policy):
+        if rates is None:
+            rates = exercise_rates(policy)
+        if rates:
             drawn[f"{noun} boundary"] = rate_boundary(problem, rates)
     elif problem.timeline.on_grids[:-1].any():
         sampled = sample_decisions(policy)
@@ -89,7 +97,8 @@ def exercise_dates(problem: Problem, times: np.ndarray, shares: Sequence[float])
         axes.fill_between(times, shares, step="mid", color=EXERCISE, lw=1)
     else:
         figure, axes = over_time(problem, "Share of paths")
-        width = 0.7 * (np.diff(times).min() if len(times) > 1 else times[0] / 10 or 0.01)
+        spacing = np.diff(times).min() if len(times) > 1 else (times[0] / 10 or 0.01)
+        width = 0.7 * spacing
         early = slice(-1 if problem.payoff.minimise else None)
         axes.bar(times[early], shares[early], width, color=EXERCISE)
         if problem.payoff.minimise:
@@ -128,13 +137,15 @@ def _never(problem: Problem) -> str:
 
 
 def exercise_boundary(policy: Policy, sampled: Sampled) -> Canvas:
-    problem, (name, prices) = policy.problem, next(iter(sampled.states.items()))
+    problem = policy.problem
+    name, prices = next(iter(sampled.states.items()))
     figure, axes = over_time(problem, _in_words(policy, name))
     low, high = np.quantile(prices.numpy(), [0.025, 0.975], axis=1)
     axes.fill_between(problem.times, low, high, color=HOLD, alpha=0.12, lw=0, label="95% of paths")
     first = policy.first if policy.has_region or problem.process.random_start else 1
     spaced = np.linspace(first, problem.last, min(_MOST_DATES, problem.last + 1 - first))
-    dates, shown = spaced.round().astype(int), [low[0], high[0], *_terms(problem).values()]
+    dates = spaced.round().astype(int)
+    shown = [low[0], high[0], *_terms(problem).values()]
     most = problem.rights.most if problem.rights else 1
     counts = np.unique(np.linspace(1, most, _MOST_COUNTS).round().astype(int))
     every: list[Span] = []
@@ -143,9 +154,8 @@ def exercise_boundary(policy: Policy, sampled: Sampled) -> Canvas:
         if most == 1:
             shown += _draw_region(problem, axes, problem.times[dates], spans)
             continue
-        colour = colormaps["viridis"](0.85 * number / (len(counts) - 1))
-        label = f"{left} right{'s' * (int(left) > 1)} left"
-        shown += _draw_edges(axes, problem.times[dates], spans, colour, label)
+        label = "1 right left" if left == 1 else f"{left} rights left"
+        shown += _draw_edges(axes, problem.times[dates], spans, shade(number, len(counts)), label)
         every += [span for each in spans for span in each]
     if sides := _sides(every):
         figure.supxlabel(f"{verbs(problem)[0]} {sides} for the rights left.", fontsize=10)
@@ -154,13 +164,14 @@ def exercise_boundary(policy: Policy, sampled: Sampled) -> Canvas:
     shown += [low[len(low) // 2], high[len(high) // 2]]
     margin = np.ptp(shown) / 6 or 1
     axes.set_ylim(min(shown) - margin, max(shown) + margin)
-    figure.legend(loc="outside upper center", ncols=4 + (most == 1), frameon=False)
+    figure.legend(loc="outside upper center", ncols=5 if most == 1 else 4, frameon=False)
     return figure
 
 
 def _sides(spans: list[Span]) -> str:
     """Where they lie, in words."""
-    above, below = (sum(span[edge] for span in spans) for edge in (2, 3))
+    above = sum(span.low_is_edge for span in spans)
+    below = sum(span.high_is_edge for span in spans)
     if min(above, below) > max(above, below) / 4:
         return "between the two lines"
     return "above the line" if above > below else "below the line" if below else ""
@@ -170,7 +181,8 @@ def rate_boundary(problem: Problem, rates: list[ExerciseRate]) -> Canvas:
     deal = problem.payoff
     assert isinstance(deal, SwapPayoff)
     figure, axes = over_time(problem, deal.rate_name)
-    times, (low, _, high) = [each.time for each in rates], np.array([e.usual for e in rates]).T
+    times = [each.time for each in rates]
+    low, _, high = np.array([each.usual for each in rates]).T
     edges = np.array([np.nan if each.edge is None else each.edge for each in rates])
     if len(times) > 1:
         axes.fill_between(times, low, high, color=HOLD, alpha=0.12, lw=0, label="95% of paths")
@@ -185,7 +197,14 @@ def rate_boundary(problem: Problem, rates: list[ExerciseRate]) -> Canvas:
     else:
         axes.vlines(times, edges, far, lw=3, **style)
     label = f"{verbs(problem)[0]} {side} this"
-    axes.plot(times, edges, "o-" if len(times) < 30 else "-", color=EXERCISE, ms=4, label=label)
+    axes.plot(
+        times,
+        edges,
+        "o-" if len(times) <= _MOST_MARKERS else "-",
+        color=EXERCISE,
+        ms=4,
+        label=label,
+    )
     for name in {"strike", "coupon"} & set(vars(deal)):
         if isinstance(level := getattr(deal, name), float):
             label = f"{name.capitalize()} {100 * level:g}%"
@@ -203,7 +222,7 @@ def _draw_edges(
     widest = [max(each, key=lambda s: s.high - s.low) if each else None for each in spans]
     lows = [span.low if span and span.low_is_edge else np.nan for span in widest]
     highs = [span.high if span and span.high_is_edge else np.nan for span in widest]
-    marker = "o" if len(times) < 30 else ""
+    marker = "o" if len(times) <= _MOST_MARKERS else ""
     for edges, name in (lows, label), (highs, None):
         axes.plot(times, edges, marker=marker, color=colour, ms=4, lw=1.5, label=name)
     return [edge for edge in lows + highs if not np.isnan(edge)]
@@ -216,13 +235,13 @@ def _draw_region(
         axes.text(0.5, 0.92, _never(problem), transform=axes.transAxes, ha="center", color=INK)
         return []
     if problem.timeline.american and all(len(each) == 1 for each in spans):
-        lows, highs = np.array([each[0][:2] for each in spans]).T
+        lows, highs = np.array([(span.low, span.high) for (span,) in spans]).T
         axes.fill_between(
             times, lows, highs, color=EXERCISE, alpha=0.25, lw=0, label=verbs(problem)[0]
         )
         return _draw_edges(axes, times, spans, EXERCISE, "Boundary")
     at = [time for time, each in zip(times, spans, strict=True) for _ in each]
-    lows, highs = np.array([span[:2] for each in spans for span in each]).T
+    lows, highs = np.array([(span.low, span.high) for each in spans for span in each]).T
     axes.vlines(at, lows, highs, color=EXERCISE, alpha=0.25, lw=3, label=verbs(problem)[0])
     return _draw_edges(axes, times, spans, EXERCISE, "Boundary")
 
@@ -231,22 +250,21 @@ def exercise_region(policy: Policy, sampled: Sampled) -> Canvas:
     """Simulated states at up to three dates, those at which most paths would stop."""
     counts, problem = sampled.stops.sum(1), policy.problem
     active = [date for date in sampled.dates if date and counts[date] >= counts[1:].max() / 20]
-    dates = sorted({active[len(active) * n // 2 - (n == 2)] for n in range(3)})
+    dates = sorted({active[0], active[len(active) // 2], active[-1]})
     (x_name, x), (y_name, y) = telling_inputs(policy, sampled)
     figure, each = panels(len(dates), *(_in_words(policy, name) for name in (x_name, y_name)))
-    (stop, hold), clock = verbs(problem), problem.timeline.clock
+    stop, hold = verbs(problem)
     for axes, date in zip(each, dates, strict=True):
         stops, first = sampled.stops[date], date == dates[0]
         for chosen, colour, label in (~stops, HOLD, hold), (stops, EXERCISE, stop):
             shown = label if first else None
-            dots = x[date, chosen], y[date, chosen], 4, colour
-            axes.scatter(*dots, alpha=0.6, lw=0, label=shown, rasterized=True)
+            xs, ys = x[date, chosen], y[date, chosen]
+            axes.scatter(xs, ys, 4, colour, alpha=0.6, lw=0, label=shown, rasterized=True)
         if y_name == "average":  # the strike applies to that, and not to the price
             _draw_terms(problem, axes, upright=False, labelled=first)
         elif x_name in _LEVELS or (x_name == problem.columns()[0] and problem.process.assets == 1):
             _draw_terms(problem, axes, upright=True, labelled=first)
-        time = problem.times[date]
-        axes.set_title(clock.show(time) if clock.today else f"{time:.3g} years", fontsize=10)
+        axes.set_title(time_label(problem.timeline.clock, problem.times[date]), fontsize=10)
     # A few far paths would otherwise squeeze all the others into a corner.
     for values, limit in (x, each[0].set_xlim), (y, each[0].set_ylim):
         low, high = np.quantile(values[dates].numpy(), [0.003, 0.997])

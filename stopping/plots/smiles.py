@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.ticker import PercentFormatter
 
-from stopping.plots.canvas import Canvas, panels
+from stopping.plots.canvas import Canvas, panels, shade, time_label
 from stopping.problem.smiles import black
 from stopping.problem.smiles.market import SmileMarket
 
 _MOST_ASSETS, _MOST_EXPIRIES = 3, 5
+_POINTS = 80  # on each line
+_MARGIN = 0.03  # of log-moneyness, by which a line outruns its quotes
 
 
 def smiles_figure(market: SmileMarket, names: Sequence[str], maturity: float) -> Canvas:
@@ -22,21 +23,21 @@ def smiles_figure(market: SmileMarket, names: Sequence[str], maturity: float) ->
         expiries = maturity * np.array([1 / 12, 1 / 3, 1])
         if fitted is not None:
             quoted = np.unique(fitted.points.times)
-            expiries = quoted[
-                np.unique(np.linspace(0, len(quoted) - 1, _MOST_EXPIRIES).round()).astype(int)
-            ]
+            spaced = np.linspace(0, len(quoted) - 1, _MOST_EXPIRIES).round().astype(int)
+            expiries = quoted[np.unique(spaced)]
         for number, time in enumerate(expiries.tolist()):
-            colour = colormaps["viridis"](0.85 * number / max(len(expiries) - 1, 1))
-            k = np.linspace(-3, 1.5, 80) * np.sqrt(market.smiles[asset].ssvi.at_the_money(time))
-            if fitted is not None:
+            colour = shade(number, len(expiries))
+            if fitted is None:
+                deviation = np.sqrt(market.smiles[asset].ssvi.at_the_money(time))
+                k = np.linspace(-3, 1.5, _POINTS) * deviation
+            else:
                 own = fitted.points.times == time
-                k = np.linspace(
-                    fitted.points.k[own].min() - 0.03, fitted.points.k[own].max() + 0.03, 80
-                )
+                quoted_k = fitted.points.k[own]
+                k = np.linspace(quoted_k.min() - _MARGIN, quoted_k.max() + _MARGIN, _POINTS)
                 quotes = market.surfaces[asset].volatilities[fitted.numbers[own]]  # type: ignore[union-attr]
                 axes.plot(fitted.strikes[own] / spot, quotes, "o", color=colour, ms=3)
             strikes, volatilities = _implied(market, asset, time, k)
-            label = market.clock.show(time) if market.clock.today else f"{time:.3g} years"
+            label = time_label(market.clock, time)
             axes.plot(strikes / spot, volatilities, color=colour, lw=1.2, label=label)
         axes.set_title(names[asset], fontsize=10, parse_math=False)
         axes.legend(frameon=False, fontsize=8)
@@ -49,7 +50,8 @@ def _implied(
     market: SmileMarket, asset: int, time: float, k: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Strikes, and Black's volatilities on the whole price, dividends included."""
-    (scale, floor), root = market.scale_and_floor(time)[:, asset], np.sqrt(time)
+    scale, floor = market.scale_and_floor(time)[:, asset]
+    root = np.sqrt(time)
     spreads = market.smiles[asset].implied_volatility(time, k) * root
     strikes, forward = scale * np.exp(k) + floor, scale + floor
     values = black.time_value(k, spreads) * scale / forward

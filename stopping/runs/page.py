@@ -10,7 +10,7 @@ from stopping.display.tables import html_rows, html_table
 from stopping.files.documents import dump_yaml
 from stopping.plots.canvas import Canvas
 from stopping.plots.figures import training_curve, verbs
-from stopping.policy.exercise_rates import exercise_rates
+from stopping.policy.exercise_rates import ExerciseRate
 from stopping.pricing.coterminal import dearest_european
 from stopping.pricing.greeks import labels_of
 from stopping.pricing.moments import Estimate
@@ -36,12 +36,21 @@ tr > th:first-child { width: 15rem; font-weight: 600 }
 img { width: 100% } pre { background: #f5f5f5; padding: .8rem; overflow-x: auto }
 """
 _ROWS = 20  # of a table, shown before the rest is folded away
-_MOST_ROWS = 2000
+_MOST_ROWS = 2000  # of a table of the terms, to keep the page small
 
 
-def page(result: Result, history: list[list[float]], config: dict[str, Any], name: str) -> str:
+def page(
+    result: Result,
+    figures: dict[str, Canvas],
+    rates: list[ExerciseRate],
+    history: list[list[float]],
+    config: dict[str, Any],
+    name: str,
+) -> str:
+    """`figures` are the result's, by title. Only a swaption or a bond has `rates`."""
     problem = result.policy.problem
-    drawn, title = dict(reversed(result.figures().items())), words.title(problem)
+    title = words.title(problem)
+    drawn = dict(reversed(figures.items()))
     if history:
         final = None if result.policy.stop_at_start else result.price
         drawn["Training"] = training_curve(history, final)
@@ -52,7 +61,7 @@ def page(result: Result, history: list[list[float]], config: dict[str, Any], nam
         f"<h2>Market</h2>{html_table([], words.market_terms(problem))}",
         _calibration(result),
         _greeks(result),
-        _exercise_rates(result),
+        _exercise_levels(problem, rates),
         *(_figure(problem, heading, figure) for heading, figure in drawn.items()),
         _as_read(result),
         _repeat(result, config),
@@ -91,9 +100,9 @@ def _without_the_choice(result: Result) -> list[tuple[str, str]]:
         labels = "Without the put", "Value of the put"
     rows = [(labels[0], show(european)), (labels[1], show(premium))]
     if isinstance(problem.payoff, SwapPayoff) and (dearest := dearest_european(problem)):
-        (price, expiry), clock = dearest, problem.timeline.clock
+        price, expiry = dearest
         shown = show(price) if price.std_error else f"{price.value:.5g}"
-        row = "Dearest European", f"{shown} (expiry: {words.day(clock, expiry)})"
+        row = "Dearest European", f"{shown} (expiry: {words.day(problem.timeline.clock, expiry)})"
         # That of a bond compares with the option's value, and a swaption's with the price.
         rows = [*rows, row] if isinstance(problem.payoff, CallableBond) else [row, *rows]
     return rows
@@ -102,7 +111,7 @@ def _without_the_choice(result: Result) -> list[tuple[str, str]]:
 def _calibration(result: Result) -> str:
     if not result.calibration:
         return ""
-    clock, header = result.policy.problem.timeline.clock, ["Expiry", "Quoted normal volatility"]
+    clock = result.policy.problem.timeline.clock
     rows = [
         [
             words.day(clock, row["years"]),
@@ -110,18 +119,21 @@ def _calibration(result: Result) -> str:
         ]
         for row in result.calibration
     ]
-    table = _folded([*header, "Model's volatility until then"], rows)
+    table = _folded(["Expiry", "Quoted normal volatility", "Model's volatility until then"], rows)
     return f"<h2>Fit to the co-terminal swaptions</h2>{table}"
 
 
-def _exercise_rates(result: Result) -> str:
-    problem, deal = result.policy.problem, result.policy.problem.payoff
-    if not isinstance(deal, SwapPayoff) or not (rates := exercise_rates(result.policy)):
+def _exercise_levels(problem: Problem, rates: list[ExerciseRate]) -> str:
+    deal = problem.payoff
+    if not isinstance(deal, SwapPayoff) or not rates:
         return ""
-    side, rows = "above" if deal.gains_as_rates_rise else "below", []
+    side = "above" if deal.gains_as_rates_rise else "below"
+    rows = []
     for time, edge, exercised, (_, median, _) in rates:
-        where = "on every path" if exercised else "on no path"
-        where = where if edge is None else f"{side} {edge:.2%}"
+        if edge is None:
+            where = "on every path" if exercised else "on no path"
+        else:
+            where = f"{side} {edge:.2%}"
         rows.append([words.day(problem.timeline.clock, time), where, f"{median:.2%}"])
     header = ["Decision", f"{verbs(problem)[0]} at a {deal.rate_name}", f"Median {deal.rate_name}"]
     return f"<h2>{'Call' if deal.minimise else 'Exercise'} levels</h2>{_folded(header, rows)}"
@@ -152,7 +164,8 @@ def _as_read(result: Result) -> str:
 def _greeks(result: Result) -> str:
     if result.greeks is None:
         return ""
-    problem, html = result.policy.problem, "<h2>Greeks</h2>"
+    problem = result.policy.problem
+    html = "<h2>Greeks</h2>"
     by_labels: dict[tuple[str, ...], dict[str, list[Estimate]]] = defaultdict(dict)
     for name, greek in result.greeks.items():
         if isinstance(greek, list):
@@ -195,9 +208,10 @@ def _repeat(result: Result, config: dict[str, Any]) -> str:
         f"python -m stopping.evaluate again --paths {result.paths} --seed {result.seed}{flags}"
     )
     versions = ", ".join(f"{name} {version}" for name, version in result.versions.items())
+    where = f" on {result.device}" if result.device else ""
     return (
         f"<h2>Repeating this run</h2><p>In the run's directory, with {escape(versions)}. "
-        f"It took {result.seconds:.0f} s{escape(f' on {result.device}' * bool(result.device))}.</p>"
+        f"It took {result.seconds:.0f} s{escape(where)}.</p>"
         f"<pre>{escape(commands)}</pre><details><summary>config.yaml</summary>"
         f"<pre>{escape(dump_yaml(config))}</pre></details>"
     )
