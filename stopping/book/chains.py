@@ -2,12 +2,13 @@
 
 import hashlib
 import itertools
+import math
 from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
 
-LONGEST = 10
+_LONGEST = 10  # rows; a chain has one worker, and is solved again whole if interrupted
 _CLOSE = 0.2  # the share by which any number may differ between neighbours
 _SMALL = 0.05  # numbers below this, such as rates, are compared as if they were this large
 _MAY_DIFFER = "problem.process.", "problem.payoff.", "problem.exercise.maturity"
@@ -23,7 +24,10 @@ def likeness(config: dict[str, Any], shared: dict[Any, Any]) -> Likeness:
     fixed, numbers = [], []
     for key, value in config.items():
         own = _numbers(value) if key.startswith(_MAY_DIFFER) else None
-        fixed.append((key, value if own is None or key.endswith(".assets") else len(own)))
+        if own is None or key.endswith(".assets"):
+            fixed.append((key, value))
+        else:
+            fixed.append((key, len(own)))
         if own:
             numbers.append(shared.setdefault(own, own))
     family = hashlib.sha256(repr(fixed).encode()).digest()
@@ -44,7 +48,8 @@ def chains(rows: dict[int, Likeness]) -> list[list[int]]:
                 runs.append([])
             runs[-1].append(row)
         for run in runs:
-            found += [part.tolist() for part in np.array_split(run, -(-len(run) // LONGEST))]
+            parts = np.array_split(run, math.ceil(len(run) / _LONGEST))
+            found += [part.tolist() for part in parts]
     return sorted(found, key=len, reverse=True)
 
 

@@ -43,7 +43,8 @@ def plan(
     trades: Trades, count: int, folder: Path, keep: bool, shown: bool
 ) -> tuple[list[Row], list[list[Row]]]:
     """Every row, and the chains of those that could be built."""
-    rows, identities = [Row(number) for number in range(count)], {}
+    rows = [Row(number) for number in range(count)]
+    identities: dict[int, bytes] = {}
     likenesses: dict[int, Likeness] = {}
     shared: dict[Any, Any] = {}
     for number in _numbers("Planning", count, shown):

@@ -27,7 +27,8 @@ from stopping.simulation.view import View
 Trades = Callable[[int], tuple[Problem, Settings]]
 """Builds a row from its number, so that a large book need not be in memory."""
 
-_FAIR_GAP = 1e-3  # of the price: a started policy within this is kept, whatever the first one's
+_FAIR_GAP = 1e-3  # of the price: a started policy within this is always kept
+_GAP_RATIO = 1.5  # it is also kept within this many times the gap of the last full training
 _CHANGED = "one of its files changed while the book was running; give the same command again"
 
 
@@ -57,7 +58,8 @@ class Row:
         outcome = self.record() or {"error": self.error}
         if "error" in outcome or self.file is None:
             return InputError("", outcome["error"])
-        (problem, _), stored = trades(self.number), load_tensors(self.file.with_suffix(".pt"))
+        problem, _ = trades(self.number)
+        stored = load_tensors(self.file.with_suffix(".pt"))
         model, view = build_settings(Model, stored["model"]), View.from_dict(problem, stored)
         policy = Policy(problem, model, outcome["result"]["seed"], view).eval()
         policy.load_state_dict(stored["weights"])
@@ -90,15 +92,16 @@ def solve_chain(
         ) as said:
             try:
                 problem, settings = trades(row.number)
-                built, config = len(said), flat_config(problem, settings)
+                from_building = len(said)
+                config = flat_config(problem, settings)
                 if terms_digest(problem, config, Origins.of(problem)) != row.terms:
                     raise RunError(_CHANGED)
                 result = _started(problem, _silent(settings), devices, start, fair)
                 if result is None:
-                    del said[built:]
+                    del said[from_building:]  # the warnings of a discarded training
                     began = time.monotonic()
                     result = inversion.fit_implied(problem, _silent(settings), None, began, devices)
-                    fair = max(_FAIR_GAP, 1.5 * _relative_gap(result))
+                    fair = max(_FAIR_GAP, _GAP_RATIO * _relative_gap(result))
             except Exception as error:
                 record |= {"error": message(error), "try_again": not isinstance(error, InputError)}
         if result is not None:

@@ -27,6 +27,7 @@ from stopping.training import cluster
 
 Work = Callable[[Callable[[], object]], None]  # takes what to call after each row
 _WORKER_BYTES = 2**30  # what solving most problems takes, with room to spare
+_POLL_SECONDS = 0.2
 
 
 @contextmanager
@@ -34,8 +35,8 @@ def solved(
     trades: Trades, count: int, out: Path | None, shown: bool, keep_policies: bool = False
 ) -> Iterator[list[Row]]:
     """Every row, once it is finished. Without `out`, their files last as long as this block."""
-    launched, shown = cluster.launched(), shown and is_leader()
-    if launched and out is None:
+    shown = shown and is_leader()
+    if cluster.launched() and out is None:
         raise InputError("out", "is required, as the directory in which the ranks share a book")
     with nullcontext(out) if out else tempfile.TemporaryDirectory() as place, signals.deferred():
         folder = _book_folder(Path(place))
@@ -63,7 +64,10 @@ def _solve_all(
                     if _is_unfinished(chain):
                         solve_chain(chain, trades, devices, keep, after_each_row)
 
-        _in_workers(work, workers, show) if workers > 1 else work(show)
+        if workers > 1:
+            _in_workers(work, workers, show)
+        else:
+            work(show)
     for chain in filter(_is_unfinished, chains):  # other ranks may still be at work
         while not _is_free(chain):
             _pause(show)
@@ -124,15 +128,15 @@ def _cores() -> int:
 
 
 def _pause(show: Callable[[], None]) -> None:
-    time.sleep(0.2)
+    time.sleep(_POLL_SECONDS)
     show()
     signals.check()
 
 
 def _in_workers(work: Work, count: int, show: Callable[[], None]) -> None:
     context = multiprocessing.get_context("fork")
-    given = work, os.getpid()
-    workers: list[Any] = [context.Process(target=_serve, args=given) for _ in range(count)]
+    parent = os.getpid()
+    workers: list[Any] = [context.Process(target=_serve, args=(work, parent)) for _ in range(count)]
     try:
         for worker in workers:
             worker.start()
