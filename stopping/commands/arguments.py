@@ -13,8 +13,12 @@ SECTIONS = (
 )
 LONG = "fit", "evaluate", "book"  # the commands that stop at a safe point
 _WITH_KEYS = *LONG, "terms"
-_SHORT = {"seed": "seed_everything", "paths": "evaluation.paths", "solve_for": "implied.key"}
-_SHORT |= {"clean": "implied.clean"}
+_SHORT = {
+    "seed": "seed_everything",
+    "paths": "evaluation.paths",
+    "solve_for": "implied.key",
+    "clean": "implied.clean",
+}
 _BOOK = """\
 A column named like a config key, such as problem.payoff.strike, overrides it for that row. Other
 columns pass through. The table is printed again with price, std_error, error and warnings.
@@ -35,20 +39,18 @@ class _Parser(argparse.ArgumentParser):
         raise InputError("", f"{message} (see {self.prog} --help)")
 
 
-def parse(argv: list[str]) -> tuple[argparse.Namespace, dict[str, str]]:
-    """The command's own options, and the config keys that other flags set."""
+def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="stopping", description="Optimal stopping with deep learning.")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, job: str, epilog: str | None = None) -> argparse.ArgumentParser:
-        layout = argparse.RawDescriptionHelpFormatter
         return commands.add_parser(
             name,
             help=job,
             description=job,
             epilog=epilog,
             allow_abbrev=False,
-            formatter_class=layout,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
         )
 
     fit = command("fit", "Train a policy, then price it on fresh paths.", _KEYS)
@@ -114,12 +116,16 @@ def parse(argv: list[str]) -> tuple[argparse.Namespace, dict[str, str]]:
     examples.add_argument("directory", type=Path, nargs="?", metavar="DIR", help="where to write")
     for each in (parser, *commands.choices.values()):
         each.add_argument("--version", action="version", version=f"stopping {__version__}")
+    return parser
 
-    own, keys = _split(argv) if argv[:1] and argv[0] in _WITH_KEYS else (argv, {})
-    options = parser.parse_args([_with_hyphens(word) for word in own])
+
+def parse(argv: list[str]) -> tuple[argparse.Namespace, dict[str, str]]:
+    """The command's own options, and the config keys that other flags set."""
+    own, keys = _split(argv) if argv and argv[0] in _WITH_KEYS else (argv, {})
+    options = _parser().parse_args([_with_hyphens(word) for word in own])
     # The seed of `evaluate` is that of its paths alone.
     short = {"paths": "evaluation.paths"} if options.command == "evaluate" else _SHORT
-    if options.command == "fit":  # that of a book names a column
+    if options.command == "fit":  # a book's --target names a column
         short = short | {"target": "implied.target"}
     for flag, key in short.items():
         value = getattr(options, flag, None)
@@ -135,6 +141,7 @@ def _with_hyphens(word: str) -> str:
 
 
 def _split(argv: list[str]) -> tuple[list[str], dict[str, str]]:
+    """The command's own words, and the config keys in the order of their last mention."""
     own, words = [], iter(argv)
     keys: dict[str, str] = {}
     for word in words:

@@ -24,6 +24,7 @@ from stopping.system import signals
 from stopping.system.quiet import is_leader
 
 _FIRST, _LAST = ["price", "std_error"], ["error", "warnings"]
+_DIGITS = 8  # significant, in the printed figures
 _NOT_FURTHER = (*_FIRST, *_LAST, "european", "gap")
 _TOTALS = re.compile(r"(grand |sub)?(totals?|sum)\W*")
 _ALL_EMPTY = "This row sets no key, so it is the base's trade."
@@ -52,14 +53,14 @@ class Book:
         return self._config(self.sheet.rows[number])[1]
 
     def _config(self, row: Row) -> tuple[dict[str, Any], list[str]]:
-        given, columns = self._values(row), self.columns
+        given = self._values(row)
         config, notes = with_row(self.base, given, self.folder)
         for key, flag in itertools.product(given, sorted(self.flagged)):
             if f"{key}.".startswith(f"{flag}.") or flag.startswith(f"{key}."):
                 notes.append(f"The cell under {key} replaces what the flag --{flag} set.")
-        for place, key in columns.near.items():
+        for place, key in self.columns.near.items():
             if row.cells[place].strip() and key not in given:
-                notes.append(columns.near_note(place))
+                notes.append(self.columns.near_note(place))
         return config, notes if given else [_ALL_EMPTY, *notes]
 
     def _values(self, row: Row) -> dict[str, Any]:
@@ -68,7 +69,8 @@ class Book:
         if len(row.cells) > sheet.width:
             cause = f"has {len(row.cells)} cells, not {sheet.width}"
             raise InputError("", f"{cause}; a cell that holds the separator needs quotes")
-        if 0 not in keys.values() and _TOTALS.fullmatch(row.cells[0].strip().casefold()):
+        starts_with_label = 0 not in keys.values()
+        if starts_with_label and _TOTALS.fullmatch(row.cells[0].strip().casefold()):
             raise InputError("", "is a row of totals, not a trade")
         given = {
             key: read_cell(sheet.table, key, row.cells[place], row.line, place)
@@ -87,7 +89,8 @@ def run(options: Namespace) -> None:
         book = Book(options)
         # The target of an input that is solved for comes with each row.
         shared = {name: part for name, part in book.base.items() if name != "implied"}
-        shown, count = build_all_settings(shared).shown, len(book.sheet.rows)
+        shown = build_all_settings(shared).shown
+    count = len(book.sheet.rows)
     if is_leader():
         print(book.columns.summary(), file=sys.stderr)
     for place in book.columns.near:
@@ -134,4 +137,4 @@ def _free_name(sheet: Sheet, name: str) -> str:
 
 
 def _text(sheet: Sheet, value: Any) -> str:
-    return sheet.table.format(value, 8) if isinstance(value, float) else str(value or "")
+    return sheet.table.format(value, _DIGITS) if isinstance(value, float) else str(value or "")

@@ -10,7 +10,8 @@ from stopping.files.workbooks import NO_RESULT, UNCALCULATED
 from stopping.reading.dates import read_time
 
 # What may divide a list that has no brackets, in the order in which it is tried.
-_SEPARATORS = r"\s*[;|\n]\s*", r",\s+", r",", r"\s+"
+_WITHIN_NUMBERS = r",", r"\s+"  # these may also stand within one number
+_SEPARATORS = r"\s*[;|\n]\s*", r",\s+", *_WITHIN_NUMBERS
 _CLEARING = "null", "~"
 
 
@@ -52,16 +53,16 @@ def _listed(text: str) -> list[str]:
     """The numbers or times of a list without brackets, if it is one."""
     for separator in _SEPARATORS:
         items = re.split(separator, text.rstrip(",;"))
-        if separator in _SEPARATORS[2:] and any(map(is_number, items)):
-            break  # a comma or a space may stand within a number
+        if separator in _WITHIN_NUMBERS and any(map(is_number, items)):
+            break
         if all(is_number(item.removesuffix("bp")) or _is_time(item) for item in items):
             return items if len(items) > 1 else []
     return []
 
 
 def _written_as_yaml(key: str, text: str, decimal_comma: bool) -> Any:
-    in_a_number = decimal_comma or (re.search(r"\d,\d{3}\b", text) and re.search(r"\d, ", text))
-    if in_a_number and re.search(r"\d,\d", text):
+    thousands_in_a_list = re.search(r"\d,\d{3}\b", text) and re.search(r"\d, ", text)
+    if (decimal_comma or thousands_in_a_list) and re.search(r"\d,\d", text):
         cause = "in a list or a mapping, write numbers like 1234.5, with a space after each comma"
         raise InputError(key, cause)
     if re.fullmatch(r"[^\[{\n]+: [^\n]+", text):

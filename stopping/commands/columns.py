@@ -17,6 +17,7 @@ from stopping.runs.schema import PER_ASSET, argument_names, find_class, flatten
 from stopping.training.trainer import OPTIONS
 
 _ALIKE = 0.83  # one wrong letter in six
+_CLASS_KEYS = "class_path", "payoff", "process"  # the endings of keys that name a class
 _OTHER_NAMES = {
     "volatility": ("vol", "impliedvol", "impliedvolatility", "iv", "sigma"),
     "maturity": ("expiry", "expiration"),
@@ -61,10 +62,10 @@ class Columns:
         """Those of the settings, and of each class that the base or a cell names."""
         named = {plain_key(key): {str(value)} for key, value in flatten(base).items()}
         for key, place in self.keys.items():
-            if key.endswith(("class_path", "payoff", "process")):
+            if key.endswith(_CLASS_KEYS):
                 named.setdefault(key, set()).update(row.cells[place].strip() for row in sheet.rows)
         for key, names in named.items():
-            if key.endswith(("class_path", "payoff", "process")):
+            if key.endswith(_CLASS_KEYS):
                 part = key.removesuffix(".class_path")
                 for kind in filter(None, map(find_class, sorted(names))):
                     yield from (f"{part}.{name}" for name in argument_names(kind) or ())
@@ -102,7 +103,8 @@ def _spellings(keys: Iterable[str]) -> dict[str, str]:
     found: dict[str, str] = {}
     for key in keys:
         names = key.split(".")
-        for start in range(len(names) - (not key.startswith(_KNOWN_ALONE))):
+        starts = len(names) if key.startswith(_KNOWN_ALONE) else len(names) - 1
+        for start in range(starts):
             found.setdefault(_letters("".join(names[start:])), key)
     known = ((found[own], others) for own, others in _OTHER_NAMES.items() if own in found)
     return {other: key for key, others in known for other in others} | found

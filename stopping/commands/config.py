@@ -16,7 +16,14 @@ from stopping.problem.problem import Problem
 from stopping.problem.processes.curve_input import are_times
 from stopping.reading import checks, labels
 from stopping.runs.own_code import own_modules, own_parts
-from stopping.runs.schema import PER_ASSET, anchor_files, build_settings, flatten, section
+from stopping.runs.schema import (
+    PER_ASSET,
+    anchor_files,
+    build_settings,
+    flatten,
+    names_built_in,
+    section,
+)
 from stopping.system.quiet import quiet_lightning
 from stopping.training.trainer import check_options
 
@@ -28,7 +35,8 @@ def read_config(files: list[Path], keys: dict[str, Any]) -> dict[str, Any]:
     """The files in order, then the flags. File names come out absolute."""
     config: dict[str, Any] = {}
     for file in files:
-        document, folder = unshared(read_yaml(file)), file.resolve().parent
+        document = unshared(read_yaml(file))
+        folder = file.resolve().parent
         if "problem" in document:
             document["problem"] = anchor_files(document["problem"], folder)
         _merge(config, document)
@@ -46,13 +54,13 @@ def unshared(config: Any) -> Any:
 def with_flags(config: dict[str, Any], keys: dict[str, Any]) -> dict[str, Any]:
     """Set dotted keys. Those of a class may leave out `init_args`. File names are taken from the
     working directory."""
-    filed = unshared(config)  # several flags may make up a mapping of their own
+    from_files = unshared(config)  # several flags may make up a mapping of their own
     for key, text in keys.items():
         *sections, last = key.split(".")
         value = parse_value(key, text, f"--{key}") if isinstance(text, str) else text
         place = _section(config, sections)
         if sections:
-            _warn_of_more_assets(sections[-1], _section(filed, sections), {last: value})
+            _warn_of_more_assets(sections[-1], _section(from_files, sections), {last: value})
         _merge(holder_of(place, last), anchor_files({last: value}, Path.cwd()))
     return config
 
@@ -108,9 +116,7 @@ def _class_of(section: dict[str, Any]) -> str:
 def own_classes(config: dict[str, Any]) -> set[str]:
     """The problem's classes that are not built in."""
     named = (str(v) for k, v in flatten(config.get("problem")).items() if k.endswith("class_path"))
-    return {
-        name for name in named if name.rpartition(".")[0].partition(".")[0] not in ("", "stopping")
-    }
+    return {name for name in named if not names_built_in(name)}
 
 
 def user_modules(problem: Problem, configs: list[Path]) -> dict[str, Path]:

@@ -28,7 +28,7 @@ def run(options: Namespace) -> None:
     if options.values:
         check_has_values(policy)
     sheet = Sheet(options.states, "states")
-    added = ["payoff", *["continuation"] * options.values, "decision"]
+    added = ["payoff", "continuation", "decision"] if options.values else ["payoff", "decision"]
     sheet.reserve(added)
     sheet.print_with(added, _answers(policy, sheet, options.values))
 
@@ -51,7 +51,10 @@ def _optional(sheet: Sheet, rows: list[Row], name: str) -> list[float] | None:
     if name not in sheet.names:
         return None
     at = sheet.names.index(name)
-    return [sheet.table.number(c[at], line, at) if c[at].strip() else math.nan for line, c in rows]
+    return [
+        sheet.table.number(cells[at], line, at) if cells[at].strip() else math.nan
+        for line, cells in rows
+    ]
 
 
 def _flags(row: Row) -> Row:
@@ -60,11 +63,13 @@ def _flags(row: Row) -> Row:
 
 
 def _answers(policy: Policy, sheet: Sheet, values: bool) -> list[list[str]]:
-    (time, *places), table, problem = _places(policy, sheet), sheet.table, policy.problem
+    table, problem = sheet.table, policy.problem
+    time, *places = _places(policy, sheet)
     by_time: dict[str, list[Row]] = defaultdict(list)
     for row in sheet.rows:
         by_time[row.cells[time].strip()].append(row)
-    rule, cells = Decider(policy), {}
+    rule = Decider(policy)
+    cells: dict[int, list[str]] = {}  # by line
     cautioned: dict[str, list[int]] = defaultdict(list)
     for cell, group in by_time.items():
         line = group[0].line
@@ -83,7 +88,10 @@ def _answers(policy: Policy, sheet: Sheet, values: bool) -> list[list[str]]:
             raise table.error(error.cause if error.key == "time" else str(error), line) from None
         for caution, applies in answers.cautions.items():
             cautioned[caution] += itertools.compress((row.line for row in group), applies.tolist())
-        shown = [part.tolist() for part in (answers.payoff, *[answers.continuation] * values)]  # type: ignore[union-attr]
+        shown = [answers.payoff.tolist()]
+        if values:
+            assert answers.continuation is not None
+            shown.append(answers.continuation.tolist())
         for row, stop, *numbers in zip(group, answers.exercise.tolist(), *shown, strict=True):
             cells[row.line] = [*map(table.format, numbers), "exercise" if stop else "hold"]
     for caution, lines in cautioned.items():

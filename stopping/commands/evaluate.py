@@ -13,22 +13,25 @@ from stopping.runs.directory import RunDirectory
 from stopping.runs.schema import anchor_files, build_problem, build_settings, section
 from stopping.system.quiet import quiet_lightning
 
+_SIZES = {"paths", "target_std_error"}
+
 
 @listening()
 def run(options: Namespace) -> None:
     keys = options.keys | extras(options)
     flags = with_flags({}, keys)
-    for key in flags.keys() - {"evaluation", "trainer", "problem"}:
+    if misplaced := flags.keys() - {"evaluation", "trainer", "problem"}:
         raise InputError(
-            key,
+            next(iter(misplaced)),
             "belongs to fit; evaluate takes --seed, --problem.*, --evaluation.* and --trainer.*",
         )
     stored = RunDirectory.existing(options.directory)
     with under("evaluation"):
         asked = section(flags.get("evaluation"))
         # A new size replaces the stored one, and the extras are only for those who ask again.
-        sized = asked.keys() & {"paths", "target_std_error"}
-        dropped = ("upper_bound", "greeks", *(("paths", "target_std_error") if sized else ()))
+        dropped = {"upper_bound", "greeks"}
+        if asked.keys() & _SIZES:
+            dropped |= _SIZES
         kept = {
             k: v for k, v in section(stored.config().get("evaluation")).items() if k not in dropped
         }

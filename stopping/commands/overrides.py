@@ -38,7 +38,8 @@ def with_row(
 
 class _Row:
     def __init__(self, config: dict[str, Any], given: dict[str, Any]) -> None:
-        self.config, self.given, self.notes = config, given, list[str]()
+        self.config, self.given = config, given
+        self.notes: list[str] = []
         self.begun: set[str] = set()  # the mappings that this row's columns make up
 
     def set(self, key: str, folder: Path) -> None:
@@ -80,7 +81,8 @@ class _Row:
         """The mapping that holds the last of these names, and its name there."""
         place = self.config
         for depth, name in enumerate(path[:-1], 1):
-            place, within = holder_of(place, name), ".".join(path[:depth])
+            place = holder_of(place, name)
+            within = ".".join(path[:depth])
             if not isinstance(place.get(name), dict):
                 place[name] = self._new_mapping(within, place.get(name))
             place = place[name]
@@ -109,14 +111,17 @@ class _Row:
 
     def _change_class(self, part: dict[str, Any], name: Any) -> None:
         """The new class keeps those of the base's arguments that it has a use for."""
-        old, part["class_path"] = part.get("class_path"), name
+        old = part.get("class_path")
+        part["class_path"] = name
         kind, arguments = find_class(name), part.get("init_args")
         if kind is None or old is None or kind is find_class(old):
             return
         taken = argument_names(kind)
         if taken is not None and isinstance(arguments, dict):
             unused = [key for key in arguments if key not in taken]
-            dropped = [key for key in unused if arguments.pop(key) is not None]
+            dropped = [key for key in unused if arguments[key] is not None]
+            for key in unused:
+                del arguments[key]
             kept = [key for key, value in arguments.items() if value is not None]
             kept = [key for key in kept if not any(f".{key}" in own for own in self.given)]
             if dropped:
@@ -131,8 +136,9 @@ class _Row:
         """The base's section, with this row's keys; or nothing, if a cell replaces it."""
         problem = self.config.get("problem")
         exercise = problem.get("exercise") if isinstance(problem, dict) else None
-        own = isinstance(exercise, dict) and "problem.exercise" not in self.given
-        return exercise if own else {}  # type: ignore[return-value]
+        if isinstance(exercise, dict) and "problem.exercise" not in self.given:
+            return exercise
+        return {}
 
     def settle_dates(self) -> None:
         """A row's way to state its exercise dates replaces the base's way."""

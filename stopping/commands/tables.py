@@ -31,8 +31,8 @@ class Sheet:
         self.rows = [Row(line, cells + [""] * (self.width - len(cells))) for line, cells in rest]
 
     def reserve(self, added: Iterable[str]) -> None:
-        for name in sorted(set(added) & set(self.names)):
-            raise self.table.error(f"has a column named {name} already", self.header.line)
+        if taken := set(added) & set(self.names):
+            raise self.table.error(f"has a column named {min(taken)} already", self.header.line)
 
     def print_with(self, added: Sequence[str], values: Iterable[Sequence[str]]) -> None:
         writer = csv.writer(sys.stdout, delimiter=self.table.delimiter, lineterminator="\n")

@@ -114,7 +114,8 @@ class RunDirectory:
 
     def _flat_config(self, new: dict[str, Any]) -> dict[str, Any]:
         """With dotted keys. Format 2 wrote out a default step, where a `new` config has none."""
-        old, step = flatten(self.config()), "problem.process.init_args.max_step"
+        old = flatten(self.config())
+        step = "problem.process.init_args.max_step"
         if old.get(step) == 0.01 and new.get(step) is None and self.record().events() is None:
             old[step] = None
         return old
@@ -154,16 +155,16 @@ class RunDirectory:
             return problem
         timeline = problem.timeline
         stored, grid = record.events(), record.american_grid()
-        contracts = (stored or timeline.listed, timeline.listed)
-        then, now = ([event for event in each if event.owner != PROCESS] for each in contracts)
+        then = [event for event in stored or timeline.listed if event.owner != PROCESS]
+        now = [event for event in timeline.listed if event.owner != PROCESS]
         if then == now and timeline.american_grid in (None, grid):
             return problem
-        twin = Problem(
+        kept = Problem(
             problem.process, problem.payoff, problem.exercise, _events=stored, _grid=grid
         )
         if then == now:
-            return twin
-        return twin.with_note("The holidays have changed since the run began. It keeps its dates.")
+            return kept
+        return kept.with_note("The holidays have changed since the run began. It keeps its dates.")
 
     def _old_exercise_times(self) -> list[float] | None:
         """Those of its first result, if an earlier format stored that."""
@@ -183,8 +184,8 @@ class RunDirectory:
         with suppress(InputError, KeyError):
             if self.policy_file.exists():
                 return len(load_tensors(self.policy_file)["weights"]["mean"])
-            for file in sorted(self.checkpoints.glob("step-*.ckpt"))[-1:]:
-                return len(load_tensors(file)["state_dict"]["policy.mean"])
+            if files := sorted(self.checkpoints.glob("step-*.ckpt")):
+                return len(load_tensors(files[-1])["state_dict"]["policy.mean"])
         return None
 
     def view_to_continue(self, problem: Problem, inputs: Inputs) -> View | None:

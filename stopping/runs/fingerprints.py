@@ -22,7 +22,8 @@ _DATA = *_PLAIN, np.generic, np.ndarray, torch.Tensor
 def fingerprint(value: Any) -> str | None:
     """Of a value, with the code and the global values that it uses. None if some of that cannot be
     looked into. It differs between versions of Python."""
-    digest, seen = hashlib.sha256(), dict[int, Any]()
+    digest = hashlib.sha256()
+    seen: dict[int, Any] = {}
 
     def add(item: Any) -> None:
         if isinstance(item, _PLAIN):

@@ -47,7 +47,7 @@ def of_row(problem: Problem, label: str) -> str:
     if label == "Price":
         if problem.payoff.is_automatic:
             return "The mean of the discounted payments, with its standard error."
-        what = "with accrued interest, " * isinstance(problem.payoff, CallableBond)
+        what = "with accrued interest, " if isinstance(problem.payoff, CallableBond) else ""
         return f"The value {what}under the learned policy, with its standard error."
     if label == "European":
         if isinstance(problem.payoff, Swaption):

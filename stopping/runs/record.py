@@ -68,9 +68,9 @@ class Record:
         if process.smiles.to_store() == stored:
             return problem
         with self._reading():
-            parts = process.with_stored_fits(stored), problem.payoff, problem.exercise
-            timeline = problem.timeline
-            return Problem(*parts, _events=timeline.listed, _grid=timeline.american_grid)
+            fitted = process.with_stored_fits(stored)
+            events, grid = problem.timeline.listed, problem.timeline.american_grid
+            return Problem(fitted, problem.payoff, problem.exercise, _events=events, _grid=grid)
 
     def view(self, problem: Problem, inputs: Inputs) -> View:
         if self.stored["format"] == 1:

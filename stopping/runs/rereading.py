@@ -44,7 +44,8 @@ def differences(problem: Problem, stored_times: list[float] | None, dates: int |
 
 def _other_dates(problem: Problem, stored: np.ndarray) -> list[str]:
     timeline = problem.timeline
-    ours = timeline.times[0 if timeline.at_start else 1 : 1 if timeline.expires_today else None]
+    first = 0 if timeline.at_start else 1
+    ours = timeline.times[first:1] if timeline.expires_today else timeline.times[first:]
     stored = snapped(stored, ours, TYPED)
     if np.array_equal(stored, ours):
         return []

@@ -28,7 +28,7 @@ from stopping.reading.dates import Tenor, read_time
 from stopping.terms.american import AmericanGrid
 from stopping.terms.events import Event
 
-_AS_TYPED = "key", "target"  # of the settings
+_AS_TYPED = "key", "target"  # the settings whose text is no choice, and keeps its spelling
 T = TypeVar("T")
 FILE_KEYS = ("path", "correlation", "loadings", "volatility_matrix")
 _CURVE_KEYS = (
@@ -101,13 +101,18 @@ def _part(given: Any, base: type, imports: bool) -> Any:
         return _construct(kind, arguments)
 
 
+def names_built_in(class_path: str) -> bool:
+    """A built-in class may be named bare, or with any module of ours, so that files can move."""
+    module = class_path.rpartition(".")[0]
+    return module.partition(".")[0] in ("", "stopping")
+
+
 def _find(name: Any, base: type, imports: bool) -> type:
     if not isinstance(name, str):
         raise InputError("", "is required, as the name of a class")
     module, _, short = name.rpartition(".")
     kind: Any
-    # A built-in class may be named with any module of ours, so that files can move.
-    if module.partition(".")[0] in ("", "stopping"):
+    if names_built_in(name):
         fitting = [key for key, known in BUILT_IN.items() if issubclass(known, base)]
         kind = BUILT_IN[checks.choice("", short, fitting)]
     else:
@@ -202,6 +207,7 @@ def describe(value: Any, arrays: dict[str, np.ndarray]) -> Any:
         kind = type(value)
         known = BUILT_IN.get(kind.__name__) is kind
         defaults = {k: p.default for k, p in _parameters(kind).items() if p.default is not p.empty}
+        # The given arguments keep their order, and the defaults follow them.
         arguments = value.arguments() | defaults | value.arguments()
         if isinstance(value, tuple(BUILT_IN.values())):
             arguments = {key: _with_labels(key, given) for key, given in arguments.items()}

@@ -59,14 +59,15 @@ _SHOWN = 8  # entries of a list
 
 def title(problem: Problem) -> str:
     """Such as `Bermudan down-and-out worst-of put`."""
-    timeline, name = problem.timeline, _contract(problem.payoff, problem.process.assets)
-    style = "Bermudan" if problem.last > 1 or timeline.at_start else "European"
-    style = "American" if timeline.american else "Swing" if problem.exercise.rights > 1 else style
-    return (
-        name[0].upper() + name[1:]
-        if "callable" in name or "puttable" in name or timeline.has_observations
-        else f"{style} {name}"
-    )
+    timeline = problem.timeline
+    name = _contract(problem.payoff, problem.process.assets)
+    if "callable" in name or "puttable" in name or timeline.has_observations:
+        return name[0].upper() + name[1:]
+    if timeline.american:
+        return f"American {name}"
+    if problem.exercise.rights > 1:
+        return f"Swing {name}"
+    return f"Bermudan {name}" if problem.last > 1 or timeline.at_start else f"European {name}"
 
 
 def _contract(payoff: Any, assets: int) -> str:
@@ -119,12 +120,15 @@ def day(clock: Clock, time: float) -> str:
 
 
 def _exercise_dates(timeline: Timeline) -> str:
-    clock, (opens, closes) = timeline.clock, timeline.window
+    clock = timeline.clock
+    opens, closes = timeline.window
     if timeline.american:
         return f"At any time from {day(clock, opens) if opens else 'today'} to {day(clock, closes)}"
     times = timeline.times[1:][(timeline.times[1:] <= closes) & timeline.on_grids[:, 0]]
     if not len(times):
-        return "Today" if timeline.at_start else "No longer" if timeline.of(EXERCISE) else "Never"
+        if timeline.at_start:
+            return "Today"
+        return "No longer" if timeline.of(EXERCISE) else "Never"
     if len(times) > _SHOWN:
         dates = f"On {len(times):,} dates from {day(clock, times[0])} to {day(clock, times[-1])}"
     elif clock.today:
@@ -137,10 +141,12 @@ def _exercise_dates(timeline: Timeline) -> str:
 def market_terms(problem: Problem) -> Rows:
     process = problem.process
     model = _MODELS.get(type(process).__name__) or _spaced(type(process).__name__)
-    model += ", normal" * _is_in_money(process)
-    several = process.assets > 1 and problem.payoff.basket is not None
+    if _is_in_money(process):
+        model += ", normal"
+    if process.assets > 1 and problem.payoff.basket is not None:
+        model += f", {process.assets:,} assets"
     rows = sorted(_terms(process), key=lambda row: row[0] != _LABELS["names"])
-    return [("Model", model + f", {process.assets:,} assets" * several), *rows]
+    return [("Model", model), *rows]
 
 
 def _is_in_money(part: Part) -> bool:
@@ -162,22 +168,35 @@ def _terms(part: Part) -> Rows:
             said = len(value) > 0
         else:
             said = key == "notional" or checks.plain(value) != usual.get(key)
-        if said and key not in _IN_THE_TITLE:
-            # A swaption's strike is a rate, and a start is a time only beside an end.
-            unit = "rate" if key == "strike" and "side" in given else key
-            unit = "value" if key == "start" and "end" not in given else unit
-            unit = "value" if key == "volatility" and _is_in_money(part) else unit
-            label = _LABELS.get(key) if is_built_in(part) else None
-            if isinstance(part, StructuredNote):
-                label, unit = _NOTE_LABELS.get(key), _note_unit(key, value)
-            if key == "volatility" and isinstance(value, Mapping) and "coterminal" in value:
-                value = "Fitted to the co-terminal swaptions"
-            if key == "surface" and is_built_in(part):
-                value = _surface(value)
-            rows.append(
-                (label or key.replace("_", " ").capitalize(), _value(unit, value, top=True))
-            )
+        if not said or key in _IN_THE_TITLE:
+            continue
+        unit = _unit(part, given, key)
+        if key == "volatility" and isinstance(value, Mapping) and "coterminal" in value:
+            value = "Fitted to the co-terminal swaptions"
+        if key == "surface" and is_built_in(part):
+            value = _surface(value)
+        rows.append((_label(part, key), _value(unit, value, top=True)))
     return rows
+
+
+def _label(part: Part, key: str) -> str:
+    plain = key.replace("_", " ").capitalize()
+    if isinstance(part, StructuredNote):
+        return _NOTE_LABELS.get(key, plain)
+    return _LABELS.get(key, plain) if is_built_in(part) else plain
+
+
+def _unit(part: Part, given: Mapping[str, Any], key: str) -> str:
+    """The key in whose manner an argument is written."""
+    if isinstance(part, StructuredNote):
+        return _note_unit(key, given[key])
+    if key == "strike" and "side" in given:  # a swaption's
+        return "rate"
+    if key == "start" and "end" not in given:  # a start is a time only beside an end
+        return "value"
+    if key == "volatility" and _is_in_money(part):
+        return "value"
+    return key
 
 
 def _note_unit(key: str, value: Any) -> str:
@@ -209,6 +228,7 @@ def _when(time: Any) -> str:
 
 
 def _value(key: str, value: Any, top: bool = False) -> str:
+    """In the unit that the key implies. Only a `top` list or mapping goes without brackets."""
     value = checks.plain(value)
     if isinstance(value, Mapping) and len(value) == 2 and "time" in value:
         ((name, size),) = (item for item in value.items() if item[0] != "time")
@@ -217,10 +237,8 @@ def _value(key: str, value: Any, top: bool = False) -> str:
         points = zip(value["values"], value["times"], strict=False)
         kind = str(value.get("kind")).lower()
         by_month = kind == "none" and read_month(str(next(iter(value["times"]))))
-        unit, word = (
-            "" if kind == "discount" else key,
-            "from" if kind == "from" or by_month else "to",
-        )
+        unit = "" if kind == "discount" else key
+        word = "from" if kind == "from" or by_month else "to"
         texts = [f"{_value(unit, item)} {word} {_when(time)}" for item, time in points]
         return _value("", texts, top=True) + _CURVE_KINDS.get(kind, "")
     if hasattr(value, "items") and getattr(value, "ndim", 1) == 1:
@@ -239,7 +257,8 @@ def _value(key: str, value: Any, top: bool = False) -> str:
             rows, columns = getattr(value, "shape", None) or (len(value), len(value[0]))
             return f"A {rows:,} by {columns:,} matrix"
         shown = ", ".join(_value(key, item) for item in list(value)[:_SHOWN])
-        shown += f", and {len(value) - _SHOWN:,} more" * (len(value) > _SHOWN)
+        if len(value) > _SHOWN:
+            shown += f", and {len(value) - _SHOWN:,} more"
         return shown if top else f"[{shown}]"
     if top and key in _COUNTED and isinstance(value, int):
         return f"{value:,}, equally spaced"
