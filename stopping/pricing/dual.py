@@ -89,7 +89,8 @@ class _Gaps:
         self.outer, self.source = Simulator(policy.view, device), simulator(policy.view, device)
         problem = policy.problem
         stratified = isinstance(self.outer.inner_stream(seed, 0, inner), StratifiedStream)
-        if stratified and problem.payoff.barriers and problem.process.assets <= _FEW_ASSETS:
+        unhedged = problem.payoff.barriers and policy.view.hedge.breaches is None
+        if stratified and unhedged and problem.process.assets <= _FEW_ASSETS:
             self.source = self.outer  # slower, but its samples remove the noise of the jump
         self.policy, self.seed, self.inner, self.last = policy, seed, inner, policy.problem.last
         holders = policy.rights.cumulated.shape[1] if policy.rights else 0

@@ -22,6 +22,7 @@ from stopping.simulation.hedge_choice import (
     along_sums,
     fixed_hedge,
     moving_hedge,
+    with_breaches,
     with_own_noises,
 )
 from stopping.simulation.odds import BETS_A_LEVEL
@@ -68,9 +69,11 @@ def _for_leaders(found: Findings, inputs: Inputs) -> Choice:
     if problem.payoff.barriers:
         others.append(blocks.BarrierOdds(ranking.sign))
     if _identical_assets(problem):
-        return Choice([ranking, *others], fixed_hedge(problem, ranking))
-    chosen = [ranking, *_rival_blocks(ranking), *others]
-    return Choice(chosen, moving_hedge(found, "outlook", ranking))
+        chosen, hedge = [ranking, *others], fixed_hedge(problem, ranking)
+    else:
+        chosen = [ranking, *_rival_blocks(ranking), *others]
+        hedge = moving_hedge(found, "outlook", ranking)
+    return Choice(chosen, with_breaches(hedge, problem, ranking))
 
 
 def _for_a_sum(found: Findings, inputs: Inputs) -> Choice:

@@ -206,6 +206,9 @@ class FusedSimulator(Simulator):
             level=summary[..., 0],
             outlook=outlook,
         )
+        if hedge.breaches is not None:
+            distances = hedge.breaches.distances(seen, view.market)[:, :, :-1]
+            shocks = torch.cat((shocks, hedge.breaches.bets(distances, shocks)), dim=2)
         return Paths(view.features(seen), rewards, shocks)
 
     def _settle(self, origins: State, dated: Tensor, levels: Tensor, dates: range) -> Sequence[Any]:

@@ -15,6 +15,7 @@ from stopping.problem.problem import Problem, Watch
 from stopping.problem.processes.correlation import Correlation
 from stopping.simulation import exposures, odds
 from stopping.simulation.blocks import Market
+from stopping.simulation.breaches import Breaches
 from stopping.simulation.observation import Observation
 from stopping.simulation.own_bets import Known, OwnBets
 
@@ -34,9 +35,10 @@ class Hedge:
             `leaders` own correlated shocks, or those along some `axes`.
         count: How many others.
         axes: Orthogonal unit vectors [count, factor].
-        bets: How many bets follow, first on a note's barriers and then the `own` ones. They have
-            mean zero, but need not be normal.
+        bets: How many bets follow, first on barriers and then the `own` ones. They have mean
+            zero, but need not be normal.
         own: The bets on the assets' other state and on their jumps.
+        breaches: The bets on the barriers of a max or a min.
     """
 
     follows: str
@@ -46,12 +48,14 @@ class Hedge:
     axes: list[list[float]] | None = None
     bets: int = 0
     own: OwnBets | None = None
+    breaches: Breaches | None = None
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
         fields = dict(stored)
-        own = fields.pop("own", None)
-        return cls(**fields, own=OwnBets(**own) if own else None)
+        for name, kind in ("own", OwnBets), ("breaches", Breaches):
+            fields[name] = kind(**fields[name]) if fields.get(name) else None
+        return cls(**fields)
 
     @property
     def width(self) -> int:
@@ -85,12 +89,18 @@ class Hedge:
 
         self._aim(seen, market)
         direction, leaders = repeated(seen.direction), repeated(seen.leaders)
-        if self.own is None:
-            return self._of_prices(noise, seen, market, direction, leaders)
-        noise, watched = noise.tensor_split([market.problem.process.factors], dim=1)
-        volatility = repeated(_volatility(seen, market)) if self.own.steps else None
-        bets = self.own.bets(market.findings, noise, watched, Known(direction, leaders, volatility))
-        return torch.cat((self._of_prices(noise, seen, market, direction, leaders), bets), dim=1)
+        watched = noise[:, :0]
+        if self.own is not None:
+            noise, watched = noise.tensor_split([market.problem.process.factors], dim=1)
+        parts = [self._of_prices(noise, seen, market, direction, leaders)]
+        if self.breaches is not None:
+            distances = self.breaches.distances(seen, market).repeat_interleave(repeats, dim=2)
+            parts.append(self.breaches.bets(distances, parts[0]))
+        if self.own is not None:
+            volatility = repeated(_volatility(seen, market)) if self.own.steps else None
+            known = Known(direction, leaders, volatility)
+            parts.append(self.own.bets(market.findings, noise, watched, known))
+        return torch.cat(parts, dim=1) if len(parts) > 1 else parts[0]
 
     def _of_prices(
         self, noise: Tensor, seen: Observation, market: Market, direction: Tensor, leaders: Tensor

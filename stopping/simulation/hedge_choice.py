@@ -10,6 +10,7 @@ from stopping.problem.problem import Problem
 from stopping.problem.processes.correlation import Uniform
 from stopping.problem.processes.gaussian import GaussianProcess
 from stopping.simulation.blocks import Ranked
+from stopping.simulation.breaches import Breaches
 from stopping.simulation.dynamics import Dynamics
 from stopping.simulation.findings import Findings
 from stopping.simulation.hedge import Hedge
@@ -77,6 +78,14 @@ def _fixed_direction(problem: Problem, basket: Basket | None, ranked: bool) -> n
         pull = correlation.loadings(pull)
     length = np.linalg.norm(pull)
     return pull / length if length > 0 else np.empty(0)
+
+
+def with_breaches(hedge: Hedge, problem: Problem, ranking: Ranked) -> Hedge:
+    """The hedge, widened to the payoff's barriers if it knows the leaders' shocks."""
+    if not problem.payoff.barriers or hedge.single not in ("leaders", "leaders_factors"):
+        return hedge
+    breaches = Breaches(len(problem.payoff.barriers), min(FOLLOWED, hedge.count), ranking.sign)
+    return replace(hedge, bets=hedge.bets + breaches.count, breaches=breaches)
 
 
 def with_own_noises(hedge: Hedge, found: Findings, ranked: int, heaviest: list[int]) -> Hedge:

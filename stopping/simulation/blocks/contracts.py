@@ -109,7 +109,6 @@ class BarrierOdds(Block):
     date, the same some nine dates on, and the first times the payoff."""
 
     needs, summary = Need.LEADERS | Need.DYNAMICS, "the odds of a breach"
-    effort = 2
     sign: int
 
     def values(self, seen: Observation, market: Market) -> Tensor:
