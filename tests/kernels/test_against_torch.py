@@ -2,6 +2,7 @@
 
 import copy
 
+import numpy as np
 import pytest
 import torch
 from hypothesis import given, settings
@@ -14,6 +15,7 @@ from stopping.kernels.tensors import pushed, span_minima
 from stopping.policy.networks import EVERY, StackedNetworks
 from stopping.policy.settings import Network
 from stopping.policy.value import basis
+from stopping.problem.processes import libor_scheme
 
 pytestmark = pytest.mark.usefixtures("two_threads")
 
@@ -101,3 +103,10 @@ def test_no_kernel_is_given_a_shape_that_it_would_overrun():
     noise = random(1, 2)
     expected = process.step(state[:, :2], 0, 0.04, noise.expand(50, 2))
     assert_close(process.step(state, 0, 0.04, noise), expected)
+
+
+def test_the_bonds_of_forward_rates():
+    rates = torch.rand(50, 12, generator=torch.Generator().manual_seed(0)) / 5
+    ends = np.array([3, 3, 7, 11]), torch.tensor([0.1, 0, 0.2, 0]), torch.tensor([1, 0.9, 1.1, 1])
+    given = rates, 0.25, (3, 0.15), ends
+    torch.testing.assert_close(libor_scheme.bonds(*given), libor_scheme.plain_bonds(*given))

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from stopping.errors import InputError
@@ -20,7 +19,7 @@ from stopping.problem.processes.libor_volatility import (
     read_volatility,
     reduced_root,
 )
-from stopping.problem.processes.market import warn_of_percent
+from stopping.problem.processes.market import PLAUSIBLE_RATE, warn_of_percent
 from stopping.problem.processes.term_structure import Tables, TermStructureModel
 from stopping.reading import checks
 from stopping.reading.dates import read_span, read_step, read_time
@@ -143,7 +142,7 @@ class LiborMarketModel(TermStructureModel):
         key, rates = "forwards", quotes
         if curve is not None:
             key, rates = "rate", np.expm1([curve.integral(t, t + period) for t in fixings]) / period
-        warn_of_percent(key, rates, 0.99)
+        warn_of_percent(key, rates, PLAUSIBLE_RATE)
         if rates.min() + self.shift <= 0:
             cause = f"has a forward rate of {rates.min():g}, which needs a larger shift"
             raise InputError(key, cause)
@@ -192,16 +191,12 @@ class LiborMarketModel(TermStructureModel):
         rates = (np.searchsorted(self.fixings, maturities) - 1).clip(current)
 
         def tables() -> tuple[np.ndarray, ...]:
-            numbers = np.arange(self.assets)[:, None]
-            whole = (numbers > current) & (numbers <= rates)
-            excess = np.array([self._excess(maturity) for maturity in maturities]) - self._excess(
-                time
-            )
-            return -1.0 * whole, (numbers == rates) * self._left(rates, maturities), excess
+            excess = np.array([self._excess(maturity) for maturity in maturities])
+            return self._left(rates, maturities), np.exp(excess - self._excess(time))
 
-        whole, left, excess = self._tables.get((time, maturities.tobytes()), tables, state)
-        logs = torch.addmm(excess, (self.period * state).log1p(), whole) + (state @ left).log1p()
-        return (logs - (self._left(current, time) * state[:, current, None]).log1p()).exp()
+        left, factors = self._tables.get((time, maturities.tobytes()), tables, state)
+        running = current, float(self._left(current, time))
+        return libor_scheme.bonds(state, self.period, running, (rates, left, factors))
 
     def numeraire_growth(self, before: Tensor, after: Tensor, start: float, end: float) -> Tensor:
         """That of the bond which matures at the end of the step's period."""

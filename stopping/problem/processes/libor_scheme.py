@@ -1,7 +1,8 @@
-"""One predictor-corrector step of forward rates under the spot measure, in torch and compiled."""
+"""Forward rates' step under the spot measure, and their bonds, each in torch and compiled."""
 
 from typing import Any
 
+import numpy as np
 import torch
 from numpy import float32 as f32
 from numpy import uint64
@@ -114,3 +115,45 @@ def _add_drift(loadings: Any, weights: Any, sums: Any, out: Any) -> Any:
         variance += loading * loading
     store(out, 0, move)
     return variance
+
+
+def bonds(
+    rates: Tensor, period: float, running: tuple[int, float], ends: tuple[Any, ...]
+) -> Tensor:
+    """The prices [path, maturity] of 1 paid at some maturities.
+
+    Args:
+        running: The number of the present period, and the years that are left of it.
+        ends: For each maturity, the number of its period as an array, the years from it to that
+            period's end, and a factor for its price.
+    """
+    if not compilable(rates) or ends[0].max() >= rates.shape[1]:
+        return plain_bonds(rates, period, running, ends)
+    out, workers = rates.new_empty(len(rates), len(ends[0])), threads()
+    terms = f32(period), running[0], f32(running[1]), ends[0], array(ends[1]), array(ends[2])
+    rooms = scratch(workers, rates.shape[1])
+    share(_bonds, (terms, array(rates), out.numpy(), rooms), len(rates), workers)
+    return out
+
+
+def plain_bonds(
+    rates: Tensor, period: float, running: tuple[int, float], ends: tuple[Any, ...]
+) -> Tensor:
+    (current, remaining), (periods, left, factors) = running, ends
+    live, places = rates[:, current:], (np.asarray(periods) - current).tolist()
+    logs = torch.cat((remaining * live[:, :1], period * live[:, 1:]), dim=1).log1p().cumsum(1)
+    return factors * (1 + left * live[:, places]) * (-logs[:, places]).exp()
+
+
+@compiled
+def _bonds(worker: int, low: int, high: int, terms: Any, rates: Any, out: Any, rooms: Any) -> None:
+    (period, current, remaining, periods, left, factors), grown = terms, rooms[worker]
+    for path in range(low, high):
+        own = rates[path]
+        money = grown[current] = f32(1) + remaining * own[current]
+        for rate in range(current + 1, len(own)):
+            money *= f32(1) + period * own[uint64(rate)]
+            grown[uint64(rate)] = money
+        for i in range(len(periods)):
+            rate = uint64(periods[i])
+            out[path, i] = factors[i] * (f32(1) + left[i] * own[rate]) / grown[rate]
