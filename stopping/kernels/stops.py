@@ -36,7 +36,7 @@ class Hedge(NamedTuple):
 
 
 @compiled
-def _run(networks: Any, room: Any, date: int, features: Any, chosen: Any) -> None:
+def run_networks(networks: Any, room: Any, date: int, features: Any, chosen: Any) -> None:
     """The mounted network's outputs for a tile of chosen paths."""
     stack, mean, gain = networks.stack, networks.mean[date], networks.gain[date]
     inputs, columns = room.values[0], stride(stack, 0)
@@ -67,7 +67,7 @@ def _stop(
         mount(stack, date - last + stack.networks, room)
         for base in range(0, count, TILE):
             chosen = open_[base : min(base + TILE, count)]
-            _run(networks, room, date, features, chosen)
+            run_networks(networks, room, date, features, chosen)
             for row in range(len(chosen)):
                 stops[uint64(chosen[row])] = date if logits[row * columns] >= 0 else last
         count = 0
@@ -103,7 +103,7 @@ def _win(
         mount(stack, date, room)
         for base in range(0, count, TILE):
             chosen = alive[base : min(base + TILE, count)]
-            _run(networks, room, date, features, chosen)
+            run_networks(networks, room, date, features, chosen)
             for row in range(len(chosen)):
                 shocks = hedge.shocks[date, uint64(chosen[row])]
                 expand(shocks, hedge.bets, hedge.scale[date], terms[row * columns :])

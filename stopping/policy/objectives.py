@@ -118,30 +118,20 @@ def _loss_by_count(rights: SeveralRights, scores: Tensor, payoffs: Tensor, lesso
     """The same losses for each count of rights left, or for a spread of them if they are many."""
     rewards, hedge, warm, importance = lesson
     importance = importance[..., None] if isinstance(importance, Tensor) else importance
-    gains = None if hedge is None else rights.totals(EVERY, hedge.gains).unbind()
-    seen: list[Tensor] = []
-
-    def hedged(date: int, values: Tensor) -> Tensor:
-        seen.append(values if gains is None else values - gains[date])
-        return seen[-1]
-
-    objective = rights.sweep(rewards, hedged, rights.by_rule(scores.detach(), payoffs)).mean()
-    ahead = torch.stack(seen[::-1])  # [date, path, rest, 0 + count]
-    counts = rights.trained[:, None, None].expand(*ahead.shape[:3], -1)
-    kept, fewer = ahead.gather(3, counts + 1), ahead.gather(3, counts)
+    gains = None if hedge is None else hedge.gains.detach()
+    kept, fewer, earned = rights.by_hard_rule(rewards, payoffs, scores.detach(), gains)
+    objective = earned.mean()
     if warm:
         ruled = (rights.forced | rights.spare)[:-1].gather(1, rights.trained)[:, None]
         ruled = ruled | (rights.optional[rights.trained][:, None] & (payoffs[:-1, :, None] <= 0))
-        resting = fewer.gather(
-            2, rights.rests_after[:-1, None, None, None].expand_as(counts)[:, :, :1]
-        )
-        advantage = (rewards[:-1, :, None] + resting[:, :, 0] - kept[:, :, 0]).masked_fill_(
-            ruled, 0
-        )
+        rests = rights.rests_after[:-1, None, None, None].expand_as(fewer[:, :, :1])
+        resting = fewer.gather(2, rests) if rights.rests > 1 else fewer
+        advantage = rewards[:-1, :, None] + resting[:, :, 0] - kept[:, :, 0]
+        advantage = advantage.masked_fill_(ruled, 0)
         loss = warm_start_loss(torch.bmm(scores, rights.trained_weights), advantage * importance)
     else:
         randomised = rights.by_rule(scores, payoffs, hard=False)
-        objective = rights.sweep(rewards, hedged, randomised).mean()
+        objective = rights.sweep(rewards, rights.hedged_by(gains), randomised).mean()
         loss = -objective / rights.trained.shape[1]
     if hedge is not None:
         baseline = rewards[:-1, :, None] + hedge.offset

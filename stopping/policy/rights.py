@@ -6,6 +6,7 @@ decision and the value for every state.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -13,6 +14,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from stopping.errors import InputError
+from stopping.kernels import rights as kernels
+from stopping.kernels.tensors import array, compilable
+from stopping.kernels.threads import threads
 from stopping.policy.knots import hats
 from stopping.problem.rights import Rights
 
@@ -21,6 +25,7 @@ _OWN_OUTPUTS = 12  # up to so many rights, each count has an output of its own
 _COUNT_KNOTS, _REST_KNOTS = 10, 6
 _TRAINED_COUNTS = 32  # on each date, for the loss
 _LARGEST_TABLE = 2**27
+_CACHED = 2**18  # numbers that stay in the processor's cache
 
 Choice = Callable[[int, Tensor, Tensor], Tensor]
 """From a date, the values [path, count] of exercising, and those [path, rest, 0 + count] that lie
@@ -161,6 +166,71 @@ class SeveralRights(nn.Module):
         for date in reversed(range(self.last)):
             values = self.step_back(date, rewards[date], hedged(date, values), choose)
         return values[:, 0, -1]
+
+    def expected_best(self, date: int, series: Tensor, rewards: Tensor) -> Tensor:
+        """The mean over samples of `step_back` with the `best` choice, from the value network's
+        series and their baseline [path, sample, series + 1] and the rewards [path, sample].
+        All is linear in those but the gain from exercising, so only that is found for each sample.
+        """
+        table = self.cumulated[date].unflatten(0, (self.rests, -1))
+        lead = functional.pad(table[self.rest[date], :-1] - table[0, 1:], (0, 1), value=1)
+        known = torch.cat((series, rewards[..., None]), dim=2)
+        size = max(1, _CACHED // (known.shape[1] * self.most)) if known.is_cpu else len(known)
+        gain = torch.cat([(part @ lead.T).relu_().mean(1) for part in known.split(size)])
+
+        def choose(date: int, exercised: Tensor, ahead: Tensor) -> Tensor:
+            waited = ahead[:, 0, 1:] + (gain if date >= self.terms.opening else 0)
+            return torch.where(self.forced[date], exercised, waited)
+
+        ahead = (series.mean(1) @ self.cumulated[date].T).unflatten(1, (self.rests, -1))
+        return self.step_back(date, rewards.mean(1), ahead, choose)
+
+    def by_hard_rule(
+        self, rewards: Tensor, payoffs: Tensor, scores: Tensor, gains: Tensor | None
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """What the networks' rule earns after each date [date, path, rest, trained count], less the
+        hedge's `gains` [date, path, series]; the same with a right fewer; and the whole [path]."""
+        if gains is None or not compilable(rewards, scores, gains):
+            return self._by_hard_rule_plainly(rewards, payoffs, scores, gains)
+        shape = *scores.shape[:2], self.rests, self.trained.shape[1]
+        out = rewards.new_empty(shape), rewards.new_empty(shape), torch.empty_like(rewards[0])
+        data = tuple(map(array, (rewards, payoffs, scores, gains)))
+        kernels.sweep(self._for_sweep, data, tuple(map(array, out)), threads())
+        return out
+
+    def _by_hard_rule_plainly(
+        self, rewards: Tensor, payoffs: Tensor, scores: Tensor, gains: Tensor | None
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        seen: list[Tensor] = []
+        less_gains = self.hedged_by(gains)
+
+        def hedged(date: int, values: Tensor) -> Tensor:
+            seen.append(less_gains(date, values))
+            return seen[-1]
+
+        whole = self.sweep(rewards, hedged, self.by_rule(scores, payoffs))
+        ahead = torch.stack(seen[::-1])  # [date, path, rest, 0 + count]
+        counts = self.trained[:, None, None].expand(*ahead.shape[:3], -1)
+        return ahead.gather(3, counts + 1), ahead.gather(3, counts), whole
+
+    def hedged_by(self, gains: Tensor | None) -> Callable[[int, Tensor], Tensor]:
+        """For `sweep`, from the gains [date, path, series] of the value network, if any."""
+        if gains is None:
+            return lambda _, values: values
+        totals = self.totals(slice(None), gains).unbind()
+        return lambda date, values: values - totals[date]
+
+    @property
+    def for_kernel(self) -> kernels.Terms:
+        tables = self.forced, self.spare, self.optional, self.rests_after
+        forced, spare, optional, rest = map(array, tables)
+        return kernels.Terms(forced, spare, optional, rest, self.terms.opening)
+
+    @cached_property
+    def _for_sweep(self) -> tuple[kernels.Terms, np.ndarray, np.ndarray, np.ndarray]:
+        weights = kernels.by_column(self.weights.numpy())
+        table = kernels.by_column(self.cumulated[..., :-1].numpy())
+        return self.for_kernel, weights, table, array(self.trained)
 
     def best(self, date: int, exercised: Tensor, ahead: Tensor) -> Tensor:
         """The Choice of a holder who knows the values, and keeps to the terms."""

@@ -156,14 +156,21 @@ class StoppingRule(nn.Module):
     ) -> Tensor:
         """The value network's guess at what waiting earns [path], like a reward. With several
         rights it is [path, rest, rights left], for each state that the next date may begin in."""
+        series = self.waiting_series(date, features, rewards, deflator)
+        if self.rights:
+            return self.rights.totals(date, series[:, :-1], series[:, -1:])
+        return series[:, 1] + series[:, 0]
+
+    def waiting_series(
+        self, date: int, features: Tensor, rewards: Tensor, deflator: Tensor | None
+    ) -> Tensor:
+        """What that is made of [path, series + 1]: the network's premiums, and their baseline."""
         assert self.value is not None
         now = slice(date, date + 1)
         constants = self.value.constants(self.standardise(features[None], now), now)[0]
         scale = self.unit if deflator is None else self.unit * deflator[:, None]
         baseline = rewards[:, None] + scale * self.value.offset[date]
-        if self.rights:
-            return self.rights.totals(date, scale * constants, baseline)
-        return (baseline + scale * constants)[:, 0]
+        return torch.cat((scale * constants, baseline), dim=1)
 
     def forward(self, features: Tensor, dates: slice = EVERY) -> Tensor:
         """The logits [date, path] for features [date, path, feature]."""

@@ -16,7 +16,7 @@ from torch import Tensor
 from stopping.kernels.streams import StratifiedStream, Stream
 from stopping.policy.networks import EVERY
 from stopping.policy.policy import Policy
-from stopping.pricing.loop import GPU_CELLS, Loop, block_size, power_of_two
+from stopping.pricing.loop import GPU_CELLS, Loop, power_of_two
 from stopping.pricing.moments import Estimate, Moments, Sample
 from stopping.pricing.rollout import roll_out
 from stopping.problem.problem import State
@@ -97,7 +97,7 @@ class _Gaps:
         cells = (self.outer.columns + holders // 4) * self.last
         work = self.source.cost * inner / self.last
         self.block = power_of_two(min(5e8 / work, 2**24 / cells), 8, 512)
-        self.samples = min(block_size(self.source), 2**21 // (self.source.held + 2 * holders))
+        self.samples = min(2**14, 2**21 // self.source.held)
         """How many inner samples are simulated at once."""
         if device.type != "cpu":
             self.block = power_of_two(GPU_CELLS / cells, 8, FEWEST)
@@ -171,6 +171,16 @@ class _Gaps:
             return policy.rights.step_back(date, rewards, waiting, policy.rights.best)
         return rewards if waiting is None else rewards.maximum(waiting)
 
+    def _mean_worth(self, date: int, paths: Paths) -> Tensor:
+        """The mean of V over each group of inner samples, which hold this one date."""
+        policy, groups = self.policy, (-1, self.inner)
+        deflator = None if paths.deflators is None else paths.deflators[0]
+        features, rewards = paths.features[0], paths.rewards[0]
+        if policy.rights is None or policy.value is None or date == self.last:
+            return self._worth(date, features, rewards, deflator).unflatten(0, groups).mean(1)
+        series = policy.waiting_series(date, features, rewards, deflator).unflatten(0, groups)
+        return policy.rights.expected_best(date, series, rewards.view(groups))
+
     def _expected(self, date: int, state: State, features: Tensor, first: int) -> Tensor:
         """An unbiased estimate [path, ...] of V at the next date, from each of the states."""
         policy, now, inner = self.policy, slice(date, date + 1), self.inner
@@ -180,12 +190,9 @@ class _Gaps:
         for low in range(0, len(features), size):
             signals.poll()
             origins = state.map(operator.itemgetter(slice(low, low + size)))
-            paths = self.source.onwards(
-                origins, inner, range(date, date + 2), stream, (first + low) * inner
-            )
-            deflator = None if paths.deflators is None else paths.deflators[1]
-            worth = self._worth(date + 1, paths.features[1], paths.rewards[1], deflator)
-            means.append(worth.unflatten(0, (-1, inner)).mean(1))
+            dates, path = range(date, date + 2), (first + low) * inner
+            paths = self.source.onwards(origins, inner, dates, stream, path, with_start=False)
+            means.append(self._mean_worth(date + 1, paths))
             if policy.value is not None:
                 terms.append(
                     policy.value.terms(paths.shocks, now).unflatten(1, (-1, inner)).mean(2)

@@ -12,6 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from stopping.kernels import rights as rights_kernels
 from stopping.kernels import stops
 from stopping.kernels.tensors import array, floats
 from stopping.kernels.threads import threads
@@ -59,7 +60,8 @@ def weighted(weights: Sequence[float], values: Sequence[Tensor]) -> Tensor:
 def exercises(policy: Policy, paths: Paths, rule: int = 0) -> Tensor:
     """When a rule exercises: the policy's own, or that of one of an American's coarser grids."""
     if policy.rights:
-        return exercises_by_count(policy, paths)
+        compiled = paths.features.is_cpu and policy.networks.compiled
+        return (exercises_by_count_compiled if compiled else exercises_by_count)(policy, paths)
     if policy.problem.payoff.is_automatic or not paths.features.is_cpu:
         return exercises_at_once(policy, paths, rule)
     if policy.networks.compiled:
@@ -86,7 +88,7 @@ def outcomes(policy: Policy, paths: Paths, hedged: bool, *dates: Tensor) -> list
     way = gains_by_date
     if not policy.rights and not paths.features.is_cpu:
         way = gains_at_once
-    elif not policy.rights and policy.value.networks.compiled:
+    elif paths.features.is_cpu and policy.value.networks.compiled:
         way = gains_compiled
     gains = way(policy, paths, torch.stack(dates)) * policy.unit
     return list(map(Outcome, dates, gains))
@@ -180,13 +182,27 @@ def exercises_compiled(policy: Policy, paths: Paths, rule: int) -> Tensor:
     return date
 
 
+def exercises_by_count_compiled(policy: Policy, paths: Paths) -> Tensor:
+    assert policy.rights is not None
+    taken = torch.zeros(paths.rewards.shape, dtype=torch.bool)
+    networks = _for_kernel(policy, policy.networks)
+    rule = policy.rights.for_kernel, array(policy.rights.weights)
+    rights_kernels.find_exercises(networks, rule, array(paths.features), taken.numpy(), threads())
+    return taken
+
+
 def gains_compiled(policy: Policy, paths: Paths, dates: Tensor) -> Tensor:
-    value, gains = policy.value, paths.rewards.new_zeros(dates.shape)
+    value, gains = policy.value, paths.rewards.new_zeros(len(dates), dates.shape[-1])
     assert value is not None
     scale = np.ones(policy.problem.last) if value.step_scale is None else value.step_scale.flatten()
     deflators = np.empty((0, 0)) if paths.deflators is None else paths.deflators
     sizes = floats(value.step_size * scale)
     hedge = stops.Hedge(array(paths.shocks), value.bets, sizes, floats(deflators))
     networks, out = _for_kernel(policy, value.networks), (dates.numpy(), gains.numpy())
-    stops.add_gains(networks, hedge, array(paths.features), out, threads())
+    if (rights := policy.rights) is None:
+        stops.add_gains(networks, hedge, array(paths.features), out, threads())
+    else:
+        table = array(rights.cumulated.unflatten(1, (rights.rests, -1)))
+        hedging = hedge, table, array(rights.rests_after)
+        rights_kernels.add_gains(networks, hedging, array(paths.features), out, threads())
     return gains

@@ -169,7 +169,13 @@ class FusedSimulator(Simulator):
         )
 
     def onwards(
-        self, origins: State, repeats: int, dates: range, stream: Stream, first: int
+        self,
+        origins: State,
+        repeats: int,
+        dates: range,
+        stream: Stream,
+        first: int,
+        with_start: bool = True,
     ) -> Paths:
         view, hedge, start = self.view, self.view.hedge, origins.market
         walk, count = self._walk(origins, repeats, dates), len(start) * repeats
@@ -196,20 +202,24 @@ class FusedSimulator(Simulator):
             separate(shocks, leaders[:-1], view.dynamics.correlation)
         self._to_prices(summary, rows, levels)
         memory, payoffs, rewards = self._settle(origins, summary[..., 0], levels, dates)
-        seen = Observation(
-            date=torch.tensor(dates, dtype=torch.int32)[:, None, None],
-            payoff=payoffs,
-            memory=memory,
-            chosen_prices=rows,
-            ranked=summary,
-            leaders=leaders,
-            level=summary[..., 0],
-            outlook=outlook,
-        )
+
+        def seen(part: slice) -> Observation:
+            return Observation(
+                date=torch.tensor(dates[part], dtype=torch.int32)[:, None, None],
+                payoff=payoffs[part],
+                memory=None if memory is None else memory[part],  # type: ignore[arg-type]
+                chosen_prices=rows[part],
+                ranked=summary[part],
+                leaders=leaders[part],
+                level=summary[part, :, 0],
+                outlook=outlook[part],
+            )
+
         if hedge.breaches is not None:
-            distances = hedge.breaches.distances(seen, view.market)[:, :, :-1]
+            distances = hedge.breaches.distances(seen(slice(-1)), view.market)
             shocks = torch.cat((shocks, hedge.breaches.bets(distances, shocks)), dim=2)
-        return Paths(view.features(seen), rewards, shocks)
+        shown = slice(0 if with_start else 1, None)
+        return Paths(view.features(seen(shown)), rewards[shown], shocks)
 
     def _settle(self, origins: State, dated: Tensor, levels: Tensor, dates: range) -> Sequence[Any]:
         """The memory, the payoffs and the rewards, from the levels on and between the dates."""

@@ -141,20 +141,21 @@ class Simulator:
         return self.paths(stream, 0, count, scattered)
 
     def onwards(
-        self, origins: State, repeats: int, dates: range, stream: Stream, first: int
+        self,
+        origins: State,
+        repeats: int,
+        dates: range,
+        stream: Stream,
+        first: int,
+        with_start: bool = True,
     ) -> Paths:
-        """`repeats` consecutive paths over `dates` from each of the states at the first."""
-        count, like = len(origins.cash) * repeats, origins.cash
-        features = like.new_empty(len(dates), count, self.features)
-        rewards = like.new_empty(len(dates), count)
-        shocks = like.new_empty(len(dates) - 1, count, self.view.hedge.width)
-        deflators = None if origins.deflator is None else torch.empty_like(rewards)
-        for i, (_, now) in enumerate(self.walk(origins, repeats, dates, stream, first)):
-            rows = len(now.rewards)
-            features[i].view(rows, -1, self.features).copy_(now.features[:, None])
-            rewards[i].view(rows, -1).copy_(now.rewards[:, None])
-            if deflators is not None and now.deflators is not None:
-                deflators[i].view(rows, -1).copy_(now.deflators[:, None])
-            if i:
-                shocks[i - 1] = now.shocks
-        return Paths(features, rewards, shocks, deflators)
+        """`repeats` consecutive paths over `dates` from each of the states at the first. Unless
+        `with_start`, only the shocks tell of that date."""
+        walk = (now for _, now in self.walk(origins, repeats, dates, stream, first))
+        start, later = next(walk), list(walk)
+        shocks = torch.stack([now.shocks for now in later])
+        if with_start:
+            later.insert(0, start.map(lambda part: part.repeat_interleave(repeats, dim=0)))
+        features, rewards, _, deflators = zip(*later, strict=True)
+        stacked = None if origins.deflator is None else torch.stack(deflators)
+        return Paths(torch.stack(features), torch.stack(rewards), shocks, stacked)

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import stopping as s
 from benchmarks.cases import SWING, monthly_swing
 from stopping.kernels.streams import Stream
+from stopping.pricing import rollout
 from stopping.pricing.rollout import exercises
 from stopping.simulation.fastest import simulator
 
@@ -152,3 +153,38 @@ def test_a_mean_reverting_price_has_its_forward_and_its_variance():
 def test_what_cannot_be_done_is_refused_by_name(build, message):
     with pytest.raises(s.InputError, match=message):
         build()
+
+
+@pytest.mark.usefixtures("two_threads")
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"rights": 3},
+        {"rights": 20, "min_rights": 14, "at_start": False},
+        {"rights": 4, "min_rights": 2, "refraction": 0.1},
+    ],
+    ids=["few", "many", "refraction"],
+)
+def test_the_fast_ways_agree_with_the_plain_recursion(terms):
+    market = s.BlackScholes(spot=[20, 1], volatility=0.4)
+    problem = s.Problem(market, s.Forward(19, weights=[1, -1]), s.Exercise(1, 25, **terms))
+    policy = quick(problem, 20, 64, evaluation={"self_check": False}).policy.requires_grad_(False)
+    rights, paths = policy.rights, simulator(policy.view).paths(Stream(1, "test"), 0, 70)
+    taken = rollout.exercises_by_count(policy, paths)
+    assert torch.equal(rollout.exercises_by_count_compiled(policy, paths), taken)
+    ways = torch.stack((taken, rollout.latest_exercises(policy, paths)))
+    gains = rollout.gains_compiled(policy, paths, ways), rollout.gains_by_date(policy, paths, ways)
+    torch.testing.assert_close(*gains, rtol=1e-3, atol=1e-4)
+
+    inputs = policy.standardise(paths.features[:-1])
+    hedged = policy.value.gains(inputs, policy.value.terms(paths.shocks))
+    given = paths.rewards, paths.features[..., -1], policy.scores(inputs), hedged
+    swept = rights.by_hard_rule(*given), rights._by_hard_rule_plainly(*given)
+    torch.testing.assert_close(*swept, rtol=1e-3, atol=1e-3)
+
+    for date in (1, 12, 24):
+        now = date, paths.features[date], paths.rewards[date], None
+        each = rights.step_back(date, now[2], policy.waiting_value(*now), rights.best)
+        series = policy.waiting_series(*now).unflatten(0, (7, 10))
+        mean = rights.expected_best(date, series, now[2].view(7, 10))
+        torch.testing.assert_close(mean, each.unflatten(0, (7, 10)).mean(1), rtol=1e-3, atol=1e-3)

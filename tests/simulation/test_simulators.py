@@ -16,6 +16,7 @@ from stopping.simulation.choice import choose_view
 from stopping.simulation.fastest import simulator
 from stopping.simulation.fused import FusedSimulator
 from stopping.simulation.plain import Simulator
+from stopping.simulation.series import SeriesSimulator
 
 pytestmark = pytest.mark.usefixtures("two_threads")
 
@@ -191,3 +192,25 @@ def test_a_gpu_prices_the_max_call():
         max_call(5), upper_bound=True, greeks=True, trainer={"accelerator": "cuda", "devices": 1}
     )
     assert_near((result.price, result.std_error), 26.156, 1e-3)
+
+
+SERIES = [
+    s.Problem(s.RollingWindow(window, 0.02, 0.0004), s.Forward(0), s.Exercise(12, dates))
+    for window, dates in [(100, 12), (2, 12), (7, 3), (45, 4)]
+] + [
+    s.Problem(s.FractionalBrownianMotion(0.1, 0.05), s.Call(0.1), s.Exercise(1, 20)),
+    s.Problem(s.FractionalBrownianMotion(0.9), s.Forward(0), s.Exercise(times=[0.1, 0.5, 2])),
+    s.Problem(s.MeanReverting(CURVE, 4, 0.7, 0.03), s.Put(0.2), s.Exercise(1, 9, rights=3)),
+    s.Problem(s.MeanReverting(5, 2, 4, kind="normal"), s.Call(5, weights=[2]), s.Exercise(1, 4)),
+]
+
+
+@pytest.mark.parametrize("problem", SERIES)
+def test_all_steps_at_once_give_the_paths_of_single_steps(problem):
+    view, stream = choose_view(problem, Inputs()), Stream(1, "test", antithetic=True)
+    fast, plain = simulator(view), Simulator(view)
+    assert isinstance(fast, SeriesSimulator)
+    assert_same_paths(fast.paths(stream, 6, 200), plain.paths(stream, 6, 200))
+    for date, (origins, _) in enumerate(list(problem.pilot(10))[:-1]):
+        given = origins, 8, range(date, date + 2), stream, 16
+        assert_same_paths(*(each.onwards(*given, with_start=False) for each in (fast, plain)))

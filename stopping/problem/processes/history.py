@@ -1,17 +1,22 @@
 """Processes made Markov by carrying their own past, newest value first."""
 
+import itertools
 import math
 from typing import Self
 
 import numpy as np
+import torch
 from torch import Tensor
+from torch.nn import functional
 
 from stopping.errors import InputError
 from stopping.kernels.tensors import Constant, pushed, span_minima
-from stopping.problem.processes.process import Process
+from stopping.problem.processes.process import Process, Series
 from stopping.reading import checks
 from stopping.terms.grid import passed
 from stopping.terms.timeline import Timeline
+
+_LONGEST_SERIES = 512  # steps; the table of a fractional motion's series grows as their square
 
 
 def _horizons(longest: int, ratio: float) -> list[int]:
@@ -35,6 +40,7 @@ class RollingWindow(Process):
     """
 
     any_time = False
+    has_series = True
 
     def __init__(
         self, window: int, volatility: float, rate: float = 0.0, noise_variance: float = 1.0
@@ -58,6 +64,27 @@ class RollingWindow(Process):
         """The ratio's known future: its base is about to become each of the oldest prices in
         turn. For spans that lie ever further ahead, the lowest base over today's."""
         return span_minima(state, self._edges).log_()
+
+    def series(self, grid: np.ndarray) -> Series:
+        def follow(state: Tensor, noise: Tensor) -> list[Tensor]:
+            # Logarithms [period, origin, repeat], from that of the first base, which is 0.
+            past = functional.pad(state.log().flip(1).T, (0, 0, 1, 0))[..., None]
+            new = (self.drift + self.spread * noise).cumsum(0).add_(past[-1])
+            if (steps := len(noise)) > 1:  # no feature reads the newest price
+                past = torch.cat((past.expand(-1, *noise.shape[1:]), new[:-1]))
+            bases = past[1 : 1 + steps]
+            columns = [(new - bases).exp_()]
+            lowest, length = past, 1  # the least of so many periods from each on
+            for high, low in itertools.pairwise(self._edges):
+                while length < high - low:
+                    more = min(length, high - low - length)
+                    lowest, length = lowest[:-more].minimum(lowest[more:]), length + more
+                if length > high - low:  # the last span may be shorter than the one before
+                    lowest, length = past.unfold(0, high - low, 1).amin(-1), high - low
+                columns.append(lowest[2 + self.window - high :][:steps] - bases)
+            return columns
+
+        return follow
 
     def on_timeline(self, timeline: Timeline) -> Self:
         times = timeline.times[timeline.times <= timeline.maturity]
@@ -84,8 +111,8 @@ class FractionalBrownianMotion(Process):
         self.hurst = checks.number("hurst", checks.positive("hurst", hurst), high=1)
         self.rate = checks.number("rate", rate)
         self._times = np.empty(0)
-        self._spreads = np.empty(0)
         self._forecasts: list[Constant] = []
+        self._root = np.empty((0, 0))
 
     def on_timeline(self, timeline: Timeline) -> Self:
         grid = timeline.with_steps(self.event_times(timeline.times)).grid
@@ -102,7 +129,8 @@ class FractionalBrownianMotion(Process):
             weights[0] -= known > 0
             forecasts.append(Constant(weights))
         names = ("asset_1", *(f"lag_{lag}" for lag in range(1, size)))
-        return self._with(_times=t, _spreads=root.diagonal(), _forecasts=forecasts, names=names)
+        tables = {"_times": t, "_root": root, "_forecasts": forecasts, "names": names}
+        return self._with(**tables, has_series=size <= _LONGEST_SERIES)
 
     def initial(self, noise: Tensor) -> Tensor:
         return noise.new_zeros(len(noise), len(self._times))
@@ -110,9 +138,29 @@ class FractionalBrownianMotion(Process):
     def step(self, state: Tensor, start: float, end: float, noise: Tensor) -> Tensor:
         known = passed(self._times, start)
         expected = state @ self._forecasts[known].like(state)[:, :1]
-        newest = state[:, :1] + expected + float(self._spreads[known]) * noise
+        newest = state[:, :1] + expected + float(self._root[known, known]) * noise
         return pushed(state, newest[:, 0], state.new_ones(len(state)))
 
     def features(self, time: float, state: Tensor) -> Tensor:
         """The expected change over 1, 2, 4, ... steps."""
         return state @ self._forecasts[passed(self._times, time)].like(state)
+
+    def series(self, grid: np.ndarray) -> Series:
+        """Each value and each forecast is a fixed sum of the normals so far."""
+        size, known = len(self._times), passed(self._times, grid[0])
+        reached = known + np.arange(1, len(grid))
+        targets = np.minimum(reached + np.array([0, *_horizons(size, 2)])[:, None], size) - 1
+        weights = self._root[targets] * (np.arange(size) < reached[:, None])
+        weights[1:] -= weights[0]  # [column, step, normal]
+        weights = weights.reshape(-1, size)
+        on_noise = Constant(weights[:, known : reached[-1]])
+        past = weights[:, :known] @ np.linalg.inv(self._root[:known, :known])
+        on_state = Constant(past[:, ::-1].copy())
+
+        def follow(state: Tensor, noise: Tensor) -> list[Tensor]:
+            columns = (on_noise.like(noise) @ noise.flatten(1)).view(-1, *noise.shape[1:])
+            if known:
+                columns += (on_state.like(state) @ state[:, :known].T)[..., None]
+            return list(columns.split(len(noise)))
+
+        return follow

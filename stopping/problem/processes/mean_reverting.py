@@ -1,5 +1,6 @@
 """A price that reverts to a forward curve, as those of gas and power do."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from typing import Any, Self
@@ -10,9 +11,11 @@ from torch import Tensor
 from torch.nn import functional
 
 from stopping.errors import InputError, warn
+from stopping.kernels.tensors import Constant
 from stopping.problem.processes.curve import Curve
 from stopping.problem.processes.curve_input import as_curve
 from stopping.problem.processes.market import Carry, SharePrices, warn_of_percent
+from stopping.problem.processes.process import Series
 from stopping.problem.processes.spikes import Spikes
 from stopping.reading import checks
 from stopping.terms.events import NEW_FORWARD, PROCESS, Event
@@ -64,6 +67,7 @@ class MeanReverting(SharePrices):
         self.volatility = Curve("volatility", volatility, power=2).single().instantaneous()
         self.carry = Carry(as_curve(self, "rate", rate), 0.0)
         self.spikes = None if spikes is None else Spikes(spikes, self.logarithmic)
+        self.has_series = self.spikes is None
         self._warn_of_units()
         if self.spikes is not None:
             self.names, self.ordered_factors = ("asset_1", "spike"), True
@@ -130,10 +134,28 @@ class MeanReverting(SharePrices):
         price = noise.new_full((len(noise), 1), float(self.forward.at(self._today)))
         return price if self.spikes is None else functional.pad(price, (0, 1))
 
-    def step(self, state: Tensor, start: float, end: float, noise: Tensor) -> Tensor:
+    def _law(self, start: float, end: float) -> tuple[float, float, float]:
+        """Over a step, the level goes to kept * level + shift + spread * noise."""
         kept = math.exp(-self.mean_reversion * (end - start))
         shift = self._centre(end) - kept * self._centre(start)
-        level = (noise[:, :1] * math.sqrt(self._variance(start, end))).add_(shift)
+        return kept, shift, math.sqrt(self._variance(start, end))
+
+    def series(self, grid: np.ndarray) -> Series:
+        kept, shifts, spreads = np.array([self._law(*each) for each in itertools.pairwise(grid)]).T
+        terms = Constant(np.stack((shifts, spreads))[..., None, None])
+
+        def follow(state: Tensor, noise: Tensor) -> list[Tensor]:
+            shift, spread = terms.like(noise)
+            levels, before = torch.addcmul(shift, spread, noise), self._without_spike(state)
+            for level, share in zip(levels, kept.tolist(), strict=True):
+                before = level.add_(before, alpha=share)
+            return [levels.exp_() if self.logarithmic else levels]
+
+        return follow
+
+    def step(self, state: Tensor, start: float, end: float, noise: Tensor) -> Tensor:
+        kept, shift, spread = self._law(start, end)
+        level = (noise[:, :1] * spread).add_(shift)
         level.add_(self._without_spike(state), alpha=kept)
         if self.spikes is None:
             return level.exp_() if self.logarithmic else level

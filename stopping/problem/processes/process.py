@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -11,6 +12,10 @@ from torch import Tensor
 from stopping.kernels.streams import Stream
 from stopping.problem.part import Timed
 from stopping.problem.processes.curve import Curve
+
+Series = Callable[[Tensor, Tensor], list[Tensor]]
+"""From states [origin, column] and noise [step, origin, repeat], the price and then each feature
+after each step. All broadcast to the noise's shape."""
 
 
 class Process(Timed, ABC):
@@ -44,6 +49,8 @@ class Process(Timed, ABC):
     """Whether `step` is a scheme, whose error shrinks in proportion to the step's length."""
     step_is_given: bool = False
     """Whether the user chose that length, so that the error is stated and not removed."""
+    has_series: bool = False
+    """Whether `series` works. Only a built-in process is asked."""
     rate: float = 0.0
     """The continuously compounded rate that `discount` uses."""
     names: tuple[str, ...] = ()
@@ -73,6 +80,10 @@ class Process(Timed, ABC):
     @abstractmethod
     def step(self, state: Tensor, start: float, end: float, noise: Tensor) -> Tensor:
         """A new state at time `end`, from the state at `start` and noise [path, factors]."""
+
+    def series(self, grid: np.ndarray) -> Series:
+        """What `step` and `features` give between the times of a grid, with no states."""
+        raise NotImplementedError
 
     def split_jumps(
         self, state: Tensor, start: float, end: float, noise: Tensor
