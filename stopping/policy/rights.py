@@ -18,6 +18,7 @@ from stopping.kernels import rights as kernels
 from stopping.kernels.tensors import array, compilable
 from stopping.kernels.threads import threads
 from stopping.policy.knots import hats
+from stopping.policy.networks import EVERY
 from stopping.problem.rights import Rights
 
 NEVER = -1e4  # the logit of a state in which stopping is ruled out
@@ -25,6 +26,7 @@ _OWN_OUTPUTS = 12  # up to so many rights, each count has an output of its own
 _COUNT_KNOTS, _REST_KNOTS = 10, 6
 _TRAINED_COUNTS = 32  # on each date, for the loss
 _LARGEST_TABLE = 2**27
+_LARGEST_CHOICE = 2**22  # decisions that are held at once; more are made date by date
 _CACHED = 2**18  # numbers that stay in the processor's cache
 
 Choice = Callable[[int, Tensor, Tensor], Tensor]
@@ -128,18 +130,19 @@ class SeveralRights(nn.Module):
         forced, spare = (table[date].index_select(0, count) for table in (self.forced, self.spare))
         return logits.masked_fill(forced | (spare & pays), -NEVER)
 
-    def all_logits(self, scores: Tensor, payoffs: Tensor) -> Tensor:
-        """The same [date, path, count] for every date and count, from scores [date, path, output]
-        before maturity, and payoffs [date, path] up to it."""
-        pays = payoffs[..., None] > 0
-        logits = functional.pad(torch.bmm(scores, self.weights.mT), (0, 0, 0, 0, 0, 1), value=NEVER)
-        logits[: self.terms.opening] = NEVER
+    def all_logits(self, scores: Tensor, payoffs: Tensor, dates: slice = EVERY) -> Tensor:
+        """The same [date, path, count] for every count on some dates, from scores
+        [date, path, output] before maturity, and payoffs [date, path] up to it."""
+        chosen, pays = range(self.last + 1)[dates], payoffs[dates, :, None] > 0
+        logits = torch.bmm(scores[dates], self.weights[dates].mT)
+        if chosen[-1] == self.last:
+            logits = functional.pad(logits, (0, 0, 0, 0, 0, 1), value=NEVER)
+        if chosen[0] < self.terms.opening:
+            logits[0] = NEVER
         # Sums are several times as fast as masks, and any score is small beside NEVER.
-        useless = self.optional.float() * ~pays
-        certain = torch.addcmul(
-            self.forced[:, None].float(), self.spare[:, None].float(), pays.float()
-        )
-        return logits.add_(useless, alpha=NEVER).add_(certain, alpha=-3 * NEVER)
+        logits.addcmul_(self.optional.float(), (~pays).float(), value=NEVER)
+        logits.add_(self.forced[dates, None].float(), alpha=-3 * NEVER)
+        return logits.addcmul_(self.spare[dates, None].float(), pays.float(), value=-3 * NEVER)
 
     def totals(self, date: int | slice, series: Tensor, baseline: Tensor | None = None) -> Tensor:
         """Values [path, rest, 0 + count] from those [path, series] of the value network. For a
@@ -217,7 +220,7 @@ class SeveralRights(nn.Module):
         """For `sweep`, from the gains [date, path, series] of the value network, if any."""
         if gains is None:
             return lambda _, values: values
-        totals = self.totals(slice(None), gains).unbind()
+        totals = self.totals(EVERY, gains).unbind()
         return lambda date, values: values - totals[date]
 
     @property
@@ -244,11 +247,16 @@ class SeveralRights(nn.Module):
         """The Choice of the networks, from scores [date, path, output] and payoffs [date, path].
         Unless it is `hard`, each right is used with its probability."""
 
-        logits = self.all_logits(scores, payoffs)
-        chances = (logits.sign_().add_(1).clamp_max_(1) if hard else logits.sigmoid()).unbind()
+        def chances(dates: slice) -> Tensor:
+            logits = self.all_logits(scores, payoffs, dates)
+            return logits.sign_().add_(1).clamp_max_(1) if hard else logits.sigmoid()
+
+        is_large = scores.is_cpu and payoffs.numel() * self.most > _LARGEST_CHOICE
+        every = None if is_large else chances(EVERY).unbind()
 
         def choose(date: int, exercised: Tensor, ahead: Tensor) -> Tensor:
-            return ahead[:, 0, 1:].lerp(exercised, chances[date])
+            chance = chances(slice(date, date + 1))[0] if every is None else every[date]
+            return ahead[:, 0, 1:].lerp(exercised, chance)
 
         return choose
 

@@ -5,7 +5,6 @@ M moves by V(next state) less the mean of V over fresh one-step samples, so it i
 whatever V is. A good V only makes the bound tight.
 """
 
-import functools
 import math
 import operator
 from collections.abc import Callable
@@ -130,14 +129,13 @@ class _Gaps:
         """Each state of the holder has a martingale of its own (Schoenmakers 2012)."""
         policy, rights = self.policy, self.policy.rights
         assert rights is not None
-        moves = functools.cache(move)
-
-        def hedged(date: int, values: Tensor) -> Tensor:
-            return values - moves(date)
-
         rule = rights.by_rule(policy.scores(policy.standardise(features[:-1])), features[..., -1])
-        best, own = (rights.sweep(rewards, hedged, choose) for choose in (rights.best, rule))
-        return best - own
+        best, own = (rights.step_back(self.last, rewards[-1], None, c) for c in (rights.best, rule))
+        for date in reversed(range(self.last)):
+            increment = move(date)
+            best = rights.step_back(date, rewards[date], best.sub_(increment), rights.best)
+            own = rights.step_back(date, rewards[date], own.sub_(increment), rule)
+        return (best - own)[:, 0, -1]
 
     def _gap_of_one_right(
         self, features: Tensor, rewards: Tensor, move: Move

@@ -75,8 +75,8 @@ def latest_exercises(policy: Policy, paths: Paths) -> Tensor:
     if terms is None:
         return torch.full_like(payoffs[0], policy.problem.last, dtype=torch.int64)
     taken = torch.zeros_like(payoffs, dtype=torch.bool)
-    for number, date in enumerate(terms.latest):
-        taken[date] = (payoffs[date] > 0) | (number < terms.least)
+    taken[terms.latest] = payoffs[terms.latest] > 0
+    taken[terms.latest[: terms.least]] = True
     return taken
 
 

@@ -33,7 +33,7 @@ class Breaches:
 
     def distances(self, seen: Observation, market: Market) -> Tensor:
         """The shock [barrier, rank, ...] that takes each leader to each barrier."""
-        growth, spread = market.next_moves(seen, seen.leaders[..., : self.ranks].contiguous())
+        growth, spread = market.next_moves(seen, seen.leaders[..., : self.ranks])
         prices, levels = seen.ranked[..., : self.ranks], market.problem.payoff.barriers
         if market.dynamics.logarithmic:
             prices = prices.clamp_min(TINY).log_()

@@ -57,6 +57,9 @@ class Dynamics:
 
     def next_moves(self, date: int | Tensor, assets: Tensor, like: Tensor) -> list[Tensor]:
         """The growth and the standard deviation to the next date of the numbered assets."""
+        if self._growth.shape[-1] == self._variance.shape[-1] == 1:  # identical assets
+            first = self.outlook.like(like)[:, :2, 0]
+            return [first[date, row].expand(assets.shape) for row in range(2)]
         places = (assets + date * self.correlation.assets).flatten()
         return [row.index_select(0, places).view(assets.shape) for row in self._by_asset.like(like)]
 

@@ -1,13 +1,17 @@
 """Blocks that show the contract: its memory, the shape of its payoff, and its barriers."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from stopping.kernels.barriers import fill_chances
 from stopping.kernels.exposures import TINY
-from stopping.kernels.tensors import Constant
+from stopping.kernels.tensors import FEW_ENTRIES, Constant, array, compilable
+from stopping.kernels.threads import threads
 from stopping.problem.checked import checked
 from stopping.problem.problem import Problem
 from stopping.simulation.blocks.base import Block, Market
@@ -115,16 +119,25 @@ class BarrierOdds(Block):
         _, spread = market.next_moves(seen, seen.leaders)
         parts = []
         for column, level in enumerate(market.problem.payoff.barriers):
-            distance = level - seen.ranked
-            if market.dynamics.logarithmic:
-                distance = (max(level, TINY) / seen.ranked.clamp_min(TINY)).log()
-            distance = self.sign * distance / spread.clamp_min(1e-6)
-            intact = 1 - seen.memory[..., column]
-            score = PROBIT_TO_LOGIT * distance
-            soon = score.sigmoid().prod(-1) * intact
-            later = (score / 3).sigmoid().prod(-1) * intact  # nine steps spread three times as far
-            parts += [soon, later, soon * seen.payoff]
-        return torch.stack(parts, dim=-1)
+            chances = self._chances(level, seen.ranked, spread, market.dynamics.logarithmic)
+            chances = chances * (1 - seen.memory[..., column, None])
+            parts += [chances, chances[..., :1] * seen.payoff[..., None]]
+        return torch.cat(parts, dim=-1)
+
+    def _chances(self, level: float, prices: Tensor, spread: Tensor, logarithmic: bool) -> Tensor:
+        """[..., 2], from prices and their steps' standard deviations [..., rank]."""
+        level = math.log(max(level, TINY)) if logarithmic else level
+        slope = self.sign * PROBIT_TO_LOGIT
+        if compilable(prices, spread) and prices.numel() > FEW_ENTRIES:
+            out = prices.new_empty(*prices.shape[:-1], 2)
+            terms = np.float32(level), np.float32(slope), logarithmic
+            flat = array(prices).ravel(), array(spread).ravel()
+            fill_chances(terms, *flat, out.view(-1, 2).numpy(), threads())
+            return out
+        prices = prices.clamp_min(TINY).log() if logarithmic else prices
+        score = slope * (level - prices) / spread.clamp_min(1e-6)
+        # Nine steps spread three times as far as one.
+        return torch.stack((score.sigmoid().prod(-1), (score / 3).sigmoid().prod(-1)), dim=-1)
 
 
 @dataclass(frozen=True)
