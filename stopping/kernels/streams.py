@@ -13,6 +13,7 @@ from stopping.kernels.philox import fill_normals, row_length, shift
 from stopping.kernels.threads import threads
 
 CPU = torch.device("cpu")
+_REMEMBERED = 2**24  # normals
 _EDGE = 1 - 2**-24  # the largest float32 below 1
 
 
@@ -52,6 +53,10 @@ class Stream:
         """A CPU generator for draws that belong to no path, such as initial weights."""
         return torch.Generator().manual_seed(int(self.key))
 
+    def remembering(self) -> "Stream":
+        """The same stream, for simulating the same paths again and again."""
+        return _Remembering(self.seed, self.purpose, self.index, self.antithetic, reuse=self.reuse)
+
     def cover(self, first: int, count: int) -> tuple[int, int, slice]:
         """The first and count of the whole draws around a range, and the range's place in them."""
         skip = first % self.copies
@@ -79,6 +84,22 @@ class Stream:
             starts = range(0, self.reuse * shift(step), shift(step))
             out = torch.stack([out[..., start : start + width] for start in starts], dim=1)
         return out.view(count, width)[wanted]
+
+
+@dataclass(frozen=True)
+class _Remembering(Stream):
+    drawn: dict[tuple[int, ...], Tensor] = field(default_factory=dict, compare=False, init=False)
+
+    def normals(
+        self, step: int, first: int, count: int, width: int, device: torch.device = CPU
+    ) -> Tensor:
+        key = step, first, count, width
+        if key in self.drawn:
+            return self.drawn[key]
+        normals = super().normals(*key, device)
+        if (len(self.drawn) + 1) * normals.numel() <= _REMEMBERED:
+            self.drawn[key] = normals
+        return normals
 
 
 @dataclass(frozen=True)

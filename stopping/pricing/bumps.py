@@ -1,11 +1,13 @@
 """Greeks by finite differences: the policy is applied afresh to bumped paths with the same noise.
 
 This is right through jumps in the payoff and for any process, but costs a simulation per bump.
-Every Greek is taken with two sizes of bump, so that they can be compared.
+A second size of bump, twice the first, tells whether a Greek can be relied on.
 """
 
+import copy
+import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -39,9 +41,7 @@ def wants_correlation_risk(problem: Problem) -> bool:
 
 
 class Bumps:
-    """Its samples hold each Greek, and then how much each changes if the bump is doubled."""
-
-    checked = True
+    """Its samples hold each Greek. If `checked`, how much each changes with the size follows."""
 
     def __init__(self, policy: Policy, stream: Stream, device: torch.device, pilot: int) -> None:
         """`pilot` paths, over all assets, find how a smile moves the boundary."""
@@ -51,19 +51,21 @@ class Bumps:
         self.origin = self.source.start(stream, 0, 1)
         self.sizes = bump_sizes(self.problem)
         grid = self.problem.timeline.american_grid
+        self.checked = self.stopped or self.problem.timeline.has_observations
         self.weights = grid.weights if grid and grid.kinked else [1.0]
         """Of each rule. Only on a kink is the grid's shortfall large enough to show in a Greek."""
         self.names = ["delta", "gamma"]
-        self.names += ["vega"] * (
-            process.bumped("volatility", np.zeros(process.assets)) is not None
-        )
-        self.names += ["rho"] * (process.bumped("rate", np.zeros(())) is not None)
-        self.names += ["theta"] * process.any_time
+        for name, bump in ("vega", "volatility"), ("rho", "rate"):
+            zero = np.zeros(process.assets if name == "vega" else ())
+            if process.bumped(bump, zero) is not None:
+                self.names.append(name)
+        if process.any_time:
+            self.names.append("theta")
         self.has_smiles = smiles_of(process) is not None
         """A surface is fitted again for another spot or a later day, so those bump the process."""
-        if wants_correlation_risk(self.problem):
-            bounds = (self._correlated(steps) for steps in (2, -2))
-            self.names += ["correlation_risk"] * all(each is not None for each in bounds)
+        can_move = (self._correlated(steps) is not None for steps in (2, -2))
+        if wants_correlation_risk(self.problem) and all(can_move):
+            self.names.append("correlation_risk")
         self.block = 4 if self.stopped else block_size(self.source)
         # The second size is not counted: it checks the paths, and should not halve them.
         self.cost = self.source.cost * (3 + 2 * process.assets * (1 + ("vega" in self.names)))
@@ -76,6 +78,11 @@ class Bumps:
             self._shares = [
                 self._best_share(i, pilot // process.assets) for i in range(process.assets)
             ]
+
+    def with_check(self) -> "Bumps":
+        twin = copy.copy(self)
+        twin.checked = True
+        return twin
 
     def _paths(self, problem: Problem, start: State, stream: Stream, rows: range) -> Paths:
         if problem not in self._views:
@@ -107,8 +114,8 @@ class Bumps:
         return moving_boundary.best_share(rewards)
 
     def sample(self, first: int, count: int) -> Sample:
-        rows = range(first, first + count)
-        base = self._paths(self.problem, self.origin, self.stream, rows) if self._shares else None
+        rows, stream = range(first, first + count), self.stream.remembering()
+        base = self._paths(self.problem, self.origin, stream, rows) if self._shares else None
 
         def value(problem: Problem, start: State, asset: int | None = None) -> Tensor:
             """`asset` is the one whose spot is bumped."""
@@ -116,7 +123,7 @@ class Bumps:
                 return problem.reward(0, start, problem.value(0, start)).expand(count)
             if base is not None and problem is self.problem:
                 return self._earned(base, base)
-            paths = self._paths(problem, start, self.stream, rows)
+            paths = self._paths(problem, start, stream, rows)
             if base is None or asset is None:
                 return self._earned(paths, paths)
             return self._partly_seen(base, paths, self._shares[asset])
@@ -133,22 +140,26 @@ class Bumps:
             return value(*self._started(problem)) / problem.discount(problem.times[0])
 
         centre, assets = value(self.problem, self.origin), range(self.problem.process.assets)
-        spots = [self._by_spot(asset, centre, value) for asset in assets]
-        pairs = [delta for delta, _ in spots] + [gamma for _, gamma in spots]
+        sizes = (1, 2) if self.checked else (1,)
+        spots = [self._by_spot(asset, centre, value, sizes) for asset in assets]
+        found = [delta for delta, _ in spots] + [gamma for _, gamma in spots]
         if "vega" in self.names:
-            pairs += [_central(moved("volatility", i), self.sizes.volatility[i]) for i in assets]
+            for asset in assets:
+                step = self.sizes.volatility[asset]
+                found.append(_central(moved("volatility", asset), step, sizes))
         if "rho" in self.names:
-            pairs.append(_central(moved("rate", 0), self.sizes.rate))
+            found.append(_central(moved("rate", 0), self.sizes.rate, sizes))
         if "theta" in self.names:
-            pairs.append(_one_sided(centre, later(1), later(2), later(4), self.sizes.time))
+            found.append(_one_sided(centre, functools.cache(later), self.sizes.time, sizes))
         if "correlation_risk" in self.names:
-            pairs.append(_central(moved("correlation", 0), self.sizes.correlation))
-        fine, coarse = (torch.stack(each, dim=1) for each in zip(*pairs, strict=True))
-        change = coarse - fine
-        if self.problem.timeline.has_observations:
-            # A note's bumps are large. Their error goes as their square, and is taken off.
-            fine, change = fine - change / 3, change / _LEFT_OVER
-        values = torch.cat((fine, change), dim=1)
+            found.append(_central(moved("correlation", 0), self.sizes.correlation, sizes))
+        values, *coarse = (torch.stack(each, dim=1) for each in zip(*found, strict=True))
+        if coarse:
+            change = coarse[0] - values
+            if self.problem.timeline.has_observations:
+                # A note's bumps are large. Their error goes as their square, and is taken off.
+                values, change = values - change / 3, change / _LEFT_OVER
+            values = torch.cat((values, change), dim=1)
         return Sample(paired(values, self.stream.copies), torch.empty(0))
 
     def _moved(self, name: str, asset: int, steps: float) -> Problem:
@@ -198,9 +209,13 @@ class Bumps:
         return problem, self.origin._replace(market=start.market, memory=memory)
 
     def _by_spot(
-        self, asset: int, centre: Tensor, value: Callable[[Problem, State, int], Tensor]
-    ) -> tuple[tuple[Tensor, Tensor], tuple[Tensor, Tensor]]:
-        """Delta and gamma, each with both sizes of bump."""
+        self,
+        asset: int,
+        centre: Tensor,
+        value: Callable[[Problem, State, int], Tensor],
+        sizes: Sequence[int],
+    ) -> tuple[list[Tensor], list[Tensor]]:
+        """Delta and gamma, each for bumps of these sizes."""
         step, flags = self.sizes.spot[asset], len(self.problem.payoff.barriers)
 
         def crosses(steps: float) -> bool:
@@ -213,19 +228,18 @@ class Bumps:
         if self.problem.payoff.bridges and (crosses(2) or crosses(-2)):
             # The value has a kink at a continuous barrier, so all bumps lead away from it.
             side = -1 if crosses(2) else 1
-            one, two, three, four, six = (at(side * steps) for steps in (1, 2, 3, 4, 6))
-            fine = (2 * centre - 5 * one + 4 * two - three) / step**2
-            coarse = (2 * centre - 5 * two + 4 * four - six) / (2 * step) ** 2
-            return _one_sided(centre, one, two, four, side * step), (fine, coarse)
+            away = functools.cache(lambda steps: at(side * steps))
+            bends = [2 * centre - 5 * away(n) + 4 * away(2 * n) - away(3 * n) for n in sizes]
+            gammas = [bend / (n * step) ** 2 for n, bend in zip(sizes, bends, strict=True)]
+            return _one_sided(centre, away, side * step, sizes), gammas
         while True:
-            sides = [(at(steps), at(-steps), steps * step) for steps in (1, 2)]
-            fine, coarse = ((up - down) / (2 * size) for up, down, size in sides)
-            bends = [self._bend(up - 2 * centre + down) for up, down, _ in sides]
-            gammas = bends[0] / step**2, bends[1] / (2 * step) ** 2
+            sides = [(at(n), at(-n), n * step) for n in sizes]
+            deltas = [(up - down) / (2 * size) for up, down, size in sides]
+            gammas = [self._bend(up - 2 * centre + down) / size**2 for up, down, size in sides]
             # Stopped at once, the value is the payoff, whose kinks a smaller bump can avoid.
-            smooth = not self.stopped or torch.allclose(*gammas, rtol=0.05, atol=0)
+            smooth = not self.stopped or torch.allclose(gammas[0], gammas[1], rtol=0.05, atol=0)
             if smooth or step <= self.sizes.least_spot[asset]:
-                return (fine, coarse), gammas
+                return deltas, gammas
             step /= 2
 
     def _bend(self, difference: Tensor) -> Tensor:
@@ -237,12 +251,10 @@ class Bumps:
         return difference * (difference.abs() > 4 * ROUNDING * size)
 
 
-def _central(at: Value, step: float) -> tuple[Tensor, Tensor]:
-    return (at(1) - at(-1)) / (2 * step), (at(2) - at(-2)) / (4 * step)
+def _central(at: Value, step: float, sizes: Sequence[int]) -> list[Tensor]:
+    return [(at(n) - at(-n)) / (2 * n * step) for n in sizes]
 
 
-def _one_sided(
-    centre: Tensor, one: Tensor, two: Tensor, four: Tensor, step: float
-) -> tuple[Tensor, Tensor]:
-    """The slope to second order, from values 1, 2 and 4 steps to one side."""
-    return (4 * one - two - 3 * centre) / (2 * step), (4 * two - four - 3 * centre) / (4 * step)
+def _one_sided(centre: Tensor, at: Value, step: float, sizes: Sequence[int]) -> list[Tensor]:
+    """The slope to second order, from values to one side."""
+    return [(4 * at(n) - at(2 * n) - 3 * centre) / (2 * n * step) for n in sizes]

@@ -19,6 +19,7 @@ from stopping.reading import labels
 WORK = 1.5e10
 FEWEST = 2**13  # paths of the bumps
 _PER_PRICING_PATH = 8  # at most, if evaluation.paths is given: a Greek is noisier than a price
+_CHECKED_SHARE = 1 / 16
 NAMES = "delta", "gamma", "vega", "rho", "theta"
 
 
@@ -91,6 +92,10 @@ def greeks(
         ]
         for (name, label), estimate in zip(columns, estimates, strict=False):
             found[name] = [*(found.get(name) or []), estimate] if label else estimate
+        if isinstance(method, Bumps) and not method.checked:
+            few = wanted * _CHECKED_SHARE
+            again = _run("Checking the bumps", method.with_check(), len(columns), few, loop)
+            estimates += again[len(columns) :]
         doubts += _disagreements(columns, estimates)
     process = type(problem.process).__name__
     causes = {"theta": "cannot be stepped from any time"}
