@@ -2,6 +2,7 @@
 whatever the market or the contract adds to any case."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from stopping.simulation.dynamics import Dynamics
 from stopping.simulation.findings import Findings
 from stopping.simulation.hedge import Hedge
 from stopping.simulation.hedge_choice import (
+    LEADERS,
     MOST_FACTORS,
     along_sums,
     fixed_hedge,
@@ -36,6 +38,7 @@ BENT_DIGITS = 5  # directions in which prices are moved apart, to find a kink be
 FEW_SHARES = 4  # of a note, whose own prices are shown
 AT_RISK = 6  # of a note's shares, whose own shocks are hedged
 DESCRIBED = 3  # leaders whose drifts and volatilities are shown
+CROWD = 2000  # assets: so many rivals average out, and summing them would treble the time
 OWN_INPUTS = 16  # about so many show the leaders' own state, for 3 to 6 of them
 
 
@@ -70,6 +73,10 @@ def _for_leaders(found: Findings, inputs: Inputs) -> Choice:
         others.append(blocks.BarrierOdds(ranking.sign))
     if _identical_assets(problem):
         chosen, hedge = [ranking, *others], fixed_hedge(problem, ranking)
+    elif problem.process.assets >= CROWD and is_gaussian(problem.process):
+        chosen = [ranking, blocks.LeaderMoves(min(2 * DESCRIBED, ranking.count)), *others]
+        hedge = fixed_hedge(problem, ranking)
+        hedge = replace(hedge, single="leaders", count=min(LEADERS, ranking.count))
     else:
         chosen = [ranking, *_rival_blocks(ranking), *others]
         hedge = moving_hedge(found, "outlook", ranking)
