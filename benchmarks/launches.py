@@ -3,9 +3,11 @@
 import stopping
 from benchmarks import common, stand_in
 from benchmarks.paper_rows import CONFIGS
+from stopping.effort import pricing as effort
+from stopping.effort.pricing import block_size
 from stopping.kernels.streams import Stream
 from stopping.pricing import dual
-from stopping.pricing.loop import Loop, block_size
+from stopping.pricing.loop import Loop
 from stopping.pricing.moments import Estimate
 from stopping.pricing.price import plan_paths, price
 from stopping.pricing.settings import Evaluation
@@ -29,7 +31,7 @@ def main() -> None:
     trained = stopping.solve(problem, seed=1, trainer=common.QUIET | {"accelerator": "cpu"})
     policy, source = trained.policy.to(team.device), simulator(trained.policy.view, team.device)
     block, found = block_size(source), []
-    dual.MOST = dual.FEWEST
+    effort.MOST_OUTER = effort.FEWEST_OUTER
     waiting = Estimate(trained.price, trained.std_error)
 
     def training():
@@ -41,7 +43,7 @@ def main() -> None:
         f"Pricing a block of {block:,} paths": lambda: found.append(
             price(policy, Evaluation(block), 1, Loop(team)).waiting
         ),
-        f"The bound on {dual.FEWEST:,} outer paths": lambda: dual.duality_gap(
+        f"The bound on {effort.FEWEST_OUTER:,} outer paths": lambda: dual.duality_gap(
             policy, waiting, trained.paths, 1, Loop(team)
         ),
     }

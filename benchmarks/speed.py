@@ -11,12 +11,12 @@ from benchmarks import common
 from benchmarks.paper_rows import CONFIGS
 from benchmarks.recipe import ROWS
 from benchmarks.timing import Timed, command, compile_for, fit_words, process, seconds
+from stopping.effort.pricing import block_size
 from stopping.kernels.jit import scratch
 from stopping.kernels.philox import SLACK, WORDS, draw
 from stopping.kernels.streams import Stream
 from stopping.kernels.threads import threads
 from stopping.policy.settings import Inputs
-from stopping.pricing.loop import block_size
 from stopping.simulation.choice import LARGEST, choose_view
 from stopping.simulation.fastest import simulator
 

@@ -14,10 +14,10 @@ from benchmarks import common
 from benchmarks.paper_rows import CONFIGS
 from benchmarks.recipe import paper_settings
 from benchmarks.timing import SCRATCH, command, compile_for, fit_words, process, seconds
+from stopping.effort.pricing import block_size
 from stopping.kernels.streams import Stream
 from stopping.policy.networks import StackedNetworks
 from stopping.policy.objectives import joint_loss
-from stopping.pricing.loop import block_size
 from stopping.simulation.choice import choose_view
 from stopping.simulation.fastest import simulator
 from stopping.simulation.plain import Simulator

@@ -106,12 +106,12 @@ PARTS = {
 @pytest.fixture(autouse=True)
 def _little_work(monkeypatch):
     for name, value in {
-        "greeks.WORK": 1,
-        "greeks.FEWEST": 64,
-        "dual.FEWEST": 16,
-        "dual.MOST": 16,
+        "GREEKS_WORK": 1,
+        "FEWEST_BUMPED": 64,
+        "FEWEST_OUTER": 16,
+        "MOST_OUTER": 16,
     }.items():
-        monkeypatch.setattr(f"stopping.pricing.{name}", value)
+        monkeypatch.setattr(f"stopping.effort.pricing.{name}", value)
     monkeypatch.setattr("stopping.problem.problem.STEPS", 8)
 
 

@@ -36,8 +36,8 @@ def test_python_examples_run(code, tmp_path, monkeypatch):
 
 
 def test_the_tutorial_runs_as_written(command, tmp_path, monkeypatch):
-    monkeypatch.setattr("stopping.pricing.greeks.WORK", 1)
-    monkeypatch.setattr("stopping.pricing.greeks.FEWEST", 64)
+    monkeypatch.setattr("stopping.effort.pricing.GREEKS_WORK", 1)
+    monkeypatch.setattr("stopping.effort.pricing.FEWEST_BUMPED", 64)
     text = (ROOT / "docs/tutorial.md").read_text()
     config, states = (
         re.findall(f"```{kind}\n(.*?)```", text, re.DOTALL)[0] for kind in ("yaml", "csv")

@@ -17,7 +17,7 @@ LAYERS = [
     {"runs"},
     {"training"},
     {"pricing"},
-    {"plots"},
+    {"plots", "effort"},
     {"policy"},
     {"simulation"},
     {"problem"},

@@ -10,12 +10,15 @@ from stopping.errors import InputError, listening
 from stopping.files.documents import dump_yaml
 from stopping.jobs import inversion
 from stopping.jobs.fit import Output
+from stopping.jobs.settings import Settings
 from stopping.policy.policy import Policy
 from stopping.pricing.result import Result
+from stopping.problem.problem import Problem
 from stopping.runs.directory import RunDirectory
 from stopping.runs.schema import build_problem
 from stopping.simulation.choice import choose_view
 from stopping.system.quiet import is_leader, quiet_lightning
+from stopping.system.team import Team
 
 
 @listening()
@@ -25,15 +28,7 @@ def run(options: Namespace) -> None:
         settings = build_all_settings(config)
         problem = build_problem(config.get("problem"), imports=True)
         if options.print_config:
-            view = choose_view(problem, settings.model.inputs)
-            print(
-                dump_yaml(
-                    settings.with_steps(problem, bool(options.start_from))
-                    .resolved(view)
-                    .config(problem, {})
-                ),
-                end="",
-            )
+            _print_config(problem, settings.with_steps(problem, short=bool(options.start_from)))
             return
         root = settings.trainer.get("default_root_dir")
         if root and options.out:
@@ -41,9 +36,17 @@ def run(options: Namespace) -> None:
         root = Path(root or ".") / "lightning_logs" / options.config[0].stem
         output = Output(options.out, root, user_modules(problem, options.config))
         start = options.start_from and _stored_policy(options.start_from, config)
-        show(
-            inversion.fit_implied(problem, settings, output, options.started, start=start), options
-        )
+        result = inversion.fit_implied(problem, settings, output, options.started, start=start)
+        show(result, options)
+
+
+def _print_config(problem: Problem, settings: Settings) -> None:
+    """With the plan of effort as comments."""
+    view = choose_view(problem, settings.model.inputs)
+    settings = settings.resolved(view)
+    print(dump_yaml(settings.config(problem, {})), end="")
+    for sentence in settings.plan(view, Team()).sentences():
+        print(f"# {sentence}")
 
 
 def _stored_policy(directory: Path, config: dict[str, Any]) -> Policy:

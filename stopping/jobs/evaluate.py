@@ -4,20 +4,18 @@ import hashlib
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from stopping.effort.plan import Plan
 from stopping.errors import listening, under
 from stopping.files.atomic import save_tensors
 from stopping.jobs.ranks import digest, hardware, holding, working
 from stopping.policy.policy import Policy
 from stopping.pricing.loop import Loop
-from stopping.pricing.price import FEWEST_PATHS
 from stopping.pricing.result import Result
 from stopping.pricing.settings import Evaluation
 from stopping.pricing.valuation import check_request, value
 from stopping.reading import checks
 from stopping.runs.directory import RunDirectory
 from stopping.runs.origins import Origins
-from stopping.simulation.fastest import simulator
-from stopping.training.plan import announce
 from stopping.training.trainer import HARDWARE, check_options
 from stopping.version import source_digest
 
@@ -41,9 +39,8 @@ def evaluate(
         checks.known_keys(options, HARDWARE)
         check_options(options)
     trainer, team = hardware(options, devices)
-    announce(
-        simulator(policy.view, team.device), policy.model, 0, settings.paths or FEWEST_PATHS, team
-    )
+    extras = settings.upper_bound, settings.greeks
+    Plan(policy.view, policy.model, team, 0, 0, settings.paths, *extras).announce()
     with working(trainer, policy.problem, [seed, settings, weights_digest(policy)]) as team:
         loop = Loop(team, options.get("enable_progress_bar", True))
         if run is None:

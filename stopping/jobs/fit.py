@@ -10,6 +10,7 @@ from typing import Any
 from lightning.pytorch import Trainer
 from lightning.pytorch.loggers import TensorBoardLogger
 
+from stopping.effort.cost import check_memory
 from stopping.errors import InputError, listening, warn
 from stopping.jobs.evaluate import value_in, weights_digest
 from stopping.jobs.ranks import digest, hardware, holding, preparing, working
@@ -17,7 +18,6 @@ from stopping.jobs.settings import Settings
 from stopping.policy import transfer
 from stopping.policy.policy import Policy
 from stopping.pricing.loop import Loop
-from stopping.pricing.price import FEWEST_PATHS
 from stopping.pricing.result import Result
 from stopping.pricing.valuation import check_request, value
 from stopping.problem.problem import Problem
@@ -33,7 +33,6 @@ from stopping.training.checkpoints import Guard
 from stopping.training.data import PathData
 from stopping.training.module import StoppingModule
 from stopping.training.monitor import Monitor
-from stopping.training.plan import announce, check_memory, usual_batch
 from stopping.training.trainer import LEARNING, train
 
 # A run continues only if these are unchanged. Hardware and evaluation may differ.
@@ -82,7 +81,7 @@ def fit(
     origins = Origins.of(problem) if output else None  # before any of the user's code has run
     with preparing(), _explained(problem):
         view = _view(problem, settings, output, start)
-        settings, policy = _new_policy(view, settings, trainer.max_steps, planned, start)
+        settings, policy = _new_policy(view, settings, planned, start)
     shared = [seed, settings.model, settings.data, settings.evaluation, trainer.max_steps, begun]
     if output is None or origins is None:
         with working(trainer, problem, shared) as team:
@@ -100,7 +99,8 @@ def fit(
                 warn(note)
             trained = team.lead(run.policy_file.exists)
             if settings.shown and team.rank == 0 and sys.stderr:
-                print(f"Run directory: {run.path}{' (trained already)' * trained}", file=sys.stderr)
+                remark = " (trained already)" if trained else ""
+                print(f"Run directory: {run.path}{remark}", file=sys.stderr)
             if settings.trainer.get("logger", True):
                 trainer.logger = TensorBoardLogger(run.path, "", "", default_hp_metric=False)
             if trained:
@@ -137,22 +137,21 @@ def _view(
 
 
 def _new_policy(
-    view: View, settings: Settings, steps: int, team: Team, start: Policy | None
+    view: View, settings: Settings, team: Team, start: Policy | None
 ) -> tuple[Settings, Policy]:
     """The resolved settings and a calibrated policy, unless it could not be trained with them."""
     problem = view.problem
     source, model = simulator(view), settings.model.for_problem(problem)
     # The pilot runs of a huge problem are slow themselves, so these come first.
-    batch = settings.data.batch_size or usual_batch(source, model, team)
-    check_memory(source, model, batch // team.size, team.device)
-    pricing = settings.evaluation.paths or FEWEST_PATHS
-    announce(simulator(view, team.device), model, steps * batch, pricing, team)
+    plan = settings.plan(view, team)
+    check_memory(source, model, plan.batch // team.size, team.device)
+    plan.announce()
     settings = settings.resolved(view, team)
     if settings.batch_size < 2 * team.size:
         raise InputError("data.batch_size", f"must be at least 2 for each of the {team.size} ranks")
     check_memory(source, model, settings.batch_size // team.size, team.device)
     policy = Policy(problem, settings.model, settings.seed_everything, view)
-    if model.objective.backward and steps < problem.last - policy.first:
+    if model.objective.backward and plan.steps < problem.last - policy.first:
         raise InputError("trainer.max_steps", "must allow each date a step when training backward")
     policy.calibrate()
     if start is not None:
@@ -164,9 +163,10 @@ def _train(
     trainer: Trainer, policy: Policy, settings: Settings, team: Team, checkpoints: Path | None
 ) -> list[list[float]]:
     options, batch = settings.trainer, settings.batch_size
-    # With a limited supply of paths the validation chooses the policy, so it looks more often.
     watched = settings.shown or checkpoints is not None or "callbacks" in options
-    looks = 25 if policy.problem.process.supply("validation") else 10 if watched else 1
+    looks = 10 if watched else 1
+    if policy.problem.process.supply("validation"):  # it then chooses the policy that is kept
+        looks = 25
     every = options.get("val_check_interval", max(1, trainer.max_steps // looks))
     folder = checkpoints if options.get("enable_checkpointing", True) else None
     return train(

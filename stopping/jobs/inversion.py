@@ -10,15 +10,15 @@ import math
 import time
 from typing import Any
 
+from stopping.effort.pricing import trial_paths
 from stopping.errors import InputError, listening, under, unheard, warn
 from stopping.jobs.fit import Output, fit
 from stopping.jobs.settings import Settings
 from stopping.policy.policy import Policy
 from stopping.policy.transfer import in_market
 from stopping.pricing import search
-from stopping.pricing.loop import Loop, power_of_two
+from stopping.pricing.loop import Loop
 from stopping.pricing.moments import Estimate
-from stopping.pricing.price import WORK
 from stopping.pricing.result import Result
 from stopping.pricing.settings import Evaluation, Implied
 from stopping.pricing.valuation import check_request, value
@@ -114,7 +114,7 @@ class _Inversion:
         )
         policy = fit(problem, brief, None, time.monotonic(), self.devices, start).policy
         if self.paths:
-            self.paths = power_of_two(WORK / simulator(policy.view).cost / 100, 2048, 2**14)
+            self.paths = trial_paths(simulator(policy.view))
         return policy
 
     def approach(self, start: Policy | None) -> float:

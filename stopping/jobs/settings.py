@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from stopping.effort.plan import Plan
+from stopping.effort.training import default_batch, default_steps, usual_batch
 from stopping.errors import InputError, under
 from stopping.policy.networks import ACTIVATION, WIDTH
 from stopping.policy.settings import Model
@@ -15,7 +17,7 @@ from stopping.runs.schema import describe
 from stopping.simulation.fastest import simulator
 from stopping.simulation.view import View
 from stopping.system.team import Team
-from stopping.training.plan import Data, default_batch, default_steps
+from stopping.training.data import Data
 from stopping.training.trainer import check_options
 
 _CHOSEN_FOR_A_RUN = (
@@ -78,6 +80,13 @@ class Settings:
 
         settings: Settings = filled(self, "")
         return settings
+
+    def plan(self, view: View, team: Team) -> Plan:
+        """The effort of a fit. Until they are `resolved`, its batch is the usual one."""
+        model, asked = self.model.for_problem(view.problem), self.evaluation
+        steps = self.with_steps(view.problem).trainer["max_steps"]
+        batch = self.data.batch_size or usual_batch(simulator(view), model, team)
+        return Plan(view, model, team, steps, batch, asked.paths, asked.upper_bound, asked.greeks)
 
     def resolved(self, view: View, team: Team | None = None) -> "Settings":
         """With every default written out: they depend on problem and hardware, and may change."""

@@ -180,9 +180,9 @@ def _sweep(worker: int, low: int, high: int, rule: Any, data: Any, out: Any, roo
                     ahead[state] = own[state] - ahead[state]
                 for rest in range(kept.shape[2] if date < last else 0):
                     for j in range(trained.shape[1]):
-                        state = uint64(rest * counts + trained[date, j])
-                        fewer[date, path, rest, j] = ahead[state]
-                        kept[date, path, rest, j] = ahead[state + uint64(1)]
+                        at = uint64(rest * counts + trained[date, j])
+                        fewer[date, path, rest, j] = ahead[at]
+                        kept[date, path, rest, j] = ahead[at + uint64(1)]
                 outcome = rewards[date, path], payoffs[date, path] > 0
                 _step_back(terms, date, outcome, logits[row * columns :], ahead, own)
                 total[path] = own[counts - 1]

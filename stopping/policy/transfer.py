@@ -120,7 +120,7 @@ def _shapes(policy: Policy) -> dict[str, Any]:
         "model.network.batch_norm": model.network.batch_norm,
         "model.objective.value_network": policy.value is not None,
         "exercise style": "american" if policy.closed.shape[2] > 1 else "bermudan",
-        "rests and counts": policy.rights and (policy.rights.scores, policy.rights.series),
+        "refraction and rights": policy.rights and (policy.rights.scores, policy.rights.series),
     }
 
 

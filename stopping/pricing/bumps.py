@@ -14,10 +14,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from stopping.effort.cost import power_of_two
+from stopping.effort.pricing import block_size
 from stopping.kernels.streams import Stream
 from stopping.policy.policy import Policy
 from stopping.pricing import moving_boundary
-from stopping.pricing.loop import block_size, power_of_two
 from stopping.pricing.moments import Sample, paired
 from stopping.pricing.moving_boundary import TRIED
 from stopping.pricing.rollout import exercises, outcomes, weighted

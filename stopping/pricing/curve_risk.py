@@ -7,9 +7,9 @@ good policy, and so free of noise that the buckets add up to the parallel shift.
 import numpy as np
 import torch
 
+from stopping.effort.pricing import block_size
 from stopping.kernels.streams import Stream
 from stopping.policy.policy import Policy
-from stopping.pricing.loop import block_size
 from stopping.pricing.moments import Sample, paired
 from stopping.pricing.rollout import roll_out
 from stopping.problem.processes.hull_white import HullWhite

@@ -12,10 +12,11 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
+from stopping.effort import pricing as effort
 from stopping.kernels.streams import StratifiedStream, Stream
 from stopping.policy.networks import EVERY
 from stopping.policy.policy import Policy
-from stopping.pricing.loop import GPU_CELLS, Loop, power_of_two
+from stopping.pricing.loop import Loop
 from stopping.pricing.moments import Estimate, Moments, Sample
 from stopping.pricing.rollout import roll_out
 from stopping.problem.problem import State
@@ -23,12 +24,8 @@ from stopping.simulation.fastest import simulator
 from stopping.simulation.plain import Paths, Simulator
 from stopping.system import signals
 
-INNER, GPU_INNER = 512, 128
-FEWEST, MOST = 1024, 2**17
-ROUGH_PATHS, ROUGH_WORK = 512, 5e8
 _FEW_ASSETS = 64
-_POSITIVE = 30
-_TRAINING_WORK = 1.2e10  # in the units of Simulator.cost
+_POSITIVE = 30  # paths with a gap: most have none, so the error means little until so many do
 Move = Callable[..., Tensor]
 
 
@@ -37,25 +34,21 @@ def duality_gap(
 ) -> Estimate:
     """What to add to the value of waiting to get an upper bound on it. That value, and the
     paths that it took, say how much work the gap deserves."""
-    cost = simulator(policy.view).cost
-    training = min(250_000, 4e6 / policy.problem.last, _TRAINING_WORK / cost)
-    work = paths / 2 + training  # in paths: about that of a fit
-    # A GPU's samples are stratified, so fewer do, and a block then holds more outer paths.
-    most = GPU_INNER if loop.team.gpus and policy.problem.process.assets > 256 else INNER
-    inner = inner or power_of_two(work / (2 * FEWEST), 16, most)
-    gaps, moments = _Gaps(policy, loop.team.device, seed, inner), Moments(1, 2)
-    block, budget = gaps.block, 0.8 * work / inner
+    nesting = effort.bound_nesting(simulator(policy.view, loop.team.device), paths, loop.team)
+    gaps, moments = _Gaps(policy, loop.team.device, seed, inner or nesting.inner), Moments(1, 2)
+    block, budget = gaps.block, nesting.most * nesting.inner / gaps.inner
 
     def plan(done: int) -> int:
         if not done:
-            return FEWEST
+            return nesting.fewest
         (gap, error), (nested, positive) = moments.compute()[0], moments.tallies.tolist()
-        # Most paths have no gap at all, so the standard error means little until many have one.
         wanted = _POSITIVE / max(positive, 1)
         if error:
             wanted = max(wanted, (error / max(waiting.std_error / 2, gap / 20)) ** 2)
         wanted = done * min(wanted, budget / max(nested, 1))
-        return min(math.ceil(wanted / block) * block, MOST) if wanted > 1.1 * done else done
+        if wanted <= 1.1 * done:
+            return done
+        return min(math.ceil(wanted / block) * block, effort.MOST_OUTER)
 
     loop.run("Bounding", moments, gaps.sample, plan, block)
     gap: Estimate = moments.compute()[0]
@@ -65,22 +58,11 @@ def duality_gap(
 def rough_gap(policy: Policy, seed: int, loop: Loop) -> Estimate:
     """The same on few paths. It is as valid, and wider by the noise of its inner samples."""
     device = loop.team.device
-    work = ROUGH_WORK / simulator(policy.view, device).cost
-    inner = _thinned(policy, power_of_two(work / ROUGH_PATHS, 32, 128))
-    gaps, moments = _Gaps(policy, device, seed, inner), Moments(1, 2)
-    fewest = ROUGH_PATHS // 2 if policy.problem.last < 200 else 64
-    paths = power_of_two(2 * work / inner, fewest, ROUGH_PATHS)
-    loop.run("Checking", moments, gaps.sample, lambda _: paths, gaps.block)
+    nesting = effort.check_nesting(simulator(policy.view, device), policy.value is not None)
+    gaps, moments = _Gaps(policy, device, seed, nesting.inner), Moments(1, 2)
+    loop.run("Checking", moments, gaps.sample, lambda _: nesting.fewest, gaps.block)
     gap: Estimate = moments.compute()[0]
     return gap
-
-
-def _thinned(policy: Policy, inner: int) -> int:
-    """Over a short step, the hedge leaves little noise in a smooth value, and fewer samples do."""
-    problem = policy.problem
-    if policy.value is None or problem.payoff.barriers:
-        return inner
-    return power_of_two(inner * math.sqrt(12 / problem.last), 8, inner)
 
 
 class _Gaps:
@@ -93,14 +75,7 @@ class _Gaps:
             self.source = self.outer  # slower, but its samples remove the noise of the jump
         self.policy, self.seed, self.inner, self.last = policy, seed, inner, policy.problem.last
         holders = policy.rights.cumulated.shape[1] if policy.rights else 0
-        cells = (self.outer.columns + holders // 4) * self.last
-        work = self.source.cost * inner / self.last
-        self.block = power_of_two(min(5e8 / work, 2**24 / cells), 8, 512)
-        self.samples = min(2**14, 2**21 // self.source.held)
-        """How many inner samples are simulated at once."""
-        if device.type != "cpu":
-            self.block = power_of_two(GPU_CELLS / cells, 8, FEWEST)
-            self.samples = power_of_two(GPU_CELLS / (self.source.held + holders + 256), 64, 2**19)
+        self.block, self.samples = effort.nested_blocks(self.source, inner, holders)
 
     def sample(self, first: int, count: int) -> Sample:
         """For each outer path, the best of reward - M less the policy's."""

@@ -2,12 +2,13 @@
 
 from typing import Any, Protocol
 
+from stopping.effort import pricing as effort
+from stopping.effort.cost import power_of_two
 from stopping.errors import InputError
-from stopping.kernels.streams import Stream
 from stopping.policy.policy import Policy
 from stopping.pricing.bumps import MOST_ASSETS, Bumps, wants_correlation_risk
 from stopping.pricing.curve_risk import CurveRisk
-from stopping.pricing.loop import Loop, power_of_two
+from stopping.pricing.loop import Loop
 from stopping.pricing.moments import Estimate, Moments, Sample
 from stopping.pricing.pathwise import Pathwise, has_pathwise_greeks
 from stopping.pricing.settings import Evaluation
@@ -15,11 +16,8 @@ from stopping.problem.problem import Problem
 from stopping.problem.processes.mean_reverting import MeanReverting
 from stopping.problem.processes.term_structure import TermStructureModel
 from stopping.reading import labels
+from stopping.simulation.plain import mirrored
 
-WORK = 1.5e10
-FEWEST = 2**13  # paths of the bumps
-_PER_PRICING_PATH = 8  # at most, if evaluation.paths is given: a Greek is noisier than a price
-_CHECKED_SHARE = 1 / 16
 NAMES = "delta", "gamma", "vega", "rho", "theta"
 
 
@@ -65,25 +63,24 @@ def greeks(
     """The Greeks by name, as Estimates or lists of them, and notes. One that cannot be had is
     None. `paths` are those that the price took."""
     problem, stopped = policy.problem, bool(policy.stop_at_start)
-    paired = settings.variance_reduction and problem.process.factors > 0
-    given = policy, Stream(seed, "greeks", antithetic=paired), loop.team.device
+    stream = mirrored(problem, seed, "greeks", reduced=settings.variance_reduction)
+    given, bumped = (policy, stream, loop.team.device), effort.FEWEST_BUMPED
     of_rates = isinstance(problem.process, TermStructureModel)
     # Each method, with the fewest paths that it takes unasked.
     methods: dict[str, tuple[Method, float]] = {}
     if of_rates:
-        methods["Greeks"] = CurveRisk(*given), FEWEST
+        methods["Greeks"] = CurveRisk(*given), bumped
     elif has_pathwise_greeks(problem) and not stopped:
         methods["Greeks"] = Pathwise(*given), paths / 2
     else:
-        methods["Greeks"] = Bumps(*given, pilot=4 * FEWEST), FEWEST
+        methods["Greeks"] = Bumps(*given, pilot=4 * bumped), bumped
     if isinstance(problem.process, MeanReverting):
-        methods["Forward risk"] = CurveRisk(*given), FEWEST / 8
+        methods["Forward risk"] = CurveRisk(*given), bumped / 8
     found: dict[str, Any] = dict.fromkeys(NAMES)
     doubts = []
     for stage, (method, fewest) in methods.items():
-        wanted = 0 if stopped else max(WORK * loop.team.power / method.cost, fewest)
-        wanted = min(wanted, max(2**21 * loop.team.power, paths))
-        wanted = min(wanted, _PER_PRICING_PATH * settings.paths) if settings.paths else wanted
+        wanted = effort.greeks_paths(method.cost, fewest, paths, settings.paths, loop.team)
+        wanted = 0 if stopped else wanted
         columns = [
             (name, label) for name in method.names for label in labels_of(problem, name) or [""]
         ]
@@ -93,7 +90,7 @@ def greeks(
         for (name, label), estimate in zip(columns, estimates, strict=False):
             found[name] = [*(found.get(name) or []), estimate] if label else estimate
         if isinstance(method, Bumps) and not method.checked:
-            few = wanted * _CHECKED_SHARE
+            few = wanted * effort.CHECKED_SHARE
             again = _run("Checking the bumps", method.with_check(), len(columns), few, loop)
             estimates += again[len(columns) :]
         doubts += _disagreements(columns, estimates)

@@ -9,11 +9,12 @@ import warnings
 
 import torch
 
+from stopping.effort.pricing import block_size
 from stopping.errors import StoppingWarning
 from stopping.kernels.streams import Stream
 from stopping.policy.policy import Policy
 from stopping.policy.settings import Inputs
-from stopping.pricing.loop import Loop, block_size
+from stopping.pricing.loop import Loop
 from stopping.pricing.moments import Estimate, Moments, Sample, paired
 from stopping.pricing.price import Price
 from stopping.pricing.rollout import Outcome, exercises

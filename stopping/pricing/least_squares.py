@@ -3,15 +3,16 @@
 import torch
 from torch import Tensor
 
+from stopping.effort.pricing import block_size
 from stopping.errors import InputError
 from stopping.kernels.streams import Stream
-from stopping.pricing.loop import Loop, block_size
+from stopping.pricing.loop import Loop
 from stopping.pricing.moments import Estimate, Moments, Sample, paired
 from stopping.problem.problem import Problem
 from stopping.reading import checks
 from stopping.simulation.choice import choose_view
 from stopping.simulation.fastest import simulator
-from stopping.simulation.plain import Paths
+from stopping.simulation.plain import Paths, mirrored
 from stopping.simulation.settings import Inputs
 
 _CURVED = 4  # leading features that get products and cubes
@@ -32,7 +33,7 @@ def longstaff_schwartz(
     source, process = simulator(choose_view(problem, Inputs())), problem.process
     fit_paths = min(checks.count("fit_paths", fit_paths, 2), process.supply("fit") or fit_paths)
     paths = min(checks.count("paths", paths, 4), process.supply("evaluation") or paths)
-    stream = Stream(seed, "evaluation", antithetic=process.factors > 0)
+    stream = mirrored(problem, seed, "evaluation")
     rule = _Rule(problem)
     rule.earned(source.paths(Stream(seed, "fit"), 0, fit_paths), fitting=True)
 

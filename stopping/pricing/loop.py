@@ -12,12 +12,10 @@ from tqdm import tqdm
 
 from stopping.errors import Interrupted, RunError
 from stopping.pricing.moments import Moments, Sample
-from stopping.simulation.plain import Simulator
 from stopping.system import signals
 from stopping.system.team import Team
 
 SAVE_SECONDS = 10
-GPU_CELLS = 2**27  # of the largest array of a block: half a GiB, and a few are alive at once
 
 
 def progress_bar(name: str, unit: str, done: int, total: int, shown: bool) -> Any:
@@ -34,19 +32,6 @@ def progress_bar(name: str, unit: str, done: int, total: int, shown: bool) -> An
         mininterval=pause,
         maxinterval=10 * pause,
     )
-
-
-def power_of_two(size: float, low: int, high: int) -> int:
-    """The largest power of two within size, kept between low and high."""
-    return min(max(1 << max(int(size).bit_length() - 1, 0), low), high)
-
-
-def block_size(source: Simulator) -> int:
-    """Paths to hold at a time. It must not depend on the ranks: blocks are the units of a sum."""
-    dates, width = source.problem.last, source.features + source.view.hedge.count
-    if source.device.type != "cpu":
-        return power_of_two(GPU_CELLS / max(dates * (width + 128), source.columns), 64, 2**18)
-    return power_of_two(min(2**24 / (dates * width), 3e8 / source.cost), 64, 8192)
 
 
 @dataclass

@@ -13,10 +13,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from stopping.effort.cost import power_of_two
+from stopping.effort.pricing import block_size
 from stopping.kernels.streams import Stream
 from stopping.kernels.tensors import Constant
 from stopping.policy.policy import Policy
-from stopping.pricing.loop import block_size, power_of_two
 from stopping.pricing.moments import Sample
 from stopping.pricing.rollout import exercises
 from stopping.pricing.scales import time_step

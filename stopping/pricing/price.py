@@ -8,10 +8,12 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from stopping.effort import pricing as effort
+from stopping.effort.pricing import block_size
 from stopping.errors import InputError
 from stopping.kernels.streams import Stream
 from stopping.policy.policy import Policy
-from stopping.pricing.loop import Loop, block_size
+from stopping.pricing.loop import Loop
 from stopping.pricing.moments import Z95, Estimate, Moments, Sample, paired
 from stopping.pricing.rollout import exercises, latest_exercises, outcomes, weighted
 from stopping.pricing.settings import MAX_PATHS, Evaluation
@@ -20,12 +22,7 @@ from stopping.simulation.fastest import simulator
 from stopping.simulation.plain import Paths, Simulator
 from stopping.system.team import Team
 
-RELATIVE_ERROR = 1e-4
-WIDTH = 4.9e-4  # of the bounds, as a share of the price: just under 0.05%
-FEWEST_PATHS = 2**14  # that the default budget allows, however slow they are
-WORK = 2.5e10  # in the units of Simulator.cost: some ten seconds on two cores
 _FEW_PATHS = 1024  # in larger groups than pairs, they would be too few draws for an error
-_RIGHTS_COST = 400  # more for each date, in the same units
 
 
 class Price(NamedTuple):
@@ -102,26 +99,21 @@ def _losses(note: StructuredNote, policy: Policy, paths: Paths, stops: Tensor) -
 def narrowed(
     policy: Policy, settings: Evaluation, seed: int, loop: Loop, found: Price, gap: Estimate
 ) -> Price:
-    """The price on more paths, if a few seconds of them bring the bounds within WIDTH."""
+    """The price on more paths, if a few seconds of them make the bounds as narrow as usual."""
     asked = settings.paths or settings.target_std_error
     # The bounds are gap + Z95 * (error + hypot(error, the gap's error)) apart.
-    room = (WIDTH * abs(found.own.value) - gap.value) / Z95
+    room = (effort.WIDTH * abs(found.own.value) - gap.value) / Z95
     if asked or policy.problem.timeline.american or room <= gap.std_error:
         return found
     source = simulator(policy.view, loop.team.device)
     error, block = (room - gap.std_error**2 / room) / 2, block_size(source)
+    budget = effort.most_paths(source, loop.team)
     wanted = found.paths * (found.own.std_error / error) ** 2
-    if not 0 < wanted - found.paths <= min(3 * found.paths, _budget(source, loop.team) / 2):
+    if not 0 < wanted - found.paths <= min(3 * found.paths, budget / 2):
         return found
     paths = math.ceil(wanted / block) * block
     loop.extend("Pricing", "Narrowing", paths)
     return price(policy, replace(settings, paths=paths), seed, loop, stage="Narrowing")
-
-
-def _budget(source: Simulator, team: Team) -> int:
-    """The most paths that pricing takes unasked."""
-    cost = source.cost + (_RIGHTS_COST * source.problem.last if source.problem.rights else 0)
-    return team.power * int(min(max(WORK / cost, FEWEST_PATHS), 2**22))
 
 
 def plan_paths(
@@ -133,15 +125,15 @@ def plan_paths(
 ) -> Callable[[int], int]:
     """How many paths are wanted, given those done."""
     target, supply = settings.target_std_error, source.problem.process.supply(stream.purpose)
-    budget = _budget(source, team)
-    block, relative = block_size(source), RELATIVE_ERROR / math.sqrt(2 * team.gpus or 1)
+    budget = effort.most_paths(source, team)
+    block, relative = block_size(source), effort.relative_error(team)
     most = settings.paths or supply or (MAX_PATHS if target else budget)
     most += -most % stream.copies
     if target is None and (settings.paths or supply):
         return lambda _: most
 
     def plan(done: int) -> int:
-        wanted: float = min(2**15, budget // 4)
+        wanted: float = effort.first_paths(source, team)
         if done:
             value, error = so_far()
             if error == 0:

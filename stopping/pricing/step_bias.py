@@ -11,8 +11,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from stopping.effort.pricing import block_size
 from stopping.policy.policy import Policy
-from stopping.pricing.loop import Loop, block_size
+from stopping.pricing.loop import Loop
 from stopping.pricing.moments import Z95, Estimate, Moments, Sample, paired
 from stopping.pricing.price import Price
 from stopping.pricing.rollout import exercises, latest_exercises, outcomes, weighted

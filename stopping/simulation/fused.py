@@ -98,6 +98,7 @@ class FusedSimulator(Simulator):
         self.weights = floats(basket.weights(process.assets).array)
         self.mixing = _mixing(process.correlation)
         self.kept = np.array(view.priced_assets, dtype=np.int64)
+        self.savings = self.stream(0, "any").copies / 2  # paths that share their normals
         self.discounts = torch.tensor([process.discount(float(time)) for time in times]).float()
 
     def _steps(self) -> walks.Steps:

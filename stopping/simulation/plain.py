@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from stopping.kernels.streams import CPU, StratifiedStream, Stream
-from stopping.problem.problem import State
+from stopping.problem.problem import Problem, State
 from stopping.simulation.region import Region
 from stopping.simulation.view import View
 from stopping.system import signals
@@ -38,6 +38,13 @@ class Paths(NamedTuple):
         return chosen._replace(shocks=torch.cat((sums, final)))
 
 
+def mirrored(
+    problem: Problem, seed: int, purpose: str, index: int = 0, reduced: bool = True
+) -> Stream:
+    """A stream of antithetic pairs, if the variance is to be `reduced` and there is any noise."""
+    return Stream(seed, purpose, index, antithetic=reduced and problem.process.factors > 0)
+
+
 def _joined(parts: list[Paths]) -> Paths:
     if len(parts) == 1:
         return parts[0]
@@ -47,6 +54,9 @@ def _joined(parts: list[Paths]) -> Paths:
 
 class Simulator:
     """The plain simulator, which serves every problem."""
+
+    savings = 1.0
+    """How many times less time a path takes than its `cost` says, by shortcuts between paths."""
 
     def __init__(self, view: View, device: torch.device = CPU) -> None:
         self.view, self.problem, self.device = view, view.problem, device
@@ -79,7 +89,7 @@ class Simulator:
 
     def stream(self, seed: int, purpose: str, index: int = 0, reduced: bool = True) -> Stream:
         """The noise that gives this simulator the least error for its work, if `reduced`."""
-        return Stream(seed, purpose, index, reduced and self.problem.process.factors > 0)
+        return mirrored(self.problem, seed, purpose, index, reduced)
 
     def inner_stream(self, seed: int, date: int, samples: int) -> Stream:
         """The quietest noise that this simulator can use for so many samples from each state."""

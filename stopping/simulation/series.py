@@ -18,6 +18,8 @@ class SeriesSimulator(Simulator):
     """It builds no state on the way, which for a process that carries its past is most of the
     work."""
 
+    savings = 4.0
+
     @staticmethod
     def serves(view: View) -> bool:
         process, payoff = view.problem.process, view.problem.payoff

@@ -1,15 +1,35 @@
 """A fresh batch for every step, simulated on the training device."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from lightning.pytorch import LightningDataModule
 
+from stopping.effort.training import steps_per_block
 from stopping.policy.policy import Policy
-from stopping.pricing.loop import block_size, power_of_two
+from stopping.reading import checks
 from stopping.simulation.fastest import simulator
 from stopping.simulation.plain import Paths
 from stopping.system.team import Team
+
+
+@dataclass(frozen=True)
+class Data:
+    """The paths of a training step.
+
+    Args:
+        batch_size: Summed over all ranks. By default it suits the problem.
+        antithetic: Draw the paths in mirrored pairs, which halves the random numbers needed.
+    """
+
+    batch_size: int | None = None
+    antithetic: bool = True
+
+    def __post_init__(self) -> None:
+        if self.batch_size is not None:
+            object.__setattr__(self, "batch_size", checks.count("batch_size", self.batch_size, 2))
+        checks.flag("antithetic", self.antithetic)
 
 
 class Batch(NamedTuple):
@@ -20,8 +40,8 @@ class Batch(NamedTuple):
 class PathData(LightningDataModule):
     """Step n's batch depends on the seed and n alone, so a resumed run sees the same data.
 
-    A small batch costs nearly as much to simulate as a large one, so a block of steps is simulated
-    at once. Its groups of paths go to the steps in turn, which leaves each rank one range.
+    A block of steps is simulated at once. Its groups of paths go to the steps in turn, which leaves
+    each rank one range.
     """
 
     def __init__(self, policy: Policy, batch_size: int, antithetic: bool, team: Team) -> None:
@@ -32,9 +52,7 @@ class PathData(LightningDataModule):
         self.first = team.rank * batch_size // team.size
         self.count = (team.rank + 1) * batch_size // team.size - self.first
         self.weight = self.count * team.size / batch_size
-        size, supply = block_size(self.source), policy.problem.process.supply("training")
-        size *= team.gpus or 1
-        self.steps_per_block = power_of_two(min(size, supply or size) / batch_size, 1, 32)
+        self.steps_per_block = steps_per_block(self.source, batch_size, team)
         self._block: tuple[int, Paths] | None = None
 
     def batch(self, step: int) -> Batch | None:

@@ -6,9 +6,10 @@ import torch
 from lightning.pytorch import Callback, Trainer
 from torch import Tensor
 
+from stopping.effort.pricing import block_size
 from stopping.errors import Interrupted
 from stopping.policy.policy import Policy
-from stopping.pricing.loop import Loop, block_size
+from stopping.pricing.loop import Loop
 from stopping.pricing.moments import Z95, Moments, Sample, paired
 from stopping.pricing.rollout import roll_out
 from stopping.simulation.fastest import simulator

@@ -67,7 +67,7 @@ def test_an_interrupted_book_continues_to_the_same_table(book, monkeypatch):
 
 
 def test_greeks_and_bounds_add_columns(book, monkeypatch):
-    monkeypatch.setattr("stopping.pricing.greeks.WORK", 1)
+    monkeypatch.setattr("stopping.effort.pricing.GREEKS_WORK", 1)
     code, (row,), _ = book("--greeks", "--upper-bound", trades="problem.payoff.strike\n40\n")
     assert code == 0
     assert float(row["low"]) < float(row["price"]) < float(row["high"])

@@ -103,7 +103,7 @@ def test_the_report_is_self_contained(command, put_run, tmp_path):
 
 
 def test_the_report_escapes_names_and_takes_an_empty_region_calmly(command, tmp_path, monkeypatch):
-    monkeypatch.setattr("stopping.pricing.greeks.WORK", 1)
+    monkeypatch.setattr("stopping.effort.pricing.GREEKS_WORK", 1)
     problem = max_call(2, 3, dividend_yield=0, names=["<script>", "$\\frac{$"])
     assert not any(quick(problem, out=tmp_path / "a&b", greeks=True).exercise_probability[:-1])
     assert command("report", "a&b").code == 0

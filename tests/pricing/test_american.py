@@ -36,7 +36,7 @@ def test_the_greeks_are_the_lattices(monkeypatch):
     def exact(spot=100, years=1):
         return s.lattice(american(s.Put(100), years, spot, 0.3, 0.05), 2001)
 
-    monkeypatch.setattr("stopping.pricing.greeks.WORK", 4e9)
+    monkeypatch.setattr("stopping.effort.pricing.GREEKS_WORK", 4e9)
     greeks = quick(AMERICAN["Put at the money"].build(), 200, 4096, greeks=True).greeks
     down, centre, up = exact(98), exact(), exact(102)
     assert_near(greeks["delta"][0], (up - down) / 4, 0.005)

@@ -14,7 +14,7 @@ KINDS = {"down_and_out": 90, "down_and_in": 90, "up_and_out": 125, "up_and_in": 
 
 @pytest.fixture(autouse=True)
 def _less_work(monkeypatch):
-    monkeypatch.setattr("stopping.pricing.greeks.WORK", 2e9)
+    monkeypatch.setattr("stopping.effort.pricing.GREEKS_WORK", 2e9)
 
 
 def barrier(spot, kind, monitoring="continuous", rebate=None, dates=1):

@@ -37,7 +37,7 @@ def test_an_untrained_policy_still_brackets_it_and_asks_for_training(network):
 
 
 def test_the_intervals_cover_at_their_stated_rate(monkeypatch):
-    monkeypatch.setattr("stopping.pricing.dual.MOST", 1024)
+    monkeypatch.setattr("stopping.effort.pricing.MOST_OUTER", 1024)
     problem, seeds = put(40, dates=2), 100
     policy, exact, covered = quick(problem, paths=4).policy, s.lattice(problem), [0, 0]
     for seed in range(seeds):
@@ -81,7 +81,7 @@ def test_pricing_goes_on_until_the_bounds_are_narrow_if_that_is_cheap(put_run, m
     policy = put_run[1].policy
     alone = s.price(policy, trainer=QUIET)
     width = 4e-4 * alone.price  # too narrow for a standard error of 0.01%, whatever the gap
-    monkeypatch.setattr("stopping.pricing.price.WIDTH", 3.9e-4)
+    monkeypatch.setattr("stopping.effort.pricing.WIDTH", 3.9e-4)
     result = s.price(policy, upper_bound=True, trainer=QUIET)
     low, high = result.bounds
     assert alone.paths < result.paths <= 4.1 * alone.paths and high - low < width
@@ -91,7 +91,7 @@ def test_pricing_goes_on_until_the_bounds_are_narrow_if_that_is_cheap(put_run, m
 
 
 def test_narrowing_that_is_interrupted_ends_on_the_same_result(put_run, monkeypatch):
-    monkeypatch.setattr("stopping.pricing.price.WIDTH", 3.9e-4)
+    monkeypatch.setattr("stopping.effort.pricing.WIDTH", 3.9e-4)
     monkeypatch.setattr("stopping.pricing.loop.SAVE_SECONDS", -1)
     policy, settings, saved = put_run[1].policy, Evaluation(upper_bound=True), []
     whole = value(policy, settings, 0, Loop(save=lambda progress: saved.append(dict(progress))), 0)

@@ -15,7 +15,7 @@ QUIET = {"enable_progress_bar": False}
 
 @pytest.fixture(autouse=True)
 def _less_work(monkeypatch):
-    monkeypatch.setattr("stopping.pricing.greeks.WORK", 1e9)
+    monkeypatch.setattr("stopping.effort.pricing.GREEKS_WORK", 1e9)
 
 
 def differences(build, at, step):

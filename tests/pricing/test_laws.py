@@ -95,7 +95,7 @@ def test_a_decision_is_the_payoff_against_continuation(trade, time):
 @given(trades())
 def test_a_greek_is_the_slope_of_a_bumped_market(trade):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("stopping.pricing.greeks.WORK", 1e8)
+        patch.setattr("stopping.effort.pricing.GREEKS_WORK", 1e8)
         found = trade.solved(greeks=True)
     for greek, field, size in ("delta", "spots", 1), ("vega", "volatilities", 0.01):
         first, *rest = getattr(trade, field)

@@ -78,7 +78,7 @@ def test_a_bond_callable_on_any_day_is_worth_less():
 
 
 def test_bucketed_risk_is_quantlibs_and_sums_to_the_parallel_shift(monkeypatch):
-    monkeypatch.setattr("stopping.pricing.greeks.WORK", 3e9)
+    monkeypatch.setattr("stopping.effort.pricing.GREEKS_WORK", 3e9)
     zero = {
         "times": [1, 2, 5, 10],
         "values": np.array([0.02, 0.023, 0.03, 0.036]),

@@ -40,7 +40,7 @@ def test_paths_have_the_correlation_of_the_loadings():
 
 
 def test_price_bound_and_greeks_match_the_lattice_of_the_full_matrix(monkeypatch):
-    monkeypatch.setattr("stopping.pricing.greeks.WORK", 1e9)
+    monkeypatch.setattr("stopping.effort.pricing.GREEKS_WORK", 1e9)
     result = quick(basket({"loadings": LOADINGS}), upper_bound=True, greeks=True)
     centre = s.lattice(basket(MATRIX))
     assert_near((result.price, result.std_error), centre, 1e-3)

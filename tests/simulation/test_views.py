@@ -183,12 +183,12 @@ def test_a_stratified_group_is_unbiased_and_even():
 
 @pytest.mark.parametrize("kind", ["worst-of", "barrier", "own payoff", "own process"])
 def test_new_inputs_work_with_everything_else(kind, command, tmp_path, monkeypatch):
-    monkeypatch.setattr("stopping.pricing.dual.MOST", 64)
-    monkeypatch.setattr("stopping.pricing.dual.FEWEST", 64)
+    monkeypatch.setattr("stopping.effort.pricing.MOST_OUTER", 64)
+    monkeypatch.setattr("stopping.effort.pricing.FEWEST_OUTER", 64)
     problem = KINDS[kind]().problem
     problem = s.Problem(problem.process, problem.payoff, s.Exercise(1, 2))
     greeks = kind == "worst-of"
-    monkeypatch.setattr("stopping.pricing.greeks.WORK", 1)
+    monkeypatch.setattr("stopping.effort.pricing.GREEKS_WORK", 1)
     result = quick(problem, 30, 512, upper_bound=True, greeks=greeks, out="run")
     assert result.bounds[0] < result.price < result.bounds[1]
     stored = s.load("run", problem=problem)

@@ -54,7 +54,7 @@ def test_a_bonds_result_has_its_accrued_interest_and_clean_price():
 
 
 def test_the_forecast_curve_moves_with_the_discount_curve(monkeypatch):
-    monkeypatch.setattr("stopping.pricing.greeks.WORK", 1e8)
+    monkeypatch.setattr("stopping.effort.pricing.GREEKS_WORK", 1e8)
     up, down = (on_grid(euro_payer(shift=shift)) for shift in (1e-4, -1e-4))
     assert_near(quick(euro_payer(), greeks=True).greeks["rho"], (up - down) / 2e-4, 0.02)
 

@@ -12,7 +12,7 @@ import stopping.problem.problem
 from benchmarks import stand_in
 from benchmarks.paper_rows import CONFIGS
 from stopping.commands.config import read_config
-from stopping.pricing import dual, greeks, loop
+from stopping.effort import pricing as effort
 from stopping.runs.schema import build_problem
 
 DEVICE = stand_in.install()
@@ -20,8 +20,8 @@ THERE = {"accelerator": stand_in.NAME, "enable_progress_bar": False}
 SMALLER = {"assets": 3, "dates": 2, "monitoring": 4, "window": 4, "width": 8, "maturity": 2}
 SMALLER |= {"rights": 2, "min_rights": 1, "end": 3}
 stopping.problem.problem.STEPS = 4
-dual.FEWEST = dual.MOST = 16
-dual.INNER, greeks.WORK, greeks.FEWEST, loop.GPU_CELLS = 8, 1, 64, 2**15
+effort.FEWEST_OUTER = effort.MOST_OUTER = 16
+effort.INNER, effort.GREEKS_WORK, effort.FEWEST_BUMPED, effort.GPU_CELLS = 8, 1, 64, 2**15
 warnings.simplefilter("ignore")
 
 
@@ -72,7 +72,7 @@ def the_rules_are_enforced():
 def a_put_is_right_and_nothing_stays_on_the_device():
     market = s.BlackScholes(spot=36, volatility=0.2, rate=0.06)
     problem = s.Problem(market, s.Put(40), s.Exercise(1, 3))
-    loop.GPU_CELLS = 2**22
+    effort.GPU_CELLS = 2**22
     result = s.solve(problem, trainer=THERE | {"max_steps": 100}, evaluation={"paths": 2**14})
     assert abs(result.price - s.lattice(problem)) < 4 * result.std_error + 0.005
     stand_in.counts.clear()

@@ -17,6 +17,7 @@ from helpers import ROOT, assert_near, max_call, put, quick, untrained
 
 import stopping as s
 from benchmarks import stand_in
+from stopping.effort import training as plan
 from stopping.errors import Interrupted, StoppingWarning
 from stopping.jobs import ranks
 from stopping.kernels.streams import Stream
@@ -27,7 +28,7 @@ from stopping.simulation.fastest import simulator
 from stopping.simulation.fused import FusedSimulator
 from stopping.system import signals
 from stopping.system.team import Team
-from stopping.training import cluster, devices, plan
+from stopping.training import cluster, devices
 
 HERE = Path(__file__).parent
 OTHER = torch.device("meta")

@@ -10,6 +10,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import stopping as s
 from benchmarks import common
+from stopping.effort.training import default_batch
 from stopping.errors import RunError, StoppingWarning
 from stopping.policy.objectives import joint_loss
 from stopping.policy.settings import Optimiser
@@ -18,7 +19,6 @@ from stopping.simulation.fastest import simulator
 from stopping.system.team import Team
 from stopping.training.data import PathData
 from stopping.training.module import learning_rate
-from stopping.training.plan import default_batch
 
 BACKWARD = {"objective": {"backward": True, "value_network": False, "warm_start": 0}}
 
@@ -266,8 +266,9 @@ def test_backward_training_leaves_finished_networks_alone():
     assert_near((result.price, result.std_error), s.lattice(put()), 2e-3)
 
 
-@pytest.mark.parametrize(("level", "batch"), [(1000, 512), (170, 1024)])
-def test_a_barrier_gets_more_paths_only_if_paths_breach_it(level, batch):
-    barred = s.Barrier(s.Call(100, "max"), level, "up_and_out")
-    policy = untrained(s.Problem(max_call(5).process, barred, s.Exercise(3, 9)))
-    assert default_batch(simulator(policy.view), policy.model, Team()) == batch
+def test_a_step_takes_more_paths_if_few_are_paid():
+    def batch(strike):
+        policy = untrained(put(strike=strike))
+        return default_batch(simulator(policy.view), policy.model, Team())
+
+    assert batch(40) == 512 < batch(22)

@@ -155,5 +155,5 @@ def _bonds(worker: int, low: int, high: int, terms: Any, rates: Any, out: Any, r
             money *= f32(1) + period * own[uint64(rate)]
             grown[uint64(rate)] = money
         for i in range(len(periods)):
-            rate = uint64(periods[i])
-            out[path, i] = factors[i] * (f32(1) + left[i] * own[rate]) / grown[rate]
+            last = uint64(periods[i])
+            out[path, i] = factors[i] * (f32(1) + left[i] * own[last]) / grown[last]
