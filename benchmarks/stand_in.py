@@ -11,7 +11,6 @@ from collections import Counter
 import torch
 from lightning.pytorch.accelerators import CPUAccelerator
 from lightning.pytorch.strategies import SingleDeviceStrategy
-from torch.utils import _pytree as pytree
 from torch.utils import backend_registration
 from torch.utils._python_dispatch import TorchDispatchMode
 
@@ -66,8 +65,25 @@ def _size(tensor):
     return min(held.nbytes, held.untyped_storage().nbytes())
 
 
+def _tensors(value):
+    """Those within arguments or results. torch's own walk is several times slower."""
+    if isinstance(value, list | tuple):
+        return [tensor for each in value for tensor in _tensors(each)]
+    return [value] if isinstance(value, torch.Tensor) else []
+
+
+def _mapped(change, value):
+    if isinstance(value, list | tuple):
+        return type(value)([_mapped(change, each) for each in value])
+    return change(value) if isinstance(value, torch.Tensor) else value
+
+
+def _held(tensor):
+    return getattr(tensor, "held", tensor)
+
+
 def _execute(operation, args, kwargs):
-    tensors = [each for each in pytree.tree_leaves((args, kwargs)) if torch.is_tensor(each)]
+    tensors = _tensors([args, list(kwargs.values())])
     ours = [each for each in tensors if isinstance(each, DeviceTensor)]
     target, name = kwargs.get("device"), operation.overloadpacket.__name__
     lands_here = torch.device(target).type == NAME if target is not None else bool(ours)
@@ -80,18 +96,19 @@ def _execute(operation, args, kwargs):
     excused = name in _TRANSFERS or (name in _INDEXING and isinstance(args[0], DeviceTensor))
     if ours and strays and not excused:
         raise RuntimeError(f"{operation} was given tensors on both {NAME} and the CPU")
-    bare_args, bare_kwargs = pytree.tree_map_only(DeviceTensor, lambda t: t.held, (args, kwargs))
+    bare_args = _mapped(_held, args)
+    bare_kwargs = {key: _mapped(_held, value) for key, value in kwargs.items()}
     result = operation(*bare_args, **bare_kwargs | ({"device": "cpu"} if target else {}))
-    made = [each for each in pytree.tree_leaves(result) if torch.is_tensor(each)]
+    made = _tensors(result)
     _count(operation, name, ours, made, lands_here, len(ours) < len(tensors))
-    given = {id(getattr(each, "held", each)): each for each in tensors}
+    given = {id(_held(each)): each for each in tensors}
 
     def wrap(tensor):
         if operation._schema.is_mutable and id(tensor) in given:
             return given[id(tensor)]
         return DeviceTensor(tensor) if lands_here else tensor
 
-    return pytree.tree_map_only(torch.Tensor, wrap, result)
+    return _mapped(wrap, result)
 
 
 def _count(operation, name, ours, made, lands_here, from_host):

@@ -57,7 +57,7 @@ def run(path, done):
     )
     assert result.device == stand_in.NAME
     assert np.isfinite([result.price, *(result.bounds or result.grid_bounds)]).all()
-    print("ran", path.relative_to(CONFIGS))
+    print("ran", path.relative_to(CONFIGS), f"in {result.seconds:.1f} s")
 
 
 def the_rules_are_enforced():

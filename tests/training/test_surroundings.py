@@ -45,6 +45,7 @@ def python(*words, cwd=ROOT, **environment):
 @pytest.mark.skipif(not stand_in.AVAILABLE, reason="this torch has no devices written in Python")
 def test_every_shipped_config_runs_on_a_second_device():
     done = python(HERE / "on_second_device.py")
+    print(done.stdout)
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("ran ") == len(list((ROOT / "configs").rglob("*.yaml")))
 
