@@ -1,6 +1,5 @@
-"""What the benchmark scripts share."""
+"""What the benchmarks share."""
 
-import argparse
 import os
 import platform
 import re
@@ -9,11 +8,14 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+import stopping
 from stopping import Problem, Result
 from stopping.commands.config import read_config
 from stopping.commands.main import keep_freed_memory
 from stopping.jobs import fit as fitting
 from stopping.jobs.settings import Settings
+from stopping.pricing import result
+from stopping.pricing.moments import Estimate
 from stopping.runs.schema import build_problem, build_settings
 from stopping.system.quiet import quiet_lightning
 
@@ -43,20 +45,23 @@ def hardware() -> str:
     return f"{os.cpu_count()} virtual cores of {model[1] if model else platform.processor()}"
 
 
-def show(header: list[str], rows: Iterable[list[Any]]) -> None:
-    """Print a table's rows as they come."""
+def show(header: list[str], rows: Iterable[list[Any]]) -> str:
+    """A table, whose rows are printed as they come."""
     print("\n" + table(header, []), end="", flush=True)
+    done = []
     for row in rows:
         print(table(header, [row]).splitlines()[-1], flush=True)
+        done.append(row)
+    return table(header, done)
 
 
-def run_parts(description: str | None, parts: dict[str, Callable[[], None]]) -> None:
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; by default all")
-    chosen = parser.parse_args().parts or parts
-    for name in set(chosen) - set(parts):
-        parser.error(f"no part named {name}")
-    keep_freed_memory()
-    print(hardware())
-    for name in chosen:
-        parts[name]()
+def by_name(*measures: Callable[[], str]) -> dict[str, Callable[[], str]]:
+    return {measure.__name__: measure for measure in measures}
+
+
+def solve(problem: Problem, **settings: Any) -> Result:
+    return stopping.solve(problem, trainer=QUIET, **settings)
+
+
+def with_error(value: float, error: float) -> str:
+    return result.show(Estimate(value, error)).replace("+/-", "±")

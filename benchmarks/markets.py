@@ -1,4 +1,4 @@
-"""Made-up markets of unlike assets. Run as a script, it writes the files of `best_of_5000.yaml`."""
+"""Made-up markets of different assets. As a script, it writes the files of `best_of_5000.yaml`."""
 
 from typing import Any
 
@@ -8,12 +8,12 @@ import yaml
 from benchmarks.paper_rows import CONFIGS
 
 HEADER = """\
-# A call on the best of 5,000 unlike assets, correlated through four common factors.
+# A call on the best of 5,000 different assets, correlated through four common factors.
 # The market is made up, by `python -m benchmarks.markets`.
 """
 
 
-def unlike(assets: int, factors: int, seed: int, highest_yield: float = 0.2) -> dict[str, Any]:
+def different(assets: int, factors: int, seed: int, highest_yield: float = 0.2) -> dict[str, Any]:
     """The arguments of a BlackScholes with one market factor and some weaker ones."""
     random = np.random.default_rng(seed)
     styles = random.uniform(-0.35, 0.35, (assets, factors - 1))
@@ -28,7 +28,7 @@ def unlike(assets: int, factors: int, seed: int, highest_yield: float = 0.2) -> 
 
 
 def main() -> None:
-    market, file = unlike(5000, 4, seed=1), "best_of_5000_loadings.csv"
+    market, file = different(5000, 4, seed=1), "best_of_5000_loadings.csv"
     np.savetxt(CONFIGS / file, market["correlation"]["loadings"], "%.2f", ",")
     market["correlation"] = {"loadings": file}
     problem = {

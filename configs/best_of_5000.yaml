@@ -1,4 +1,4 @@
-# A call on the best of 5,000 unlike assets, correlated through four common factors.
+# A call on the best of 5,000 different assets, correlated through four common factors.
 # The market is made up, by `python -m benchmarks.markets`.
 seed_everything: 1
 problem:

@@ -12,6 +12,8 @@ import pytest
 from helpers import ROOT
 
 import stopping
+from benchmarks import manual
+from benchmarks.__main__ import tables
 from stopping.jobs.settings import Settings
 from stopping.problem.catalogue import BUILT_IN
 from stopping.runs.schema import flatten
@@ -81,6 +83,21 @@ def test_links_and_files_exist(page):
         assert (page.parent / target).exists(), target
     for target in re.findall(r"\b(?:configs|slurm|tests)/[\w/]+\.\w+", text):
         assert (ROOT / target).exists(), target
+
+
+def test_every_benchmark_has_one_table_in_the_manual():
+    marked = [found[0] for page in PAGES for found in manual.MARKED.findall(page.read_text())]
+    assert sorted(marked) == sorted(tables())
+
+
+def test_a_benchmark_replaces_its_own_table_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr(manual, "DOCS", tmp_path)
+    rest = "\nText.\n\n<!-- a.two -->\n| Two |\n"
+    (tmp_path / "page.md").write_text(f"<!-- a.one 0123 -->\n| Old |\n| --- |\n{rest}")
+    assert not manual.is_current("a.one")
+    manual.write("a.one", "| New |\n")
+    assert (tmp_path / "page.md").read_text().endswith(f" -->\n| New |\n{rest}")
+    assert manual.is_current("a.one") and not manual.is_current("a.two")
 
 
 def test_the_reference_names_every_key():

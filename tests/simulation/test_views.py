@@ -11,7 +11,7 @@ from helpers import assert_near, max_call, mean_and_error, quick
 
 import stopping as s
 from benchmarks import own_payoffs
-from benchmarks.markets import unlike
+from benchmarks.markets import different
 from stopping.kernels.streams import StratifiedStream, Stream
 from stopping.policy.value import basis
 from stopping.simulation import blocks
@@ -26,7 +26,7 @@ SPOTS = np.linspace(20, 400, 20)
 
 
 def market(assets=20, dense=False, **changes):
-    given = unlike(assets, 3, seed=0) | changes
+    given = different(assets, 3, seed=0) | changes
     if dense:
         loadings = given["correlation"]["loadings"]
         given["correlation"] = np.where(np.eye(assets), 1, loadings @ loadings.T)

@@ -1,4 +1,6 @@
-"""What the 5,000-asset max-call asks of a GPU, counted on the stand-in device."""
+"""What the 5,000-asset max-call asks of a GPU, counted on the simulated GPU."""
+
+import functools
 
 import stopping
 from benchmarks import common, stand_in
@@ -25,7 +27,9 @@ def counted(label, task):
     return [label, *(f"{stand_in.counts[column]:,}" for column in COLUMNS), *megabytes]
 
 
-def main() -> None:
+@functools.cache
+def _tables() -> tuple[str, str]:
+    """Installing the device changes torch for good, so this suite needs a process of its own."""
     team = Team(device=stand_in.install())  # before any gradient, or autograd would not know it
     problem, _ = common.load(CONFIGS / "maxcall5000.yaml", {})
     trained = stopping.solve(problem, seed=1, trainer=common.QUIET | {"accelerator": "cpu"})
@@ -48,7 +52,7 @@ def main() -> None:
         ),
     }
     header = ["Work", *map(str.capitalize, COLUMNS), *(s.replace("bytes", "MB") for s in SIZES)]
-    common.show(header, (counted(*task) for task in tasks.items()))
+    work = common.show(header, (counted(*task) for task in tasks.items()))
 
     def plan(gpus):
         """Where the plan ends, if the standard error falls as it should from that block's."""
@@ -63,8 +67,7 @@ def main() -> None:
         return [f"{gpus} GPU(s), extrapolated", f"{done:,}", f"{so_far().std_error:.4f}"]
 
     cpu = ["The CPU", f"{trained.paths:,}", f"{trained.std_error:.4f}"]
-    common.show(["Plan for", "Paths", "Standard error"], [cpu, plan(1), plan(8)])
+    return work, common.show(["Plan for", "Paths", "Standard error"], [cpu, plan(1), plan(8)])
 
 
-if __name__ == "__main__":
-    main()
+TABLES = {"launches": lambda: _tables()[0], "plans": lambda: _tables()[1]}

@@ -6,6 +6,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -56,14 +57,14 @@ def _errors(dates: int, spot: float, volatility: float, rate: float, strike: flo
     ]
 
 
-def region() -> None:
+def region() -> str:
     markets = (36, 0.2, 0.06, 40), (40, 0.4, 0.06, 40), (100, 0.3, 0.05, 100)
     header = ["Spot, strike, volatility", "Dates", "Largest error of the boundary"]
     rows = (_errors(dates, *market) for market in markets for dates in (5, 20, 50))
-    common.show([*header, "Largest error of waiting, as a share of the strike"], rows)
+    return common.show([*header, "Largest error of waiting, as a share of the strike"], rows)
 
 
-def moved() -> None:
+def moved() -> str:
     """Each pair of policies is priced on the same paths."""
     seconds, train = [], fit.train
 
@@ -87,13 +88,12 @@ def moved() -> None:
                 share = f"{seconds[-2] / seconds[-1]:.2f}"
                 yield [name, label, f"{started.price / fresh.price - 1:+.3%}", share]
 
-    fit.train = timed
     header = ["Contract", "Move", "Price against a fresh fit", "Training time against a fresh fit"]
-    common.show(header, rows())
-    fit.train = train
+    with mock.patch.object(fit, "train", timed):
+        return common.show(header, rows())
 
 
-def ladder() -> None:
+def ladder() -> str:
     problems = [put(strike=strike) for strike in range(81, 121, 2)]
     exact, rows = np.array([s.lattice(problem) for problem in problems]), []
     solve(problems[0])
@@ -105,7 +105,7 @@ def ladder() -> None:
         errors = np.array([result.price for result in price()]) / exact - 1
         taken = time.monotonic() - started
         rows.append([name, f"{taken:.0f}", f"{errors.mean():+.3%}", f"{abs(errors).max():.3%}"])
-    common.show(["Twenty strikes", "Seconds", "Mean error", "Largest error"], rows)
+    return common.show(["Twenty strikes", "Seconds", "Mean error", "Largest error"], rows)
 
 
 def _trades(file: Path) -> None:
@@ -129,7 +129,7 @@ def _memory(pid: int) -> float:
     return max(pages / 256, 0, *(_memory(int(child)) for child in children))
 
 
-def book() -> None:
+def book() -> str:
     """200 mixed trades with short trainings: whole, and then killed half-way and continued."""
     with tempfile.TemporaryDirectory() as place:
         _trades(trades := Path(place, "trades.csv"))
@@ -154,10 +154,9 @@ def book() -> None:
         run("killed", len(sizes) / 8)
         same = run("killed")[0] == whole and len(whole.splitlines()) == 201
     peaks = [f"{max(part):.0f}" for part in np.array_split(sizes, 4)]
-    common.show(
+    return common.show(
         ["Peak MB in each quarter", "The same table after a kill"], [[", ".join(peaks), same]]
     )
 
 
-if __name__ == "__main__":
-    common.run_parts(__doc__, {f.__name__: f for f in (region, moved, ladder, book)})
+TABLES = common.by_name(region, moved, ladder, book)

@@ -51,7 +51,7 @@ def answer(job: subprocess.Popen[bytes]) -> str:
     return f"{job.wait()} after {time.monotonic() - sent:.1f} s"
 
 
-def planning() -> None:
+def planning() -> str:
     def row(rows: int) -> list[object]:
         with running(rows) as job:
             started = wait_for(job, b"Planning")
@@ -61,19 +61,7 @@ def planning() -> None:
             return [f"{rows:,}", f"{seconds:.1f}", f"{int(peak) / 1024:.0f}", answer(job)]
 
     header = ["Rows", "Seconds to plan", "Peak MB", "Exit on SIGTERM, once pricing"]
-    common.show(header, map(row, (10_000, 100_000)))
+    return common.show(header, map(row, (10_000, 100_000)))
 
 
-def signals() -> None:
-    """While the imports load, the table is read, and the rows are planned."""
-
-    def row(seconds: float) -> list[object]:
-        with running(100_000) as job:
-            time.sleep(seconds)
-            return [seconds, answer(job)]
-
-    common.show(["Seconds into 100,000 rows", "Exit"], map(row, (0.3, 1, 2, 3, 4, 6, 30)))
-
-
-if __name__ == "__main__":
-    common.run_parts(__doc__, {part.__name__: part for part in (planning, signals)})
+TABLES = common.by_name(planning)

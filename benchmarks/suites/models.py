@@ -7,22 +7,17 @@ import numpy as np
 import stopping as s
 from benchmarks import common, timing
 from benchmarks import model_cases as cases
+from benchmarks.common import solve
 from benchmarks.paper_rows import CONFIGS
-from stopping.pricing.moments import Estimate
-from stopping.pricing.result import show
-
-
-def solve(problem: s.Problem, **settings) -> s.Result:
-    return s.solve(problem, trainer=common.QUIET, **settings)
 
 
 def price(found: s.Result) -> str:
-    return show(Estimate(found.price, found.std_error)).replace("+/-", "±")
+    return common.with_error(found.price, found.std_error)
 
 
-def gaps() -> None:
+def gaps() -> str:
     six, best, worst = s.Exercise(2, 6), s.Call(100, "max"), s.Put(100, "min")
-    unlike = {"v0": np.linspace(0.02, 0.09, 10), "dividend_yield": 0, "correlation": 0.5}
+    different = {"v0": np.linspace(0.02, 0.09, 10), "dividend_yield": 0, "correlation": 0.5}
     shares = {"spot": 100, "volatility": 0.2, "rate": 0.05, "dividend_yield": 0.1}
     merton = s.BlackScholes(assets=10, **shares, jumps=cases.JUMPS)
     bates = cases.heston(4, dividend_yield=0, correlation=0.5, jumps=cases.JUMPS)
@@ -31,7 +26,10 @@ def gaps() -> None:
         "Max-call, 50 Heston shares": cases.max_call(cases.heston(50)),
         "Max-call, 5 on Euler steps, own class": cases.max_call(cases.EulerHeston(5)),
         "Max-call, 50 on Euler steps, own class": cases.max_call(cases.EulerHeston(50)),
-        "Basket put, 10 unlike Heston shares": (cases.heston(10, **unlike), s.Put(100, "mean")),
+        "Basket put, 10 different Heston shares": (
+            cases.heston(10, **different),
+            s.Put(100, "mean"),
+        ),
         "Own payoff on 10 Heston shares": (cases.heston(10, correlation=0.3), cases.BestTwo()),
         "Max-call, 10 Merton shares": (merton, best),
         "Worst-of put, 4 Bates shares": (bates, worst),
@@ -44,12 +42,12 @@ def gaps() -> None:
         given = problems[name]
         found = solve(s.Problem(*given, six) if type(given) is tuple else given, upper_bound=True)
         gap = f"{found.gap.value / found.price:.2%}"
-        return [name, price(found), gap, f"{found.seconds:.0f}"]
+        return [name, price(found), gap]
 
-    common.show(["Problem", "Price", "Gap", "Seconds"], map(row, problems))
+    return common.show(["Problem", "Price", "Gap"], map(row, problems))
 
 
-def references() -> None:
+def references() -> str:
     known = {}
     for spot, values in cases.MERTON_PUTS.items():
         for dates in (10, 50, None):
@@ -74,13 +72,13 @@ def references() -> None:
             f"{value:.6g}",
             f"{found.price / value - 1:+.3%}",
         )
-        return [name, *cells, width, f"{found.seconds:.0f}"]
+        return [name, *cells, width]
 
-    header = ["Problem", "Price", "Reference", "Error", "Width of interval", "Seconds"]
-    common.show(header, map(row, known))
+    header = ["Problem", "Price", "Reference", "Error", "Width of interval"]
+    return common.show(header, map(row, known))
 
 
-def speed() -> None:
+def speed() -> str:
     names = "maxcall500", "heston_max_call"
     for name in names:
         timing.compile_for(name)
@@ -89,8 +87,7 @@ def speed() -> None:
     for name, runs in zip(names, zip(*rounds, strict=True), strict=True):
         seconds = statistics.median(run.seconds for run in runs)
         rows.append([name, runs[0].price, f"{seconds:.1f}", f"{runs[0].megabytes:.0f}"])
-    common.show(["Config", "Price", "Seconds", "MB"], rows)
+    return common.show(["Config", "Price", "Seconds", "MB"], rows)
 
 
-if __name__ == "__main__":
-    common.run_parts(__doc__, {"gaps": gaps, "references": references, "speed": speed})
+TABLES = common.by_name(gaps, references, speed)

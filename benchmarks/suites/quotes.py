@@ -8,16 +8,13 @@ import numpy as np
 import stopping as s
 from benchmarks import common, note_cases, timing
 from benchmarks import quote_cases as cases
+from benchmarks.common import solve
 from benchmarks.paper_rows import CONFIGS
 from stopping.policy.exercise_rates import exercise_rates
 from stopping.problem.rebuilding import Input
 
 
-def solve(problem: s.Problem, **settings) -> s.Result:
-    return s.solve(problem, trainer=common.QUIET, **settings)
-
-
-def calibration() -> None:
+def calibration() -> str:
     def row(deal, speed: float) -> list[object]:
         (seconds,) = timing.seconds(lambda: deal(mean_reversion=speed), rounds=3)
         found, value = solve(deal(mean_reversion=speed)), cases.PRICES[deal][speed]
@@ -34,10 +31,10 @@ def calibration() -> None:
         ]
 
     header = ["Deal", "Mean reversion", "Worst volatility, bp", "Price", "Error", "Seconds to fit"]
-    common.show(header, (row(deal, speed) for deal in cases.FITTED for speed in (0.03, 0)))
+    return common.show(header, (row(deal, speed) for deal in cases.FITTED for speed in (0.03, 0)))
 
 
-def round_trips() -> None:
+def round_trips() -> str:
     """The target is a price on other paths, with a quarter of the usual standard error."""
     put, bond = (
         common.load(CONFIGS / f"{n}.yaml", {})[0] for n in ("american_put", "callable_bond")
@@ -74,19 +71,19 @@ def round_trips() -> None:
         "Standard error",
         "Time over `solve`",
     ]
-    common.show(header, (row(*trip) for trip in trips))
+    return common.show(header, (row(*trip) for trip in trips))
 
 
-def rates() -> None:
+def rates() -> str:
     def row(side: str) -> list[object]:
         found = [each.edge for each in exercise_rates(solve(cases.yearly(0.008, side=side)).policy)]
         pairs = zip(found, cases.exercise_rates(side), strict=True)
         return [side, *("" if a is None else f"{1e4 * (a - b):+.1f}" for a, b in pairs)]
 
-    common.show(["Error in bp, in year", *range(1, 10)], map(row, ("payer", "receiver")))
+    return common.show(["Error in bp, in year", *range(1, 10)], map(row, ("payer", "receiver")))
 
 
-def swing() -> None:
+def swing() -> str:
     """One policy for 30 days, followed along one path, beside a new training on every fifth day."""
     days, spot, rights, owed = 30, 20.0, 20, 12
     policy = solve(cases.swing_on_a_later_day(0, days, spot, rights, owed)).policy
@@ -102,9 +99,7 @@ def swing() -> None:
             rights, owed = rights - 1, max(owed - 1, 0)
         if not rights:
             break
-    common.show(["Day", "Spot", "Rights left", "Stored policy", "New training"], rows)
+    return common.show(["Day", "Spot", "Rights left", "Stored policy", "New training"], rows)
 
 
-if __name__ == "__main__":
-    parts = {"calibration": calibration, "round_trips": round_trips, "rates": rates, "swing": swing}
-    common.run_parts(__doc__, parts)
+TABLES = common.by_name(calibration, round_trips, rates, swing)

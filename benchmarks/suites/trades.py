@@ -1,7 +1,5 @@
 """Random swaptions and bonds with default settings, against QuantLib."""
 
-import argparse
-import warnings
 from typing import NamedTuple
 
 import stopping as s
@@ -16,7 +14,6 @@ class Trial(NamedTuple):
     price: float
     std_error: float
     reference: float
-    unsettled: float  # what the reference moves by between half the points and all
 
     @property
     def miss(self) -> float:
@@ -37,33 +34,19 @@ class Trial(NamedTuple):
 def trial(seed: int) -> Trial:
     sheet = term_sheets.draw(seed)
     result = s.solve(sheet.problem(), seed=1, trainer=common.QUIET)
-    coarse, fine = (quantlib_trades.value(sheet, points) for points in (128, 256))
     is_bond = sheet.kind is s.CallableBond
-    return Trial(seed, is_bond, result.price, result.std_error, fine, abs(fine - coarse))
+    return Trial(seed, is_bond, result.price, result.std_error, quantlib_trades.value(sheet, 256))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trades", type=int, default=200)
-    parser.add_argument("--first", type=int, default=1000, help="the seed of the first trade")
-    options = parser.parse_args()
-    common.keep_freed_memory()
-    warnings.simplefilter("ignore")
-    print(common.hardware())
-    header, trials = ["Seed", "Trade", "Price", "QuantLib", "Error", "Error over the limit"], []
-
-    def rows():
-        for seed in range(options.first, options.first + options.trades):
-            trials.append(trial(seed))
-            yield trials[-1].row()
-
-    common.show(header, rows())
-    print(f"\n{sum(each.miss <= 1 for each in trials)} of {len(trials)} are within the limit.")
-    print(f"QuantLib's values have settled to {max(each.unsettled for each in trials):.1g}.")
+def worst() -> str:
+    """The three worst of each kind, and how many are within the limit."""
+    trials, rows = [trial(seed) for seed in range(1000, 1200)], []
     for is_bond in (False, True):
         own = sorted((t for t in trials if t.is_bond == is_bond), key=lambda t: -t.miss)
-        common.show(header, (each.row() for each in own[:3]))
+        rows += [each.row() for each in own[:3]]
+    within = f"{sum(each.miss <= 1 for each in trials)} of {len(trials)} are within it"
+    header = ["Seed", "Trade", "Price", "QuantLib", "Error", "Error over the limit"]
+    return common.show(header, [*rows, ["All", "", "", "", "", within]])
 
 
-if __name__ == "__main__":
-    main()
+TABLES = common.by_name(worst)

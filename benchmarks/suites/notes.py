@@ -13,7 +13,6 @@ from benchmarks import common, note_regression, timing
 from benchmarks.note_cases import NOTES, PUTS, QUARTERS, SHARES, market, note
 from benchmarks.note_grid import Grid, ssvi
 from stopping.files.documents import dump_yaml
-from stopping.pricing.result import show
 from stopping.runs.schema import describe
 
 
@@ -21,7 +20,7 @@ def solve(*parts: Any, **settings: Any) -> s.Result:
     return s.solve(s.Problem(*parts), trainer=common.QUIET, **settings)
 
 
-def puts() -> None:
+def puts() -> str:
     def row(years: float, strike: float, changes: dict[str, Any], exact: Any) -> list[object]:
         styles = s.Exercise(years, 12), s.Exercise(years, style="american")
         dated, american = (solve(market(1, **changes), s.Put(strike), each) for each in styles)
@@ -30,10 +29,10 @@ def puts() -> None:
         return [years, f"{strike}{', cash dividends' * bool(changes)}", *errors]
 
     header = ["Years", "Strike", "European", "12 dates", "American"]
-    common.show(header, itertools.starmap(row, PUTS))
+    return common.show(header, itertools.starmap(row, PUTS))
 
 
-def notes() -> None:
+def notes() -> str:
     def row(name: str, changes: dict[str, Any], *values: dict[int, float]) -> list[object]:
         cells = [name]
         for smile, assets in (False, 1), (False, 2), (False, 3), (True, 1):
@@ -43,10 +42,10 @@ def notes() -> None:
         return cells
 
     header = ["Note", "One share", "Two", "Three", "One, with a smile"]
-    common.show(header, (row(name, *case) for name, case in NOTES.items()))
+    return common.show(header, (row(name, *case) for name, case in NOTES.items()))
 
 
-def steps() -> None:
+def steps() -> str:
     """The usual steps, against a note that must step every day."""
 
     def row(name: str, terms: dict[str, Any], days: int) -> list[object]:
@@ -66,10 +65,12 @@ def steps() -> None:
     coupons = {"end": 3, "observations": 12, "coupon": 2.25, "coupon_barrier": 0.7, "strike": 1}
     cases = [("Three years, with coupons", coupons, 756)]
     cases.append(("One year, without", {"end": 1, "observations": 1, "strike": 1}, 252))
-    common.show(["Note", "Daily steps", "Usual steps, less that"], itertools.starmap(row, cases))
+    return common.show(
+        ["Note", "Daily steps", "Usual steps, less that"], itertools.starmap(row, cases)
+    )
 
 
-def greeks() -> None:
+def greeks() -> str:
     soon = [0.02 + j / 4 for j in range(5)]
     cases = {
         "issuer's call, at 100": (100, QUARTERS, QUARTERS[1:-1], None, None),
@@ -97,10 +98,10 @@ def greeks() -> None:
         return [name, "smile" if smile else "flat", *cells]
 
     rows = itertools.starmap(row, itertools.product(cases, (False, True)))
-    common.show(["Note", "Volatility", "Delta", "Gamma", "Vega"], rows)
+    return common.show(["Note", "Volatility", "Delta", "Gamma", "Vega"], rows)
 
 
-def commands() -> None:
+def commands() -> str:
     """Medians of three whole commands with the bound, taken in turn."""
     problems = {
         "three shares with smiles": s.Problem(market(3), note()),
@@ -126,10 +127,10 @@ def commands() -> None:
         return [name, runs[name][0].price, f"{gap:.3f}", f"{high - low:.3f}", *times]
 
     header = ["Contract", "Price", "Gap", "Width of the interval", "Seconds", "Over maxcall5"]
-    common.show(header, map(row, runs))
+    return common.show(header, map(row, runs))
 
 
-def regression(blocks: int = 20, size: int = 50_000) -> None:
+def regression(blocks: int = 20, size: int = 50_000) -> str:
     table, random, rule = note_regression.volatilities(), np.random.default_rng(0), {}
     note_regression.values(note_regression.performances(table, 2 * size, random), rule, True)
     started, means = time.monotonic(), []
@@ -141,15 +142,16 @@ def regression(blocks: int = 20, size: int = 50_000) -> None:
     seconds, pairs = time.monotonic() - started, np.concatenate(means)
     error, ours = pairs.std() / len(pairs) ** 0.5, solve(market(3), note())
     equal = seconds * (error / ours.std_error) ** 2
-    print(
-        f"\nRegression: {pairs.mean():.3f} ± {error:.3f} in {seconds:.0f} s, without its fitting."
-    )
-    print(
-        f"solve: {show(type(ours.european)(ours.price, ours.std_error))} in {ours.seconds:.1f} s."
-    )
-    print(f"At equal error, by extrapolation: {equal:.0f} s, or {equal / ours.seconds:.0f} times.")
+    rows = [
+        ["`solve`", common.with_error(ours.price, ours.std_error), f"{ours.seconds:.0f}"],
+        [
+            "The regression, without its fitting",
+            common.with_error(pairs.mean(), error),
+            f"{seconds:.0f}",
+        ],
+        ["The same at our error, extrapolated", "", f"{equal:.0f}"],
+    ]
+    return common.show(["Three shares with smiles, by", "Price", "Seconds"], rows)
 
 
-if __name__ == "__main__":
-    parts = puts, notes, steps, greeks, commands, regression
-    common.run_parts(__doc__, {part.__name__: part for part in parts})
+TABLES = common.by_name(puts, notes, steps, greeks, commands, regression)

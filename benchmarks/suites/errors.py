@@ -1,10 +1,8 @@
 """Random problems with an independent value: does the stated interval hold it?"""
 
-import argparse
 import math
 import multiprocessing
 import random
-import time
 import warnings
 from collections.abc import Callable
 from statistics import NormalDist
@@ -219,26 +217,16 @@ def summary(name: str, trials: list[Trial]) -> list[object]:
     errors, far = [abs(each.error) for each in trials], [each for each in trials if each.is_far]
     shown = f"{np.median(errors):.3%}", f"{max(errors):.2%}"
     counts = sum(each.held for each in trials), sum(bool(each.notes) for each in trials)
-    return [name, len(trials), *counts, *shown, len(far), sum(not each.notes for each in far)]
+    return [name, len(trials), *counts, *shown, len(far)]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=200)
-    parser.add_argument("--first", type=int, default=1000, help="the seed of the first problem")
-    parser.add_argument("--workers", type=int, default=2)
-    options = parser.parse_args()
-    print(common.hardware())
-    seeds, trials = range(options.first, options.first + options.problems), []
-    with multiprocessing.Pool(options.workers, common.keep_freed_memory) as pool:
-        for each in pool.imap_unordered(trial, seeds):
-            print(*each, f"{each.error:+.3%}", time.strftime("%X"), flush=True)
-            trials.append(each)
+def intervals() -> str:
+    with multiprocessing.Pool(initializer=common.keep_freed_memory) as pool:
+        trials = pool.map(trial, range(1000, 1200), chunksize=1)
     groups = {kind.__name__: [t for t in trials if t.kind == kind.__name__] for kind in KINDS}
-    header = ["Kind", "Problems", "Held", "With a note", "Median error", "Largest error"]
-    rows = (summary(name, own) for name, own in (groups | {"all": trials}).items() if own)
-    common.show([*header, "Far off", "Far off with no note"], rows)
+    header = ["Kind", "Problems", "Held", "With a note", "Median error", "Largest error", "Far off"]
+    named = ((name.replace("_", " ").capitalize(), own) for name, own in groups.items())
+    return common.show(header, (summary(*each) for each in (*named, ("All", trials))))
 
 
-if __name__ == "__main__":
-    main()
+TABLES = common.by_name(intervals)

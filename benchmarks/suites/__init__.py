@@ -1,0 +1,1 @@
+"""Each module has TABLES: the functions that measure one table of the manual each."""
