@@ -75,8 +75,10 @@ def latest_exercises(policy: Policy, paths: Paths) -> Tensor:
     if terms is None:
         return torch.full_like(payoffs[0], policy.problem.last, dtype=torch.int64)
     taken = torch.zeros_like(payoffs, dtype=torch.bool)
-    taken[terms.latest] = payoffs[terms.latest] > 0
-    taken[terms.latest[: terms.least]] = True
+    dates = torch.tensor(terms.latest)
+    used = payoffs[dates] > 0
+    used[: terms.least].fill_(True)
+    taken[dates] = used
     return taken
 
 

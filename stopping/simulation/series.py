@@ -35,8 +35,9 @@ class SeriesSimulator(Simulator):
         problem = self.problem
         discounts = [problem.discount(float(time)) for time in problem.times]
         spans = np.repeat(np.diff(problem.times), np.diff(problem.steps))
+        shares = np.sqrt(np.diff(problem.grid) / spans)
         self._discounts = torch.tensor(discounts, dtype=torch.float32, device=device)
-        self._shares = torch.tensor(np.diff(problem.grid) / spans, device=device).sqrt().float()
+        self._shares = torch.tensor(shares, dtype=torch.float32, device=device)
         """For each step, the root of its share of the time between two dates."""
 
     def onwards(
@@ -57,7 +58,7 @@ class SeriesSimulator(Simulator):
         noise = noise.view(len(steps), -1, repeats)
         columns = self._series[dates](origins.market, noise)
         if len(steps) >= len(dates):  # some steps end between two dates
-            dated = [place - places[0] - 1 for place in places[1:]]
+            dated = torch.tensor(places[1:]) - places[0] - 1
             columns = [column[dated] for column in columns]
         features = noise.new_empty(len(dates), self.features, *noise.shape[1:])
         if with_start:

@@ -7,8 +7,9 @@ import pytest
 from helpers import ROOT, assert_near, put
 
 import stopping as s
-from stopping.book import rows, workers
+from stopping.book import workers
 from stopping.book.chains import chains, likeness
+from stopping.jobs import fit
 
 BASE = ROOT / "configs/put.yaml"
 SMALL = "--problem.exercise.dates=3", "--trainer.max_steps=40", "--evaluation.paths=4000"
@@ -51,15 +52,15 @@ def test_a_row_that_is_no_trade_is_not_priced(book, line, cause):
 
 def test_an_interrupted_book_continues_to_the_same_table(book, monkeypatch):
     monkeypatch.setattr(workers, "_cores", lambda: 1)
-    whole, fit, calls = book()[1], rows.fit, []
+    whole, begin, calls = book()[1], fit.hardware, []
 
     def interrupted(*args):
         calls.append(None)
         if len(calls) == 2:
             raise KeyboardInterrupt
-        return fit(*args)
+        return begin(*args)
 
-    monkeypatch.setattr(rows, "fit", interrupted)
+    monkeypatch.setattr(fit, "hardware", interrupted)
     assert book("--out", "kept")[0] == 130
     assert book("--out", "kept")[1] == whole
     calls.clear()

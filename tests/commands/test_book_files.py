@@ -162,7 +162,7 @@ def test_a_decimal_mark_that_comes_late_is_not_guessed(table):
 
 
 def test_checking_reads_every_row_and_prices_none(table, tmp_path, monkeypatch):
-    monkeypatch.setattr("stopping.book.rows.fit", None)
+    monkeypatch.setattr("stopping.jobs.fit.hardware", None)
     text = "id,problem.process.rate\na,0.05\nb,4\nc,oops\nheading,\n"
     way = "book.csv", lambda file: file.write_text(text)
     code, (good, odd, bad, empty), errors = table(*way, "--check")

@@ -88,7 +88,7 @@ def book_row(desk):
 def test_a_book_prices_a_row_again_if_a_file_has_changed(desk, tmp_path, monkeypatch, name):
     assert book_row(desk)["price"] == "5"
     with monkeypatch.context() as nothing_to_do:
-        nothing_to_do.setattr("stopping.book.rows.fit", None)
+        nothing_to_do.setattr("stopping.jobs.fit.hardware", None)
         assert book_row(desk)["price"] == "5"
     change(tmp_path, name)
     assert book_row(desk)["price"] == "15"

@@ -99,8 +99,10 @@ def test_a_knock_out_that_is_exercised_at_its_barrier_has_the_right_figures():
 
 
 @pytest.mark.filterwarnings("ignore:The correction for")
-def test_figures_that_the_grid_blurs_near_a_kink_say_so():
+def test_figures_that_the_grid_blurs_near_a_kink_say_so(monkeypatch):
     """With no dividend, whoever can act at any instant waits for the cap of 110."""
+    monkeypatch.setattr("stopping.effort.pricing.GREEKS_WORK", 1)
+    monkeypatch.setattr("stopping.effort.pricing.FEWEST_BUMPED", 64)
     found = quick(call_spread(108), 250, 2000, greeks=True, evaluation={"self_check": False})
     assert any("close to a kink" in note for note in found.notes)
     with pytest.warns(StoppingWarning, match="1 of 4 states are exercised just short.* row 1"):

@@ -102,7 +102,7 @@ def test_every_hedge_term_has_mean_zero_given_the_past(kind):
     assert len(view.names()) == paths.features.shape[2]
     assert paths.shocks[2].std(0).max() > 0.9
     above = paths.features[2, :, 0] > paths.features[2, :, 0].median()
-    for term in basis(paths.shocks, 1)[2].T[1:]:
+    for term in basis(paths.shocks, 1, view.hedge.bets)[2].T[1:]:
         assert_near(mean_and_error(term[above]), 0)
 
 

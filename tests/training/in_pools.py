@@ -26,8 +26,8 @@ def priced(strike):
 
 if __name__ == "__main__":
     plain, found = [priced(strike) for strike in STRIKES], {}
-    for method in ("fork", "spawn"):
-        with multiprocessing.get_context(method).Pool(2) as pool:
+    for method, workers in ("fork", 2), ("spawn", 1):  # each spawned one imports torch again
+        with multiprocessing.get_context(method).Pool(workers) as pool:
             found[method] = pool.map_async(priced, STRIKES).get(timeout=200)
     found["joblib"] = joblib.Parallel(2)(map(joblib.delayed(priced), STRIKES))
     policy, states = solved(100).policy, np.random.default_rng(0).uniform(80, 160, (5000, 3))

@@ -45,6 +45,8 @@ def run(path, done):
         print("ran", path.relative_to(CONFIGS), "as", done[terms])
         return
     done[terms] = path.name
+    if (process := config["problem"]["process"])["class_path"] in ("Heston", "LocalVolatility"):
+        process["init_args"]["max_step"] = 1  # each operation on this device is slow
     problem = build_problem(config["problem"], imports=True)
     result = s.solve(
         problem,

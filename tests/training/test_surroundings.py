@@ -45,7 +45,6 @@ def python(*words, cwd=ROOT, **environment):
 @pytest.mark.skipif(not stand_in.AVAILABLE, reason="this torch has no devices written in Python")
 def test_every_shipped_config_runs_on_a_second_device():
     done = python(HERE / "on_second_device.py")
-    print(done.stdout)
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("ran ") == len(list((ROOT / "configs").rglob("*.yaml")))
 
@@ -221,6 +220,7 @@ def test_a_host_that_resolves_to_loopback_finds_its_interface(monkeypatch):
 
 def test_a_huge_run_announces_itself_and_answers_a_signal(config, tmp_path):
     sizes = ["--problem.process.assets=100000", "--problem.exercise.dates=5000"]
+    sizes.append("--trainer.max_steps=2000")
     words = [sys.executable, "-m", "stopping.fit", "--config", config, *sizes]
     with subprocess.Popen(words, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as job:
         try:

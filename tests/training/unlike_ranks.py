@@ -8,7 +8,7 @@ from lightning.pytorch import Callback
 from torch import distributed
 
 import stopping as s
-from stopping.pricing import team
+from stopping.system import team
 
 eigh = torch.linalg.eigh
 if os.environ.get("LOCAL_RANK") == "1":

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import torch
 from numpy import float32 as f32
 from numpy import uint64
@@ -140,7 +139,7 @@ def plain_bonds(
     rates: Tensor, period: float, running: tuple[int, float], ends: tuple[Any, ...]
 ) -> Tensor:
     (current, remaining), (periods, left, factors) = running, ends
-    live, places = rates[:, current:], (np.asarray(periods) - current).tolist()
+    live, places = rates[:, current:], torch.from_numpy(periods - current)
     logs = torch.cat((remaining * live[:, :1], period * live[:, 1:]), dim=1).log1p().cumsum(1)
     return factors * (1 + left * live[:, places]) * (-logs[:, places]).exp()
 
