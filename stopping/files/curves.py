@@ -20,6 +20,7 @@ _KIND_WORDS = {
     "zero": {"zero", "spot", "implied"},
     "forward": {"forward", "fwd"},
 }
+_SAME_KIND = {"average": "zero", "from": "forward"}  # as a header would name it
 _UNITS = {"%": 100, "pct": 100, "percent": 100, "bp": 10_000, "bps": 10_000}
 # A larger number without a unit was probably meant as a percentage.
 _HIGHEST = {"rates": 0.5, "volatilities": 5, "prices": math.inf}
@@ -55,7 +56,7 @@ def read_curve(
     place = _time_column(source)
     chosen = _value_columns(source, place, kind, column)
     said = _kind(source.names[chosen[0]]) if of != "prices" else None
-    if said and kind and said != kind.replace("average", "zero").replace("from", "forward"):
+    if said and kind and said != _SAME_KIND.get(kind, kind):
         raise source.error(f"its column {source.names[chosen[0]]} does not fit kind {kind}")
     starts, ends = (_column_named(source, words) for words in (_START_WORDS, _END_WORDS))
     if starts is not None and kind in (None, "from") and said in (None, "forward"):
@@ -122,7 +123,7 @@ def _value_columns(source: CurveRows, time: int, kind: str | None, column: Any) 
 
     places = [place for place in range(len(names)) if holds_values(place)]
     places = places or [place for place in range(len(names)) if place != time][-1:]
-    wanted = (kind or "").replace("average", "zero")
+    wanted = _SAME_KIND.get(kind or "", kind or "")
     fitting = [place for place in places if _kind(names[place]) == wanted]
     if len(fitting) == 1:
         return fitting

@@ -201,3 +201,10 @@ def test_a_tenor_is_a_date_if_today_is_one_and_else_years():
     assert put().grid.tolist() == [0, 0.25, 0.5]
     assert put(valuation_date=TODAY).grid.tolist() == [0, 90 / 365, 181 / 365]
     assert held_to_maturity(put(), 2)[0] == pytest.approx(4)
+
+
+def test_kind_from_takes_the_column_of_forward_rates(tmp_path):
+    frame = pd.DataFrame({"time": [0, 1], "zero": [0.01, 0.02], "forward": [0.03, 0.04]})
+    frame.to_csv(file := tmp_path / "curve.csv", index=False)
+    market = s.BlackScholes(spot=1, volatility=0.2, rate={"file": file, "kind": "from"})
+    assert market.discount(2) == pytest.approx(math.exp(-0.07))
