@@ -12,8 +12,9 @@ from stopping.system.team import Team
 
 CORE_WORK = 1.25e9  # in a second
 STEP_SECONDS = 0.0045  # what Lightning and the optimiser take for a step, on any hardware
-_TRAINED_WEIGHT = 1 / 2  # the work of one weight on one path, with its gradient
+_TRAINED_WEIGHT = 1 / 3  # the work of one weight on one path, with its gradient
 _USED_WEIGHT = 1 / 25  # the same without
+_TRAINED_RIGHT, _USED_RIGHT = 12, 0.6  # the work of one right on one date, likewise
 _WEIGHT_BYTES = 16  # in float32: the weight, its gradient and two moments
 _ACTIVATION_BYTES = 8  # two copies
 
@@ -25,8 +26,14 @@ def power_of_two(size: float, low: int, high: int) -> int:
 
 def path_work(source: Simulator, model: Model, training: bool) -> float:
     """That of simulating one path and taking it through the networks."""
-    weights = source.problem.last * sum(size * outputs for size, outputs in _layers(source, model))
-    return source.cost / source.savings + weights * (_TRAINED_WEIGHT if training else _USED_WEIGHT)
+    problem = source.problem
+    weights = sum(size * outputs for size, outputs in _layers(source, model))
+    rights = problem.rights.most if problem.rights else 0
+    if training:
+        each_date = weights * _TRAINED_WEIGHT + rights * _TRAINED_RIGHT
+    else:
+        each_date = weights * _USED_WEIGHT + rights * _USED_RIGHT
+    return source.cost / source.savings + problem.last * each_date
 
 
 def seconds(work: float, team: Team) -> float:

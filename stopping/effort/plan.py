@@ -10,7 +10,10 @@ from stopping.simulation.view import View
 from stopping.system.team import Team
 
 LONG_MINUTES = 10
-_USUAL_PATHS = 2**20  # that reach the error which is aimed at. Only pricing itself finds how many
+# Only pricing itself finds how many paths reach the error that it aims at. These are usual.
+_USUAL_PATHS = 2**20
+_PATHS_FOR_ONE_LEVEL = 2**17  # the hedge then takes nearly all the noise
+_HALVED_STEPS = 0.5  # of the pricing's work, to measure their bias
 
 
 @dataclass(frozen=True)
@@ -34,8 +37,12 @@ class Plan:
     def seconds(self) -> float:
         """From counts of work, without the imports."""
         source, team = simulator(self.view, self.team.device), self.team
-        paths = self.asked_paths or min(self.most_paths, _USUAL_PATHS * team.power)
+        is_one_level = source.features <= 2 and source.view.hedge.width == 1
+        usual = _PATHS_FOR_ONE_LEVEL if is_one_level else _USUAL_PATHS
+        paths = self.asked_paths or min(self.most_paths, usual * team.power)
         equivalent = float(paths)  # as many pricing paths as would be the same work
+        if source.problem.process.has_step_bias:
+            equivalent += _HALVED_STEPS * paths
         if self.bound:
             nesting = pricing.bound_nesting(source, paths, team)
             equivalent += nesting.inner * nesting.most

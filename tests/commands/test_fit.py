@@ -183,3 +183,11 @@ def test_flags_are_spelled_alike_for_all_commands(command, config):
 def test_every_command_runs_as_a_module(name):
     words = [sys.executable, "-m", f"stopping.{name}", "--help"]
     assert subprocess.check_output(words, text=True).startswith(f"usage: stopping {name}")
+
+
+def test_the_printed_config_ends_with_the_plan_of_effort(command, config):
+    def printed(*flags):
+        return command("fit", "--config", config, "--print-config", *flags).out
+
+    assert "# Training takes 20 steps of 512 paths.\n# Pricing takes at most 2,000" in printed()
+    assert "seconds on cpu" in printed() and "hours on cpu" in printed("--paths=1e11")

@@ -127,3 +127,13 @@ def test_the_kink_of_exercise_at_once_draws_a_note():
     spots = [33 + step / 50 for step in range(150)]
     edge = next(spot for spot in spots[::3] if s.lattice(put(spot), 1001) > 40 - spot + 1e-4)
     assert "worth nearly the same" in quick(put(edge - 0.02), greeks=True).notes[-1]
+
+
+def test_bets_on_the_leaders_breaches_take_most_of_the_noise(monkeypatch):
+    shares = s.BlackScholes(assets=4, spot=100, volatility=0.2, rate=0.05)
+    problem = s.Problem(shares, s.Barrier(s.Call(100, "max"), 150, "up_and_out"), s.Exercise(2, 6))
+    hedged = quick(problem, 200)
+    monkeypatch.setattr("stopping.simulation.choice.with_breaches", lambda hedge, *_: hedge)
+    plain = quick(problem, 200)
+    assert hedged.std_error < 0.7 * plain.std_error
+    assert_near((hedged.price, plain.std_error), plain.price, 2e-3)

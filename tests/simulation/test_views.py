@@ -203,3 +203,14 @@ def test_new_inputs_work_with_everything_else(kind, command, tmp_path, monkeypat
 
 def test_like_assets_keep_their_plain_inputs():
     assert choose_view(max_call(100), Inputs()).describe() == "12 largest prices, payoff"
+
+
+def test_thousands_of_different_assets_need_no_exchange_options(monkeypatch):
+    problem = s.Problem(
+        s.BlackScholes(**different(2000, 2, 3)), s.Call(100, "max"), s.Exercise(3, 4)
+    )
+    brief = quick(problem, 100, 2**13, evaluation={"self_check": False})
+    monkeypatch.setattr("stopping.simulation.choice.CROWD", 10**6)
+    whole = quick(problem, 100, 2**13, evaluation={"self_check": False})
+    assert ["exchange" in each.policy.view.describe() for each in (brief, whole)] == [False, True]
+    assert_near((brief.price, brief.std_error), whole.price)
