@@ -38,3 +38,18 @@ def test_a_heavy_tail_draws_a_note():
     market = s.BlackScholes(spot=1, volatility=1.5, rate=0.0022)
     with pytest.warns(StoppingWarning, match="heavy tail"):
         quick(s.Problem(market, s.Call(1), s.Exercise(10, 20)), steps=20)
+
+
+@pytest.mark.parametrize(
+    ("payoff", "notes"),
+    [
+        (s.Barrier(s.Put(40), "70%", "down_and_out"), ["For 70% of that, write 25.2"]),
+        (s.Put("100%"), ["For 100% of that, write 36", "No path was ever paid"]),
+        (s.Barrier(s.Put(1, weights=[1 / 36]), "70%", "down_and_in"), []),
+    ],
+)
+def test_a_level_that_was_meant_as_a_share_draws_a_note(payoff, notes):
+    problem = s.Problem(s.BlackScholes(spot=36, volatility=0.2), payoff, s.Exercise(1, 2))
+    found = quick(problem, 20, 2000, evaluation={"self_check": False}).notes
+    found = [note for note in found if "unit" in note]
+    assert len(found) == len(notes) and all(map(str.__contains__, found, notes))
