@@ -27,6 +27,12 @@ evaluation: {paths: 2000}
 """
 
 
+def pytest_collection_modifyitems(items):
+    """The long tests go first, or one worker would be left alone with them at the end."""
+    first = "test_surroundings.py", "test_cluster.py", "test_docs.py"
+    items.sort(key=lambda item: item.path.name not in first)
+
+
 class Finished(NamedTuple):
     code: int
     out: str
