@@ -68,7 +68,7 @@ def lattice(problem: Problem, points: int = 8001) -> float:
         for kept in timeline.on_grids.T
     ]
     immediate = problem.immediate_reward() if timeline.at_start else -math.inf
-    best = float(max(np.dot(weights, values) for weights in (grid.weights, grid.least)))
+    best = float(max(np.dot(weights, values) for weights in grid.estimates))
     sure = best - grid.overshoot(best - values[0], float(np.dot(grid.doubt, values)))
     return immediate if immediate >= max(values[0], sure) else best
 

@@ -60,7 +60,7 @@ def price(
     dates, note = policy.problem.last + 1, policy.problem.payoff
     tallies = dates + isinstance(note, StructuredNote)
     grid = policy.problem.timeline.american_grid
-    *estimates, doubts = (grid.weights, grid.least, grid.doubt) if grid else ([1.0], [0.0])
+    estimates, doubts = (grid.estimates, grid.doubt) if grid else ([[1.0]], [0.0])
 
     def sample(first: int, count: int) -> Sample:
         paths = source.paths(stream, first, count)
@@ -82,7 +82,7 @@ def price(
     plan = plan_paths(settings, source, stream, loop.team, lambda: moments.compute()[3])
     paths = loop.run(stage, moments, sample, plan, block)
     european, own, doubt, *corrected = moments.compute()
-    waiting, premium, correction = max(corrected[:3], corrected[-3:])
+    waiting, premium, correction = max(corrected[i : i + 3] for i in range(0, len(corrected), 3))
     shares = (moments.tallies / paths).tolist()
     carriers = min(moments.carriers()[column] for column in (0, 3))
     found = waiting, european, premium, own, correction, doubt

@@ -43,10 +43,14 @@ class AmericanGrid:
         return _without(self.strides, (0.5, 1) if self.kinked else (1,))
 
     @property
-    def least(self) -> list[float]:
-        """The weights of the least that the estimate can be: as if the fit were smooth. A kink that
-        only the coarsest grid stops on would otherwise pull it lower."""
-        return _without(self.strides, (1,))
+    def estimates(self) -> list[list[float]]:
+        """Sets of weights, of which the one that gives the highest value counts.
+
+        The second is as if the fit were smooth: a kink that only the coarsest grid stops on would
+        pull the first lower. The last is the finest grid alone, since more dates cannot be worth
+        less, although poorly trained rules may say so.
+        """
+        return [self.weights, _without(self.strides, (1,)), _without(self.strides, ())]
 
     @property
     def doubt(self) -> list[float]:

@@ -32,6 +32,16 @@ def test_the_price_is_corrected_and_the_policys_own_value_is_below_it(result):
     assert result.grid_bounds[0] < exact < result.grid_bounds[1]
 
 
+@pytest.mark.filterwarnings("ignore::stopping.errors.StoppingWarning")
+@pytest.mark.parametrize("seed", [6, 7])
+def test_poorly_trained_rules_give_no_negative_correction(seed):
+    """With these seeds the coarser grid's rule earns far more than the finer one's."""
+    market = s.BlackScholes(spot=100, volatility=0.2, rate=0.05)
+    problem = s.Problem(market, s.Put(80), s.Exercise(1, style="american"))
+    found = quick(problem, 3, 512, seed, evaluation={"self_check": False})
+    assert found.price == found.policy_value.value > 0
+
+
 def test_the_greeks_are_the_lattices(monkeypatch):
     def exact(spot=100, years=1):
         return s.lattice(american(s.Put(100), years, spot, 0.3, 0.05), 2001)
