@@ -106,7 +106,8 @@ def _frame_rows(given: Any) -> list[Row]:
         header, columns = [frame.index.name or "", *header], [frame.index, *columns]
     elif len(header) == 1:
         raise InputError("", "needs its times as its index, such as dates or tenors like 6M")
-    if labels.is_numbering(frame.columns):
+    are_years = len(frame) == 1 and frame.shape[1] > 2 and frame.columns[0] == 1
+    if labels.is_numbering(frame.columns) and not are_years:
         header = [""] * len(header)
     body = zip(*(map(as_text, column) for column in columns), strict=True)
     return [Row(n, list(cells)) for n, cells in enumerate([map(as_text, header), *body])]

@@ -62,6 +62,12 @@ def test_a_curve_in_python(rate):
     assert_is_the_curve(rate)
 
 
+def test_one_row_under_the_years_from_1_is_a_curve():
+    rate = {"values": pd.DataFrame([ZERO], columns=[1, 2, 3]), "kind": "zero"}
+    market = s.BlackScholes(spot=100, volatility=0.2, rate=rate)
+    assert market.discount(2.0) == pytest.approx(math.exp(-2 * ZERO[1]))
+
+
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
