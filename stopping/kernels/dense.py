@@ -14,6 +14,7 @@ ACTIVATIONS = ("leaky_relu", "relu", "logistic", "silu")
 LEAK = 0.1
 TILE = 64
 WIDEST = 128  # a wider layer's weights outgrow the cache, and are left to torch
+MOST_OUTPUTS = 256  # the last layer may be wider, since its inputs are few
 
 
 class Stack(NamedTuple):

@@ -107,14 +107,15 @@ class StackedNetworks(nn.Module):
             parameter.data[1:] = parameter.data[:1]  # unrelated networks have no useful mean
         self.activation = shape.activation or ACTIVATION
         self.sizes = [inputs, *(size for _, size in layer_sizes(inputs, outputs, shape))]
-        self.compiled = not shape.batch_norm and max(self.sizes) <= dense.WIDEST
+        fits = max(self.sizes[:-1]) <= dense.WIDEST and outputs <= dense.MOST_OUTPUTS
+        self.compiled = fits and not shape.batch_norm
         """Whether the compiled kernel serves these networks on the CPU."""
 
     def forward(self, x: Tensor, dates: slice = EVERY, outputs: int | None = None) -> Tensor:
         """The leading outputs of the networks of `dates`. Batch statistics are used, and learned,
         only while training with gradients."""
-        if not len(x):
-            return x.new_zeros(0, x.shape[1], self.outputs)
+        if not len(x) or not x.shape[1]:
+            return x.new_zeros(*x.shape[:2], outputs or self.outputs)
         if self.compiled and compilable(x):
             return DenseStack.apply(x, *self.packed(dates, outputs))
         learning = self.training and torch.is_grad_enabled()

@@ -86,6 +86,12 @@ PROBLEMS = [
 ]
 
 
+def test_a_date_that_no_path_reaches_has_no_outputs():
+    policy = untrained(max_call(3), network=Network(batch_norm=True))
+    nobody = torch.empty(1, 0, policy.view.width)
+    assert policy.networks(nobody, slice(0, 1)).shape == (1, 0, 1)
+
+
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_no_decision_sees_the_future(problem):
     """Other noise after date 4 changes the later decisions, and none before."""
