@@ -5,7 +5,6 @@ from stopping.pricing.moments import Estimate
 from stopping.pricing.price import Price
 from stopping.problem.kinks import near_a_kink
 from stopping.problem.part import is_built_in
-from stopping.problem.payoffs.payoff import layers
 from stopping.problem.problem import Problem
 from stopping.problem.processes.scenarios import Scenarios
 from stopping.simulation.choice import has_own_features, tells_all
@@ -16,7 +15,6 @@ DOUBTFUL = 0.001  # of the price
 FEW_CARRIERS = 20  # paths that carry the price
 # Of the prices' spread at maturity: two bumps, and the band in which the coarsest rule stops.
 _KINK_REACH = 0.2
-_LIKE_A_SHARE, _FAR_BELOW = 2.0, 10  # a level so small, and so many times below today's
 _TRAIN = "more training: raise trainer.max_steps and data.batch_size"
 
 
@@ -67,25 +65,10 @@ def tail_note(found: Price) -> list[str]:
     ]
 
 
-def unit_notes(problem: Problem, found: Price) -> list[str]:
-    """Notes on a strike or a barrier that may have been meant as a share of today's level."""
-    payoff, notes = problem.payoff, []
-    if (
-        payoff.basket is not None
-        and (payoff.basket.weights(problem.process.assets).array > 0).all()
-    ):
-        today = float(payoff.basket.level(problem.prices(problem.probe)).mean())
-        terms = [("barrier", level) for level in payoff.barriers]
-        terms += [("strike", getattr(layer, "strike", 0)) for layer in layers(payoff)]
-        notes += [
-            f"The {name} of {term:g} is in the unit of the level, which is {today:.6g} today. "
-            f"For {term:.0%} of that, write {term * today:.6g}."
-            for name, term in terms
-            if isinstance(term, float) and 0 < term <= min(_LIKE_A_SHARE, today / _FAR_BELOW)
-        ]
-    if not any((*found.waiting, *found.european)) and not problem.timeline.expires_today:
-        notes.append("No path was ever paid. Check the strike and any barrier, and their units.")
-    return notes
+def unpaid_note(problem: Problem, found: Price) -> list[str]:
+    if any((*found.waiting, *found.european)) or problem.timeline.expires_today:
+        return []
+    return ["No path was ever paid. Check the strike and any barrier, and their units."]
 
 
 def correction_note(found: Price, price: float) -> list[str]:

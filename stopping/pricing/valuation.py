@@ -15,7 +15,7 @@ from stopping.pricing.doubts import (
     kink_note,
     start_notes,
     tail_note,
-    unit_notes,
+    unpaid_note,
 )
 from stopping.pricing.dual import duality_gap, rough_gap
 from stopping.pricing.greeks import check_greeks, greeks
@@ -85,7 +85,7 @@ def _value(policy: Policy, settings: Evaluation, seed: int, loop: Loop, started:
             notes.append(GRID_BOUNDS)
     elif _checks_itself(policy, settings):
         gap = rough_gap(policy, seed, loop)
-    doubts = tail_note(found) + unit_notes(problem, found)
+    doubts = tail_note(found) + unpaid_note(problem, found)
     if gap is not None and not problem.payoff.is_automatic:
         # If the policy stops at once, only what waiting might earn beyond that is at stake.
         gap = Estimate(max(found.waiting.value + gap.value - best.value, 0.0), gap.std_error)

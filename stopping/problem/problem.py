@@ -23,6 +23,7 @@ from stopping.problem.rights import Rights
 from stopping.problem.statement import Terms, statement
 from stopping.problem.stepper import State, Stepper, deflated
 from stopping.problem.stepper import Watch as Watch
+from stopping.problem.units import unit_notes
 from stopping.reading import checks
 from stopping.terms.american import STEPS, AmericanGrid
 from stopping.terms.events import PROCESS, Event
@@ -74,7 +75,8 @@ class Problem(Stepper):
             self.rights = self._count_rights()
         """None if there is one right, which maturity uses."""
         notes = assembly.notes(self.process, self.payoff, self.exercise)
-        for note in [*notes, *(self.rights.notes if self.rights else ())]:
+        units = unit_notes(self.payoff, self.process.assets, lambda: self.prices(self.probe))
+        for note in [*notes, *units, *(self.rights.notes if self.rights else ())]:
             warn(note)
         earlier = [note for part in (process, *layers(payoff), exercise) for note in part._warnings]
         self.notes = tuple(dict.fromkeys([*earlier, *heard()]))

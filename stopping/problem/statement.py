@@ -12,6 +12,7 @@ from stopping.display.tables import Rows, as_frame, html_rows, text_rows
 from stopping.problem.assembly import contracts
 from stopping.problem.exercise import Exercise
 from stopping.problem.payoffs.payoff import Payoff
+from stopping.problem.processes.correlated import CorrelatedPrices
 from stopping.problem.processes.curve import Curve
 from stopping.problem.processes.local_volatility import smiles_of
 from stopping.problem.processes.process import Process, asset_names
@@ -102,6 +103,8 @@ def statement(process: Process, payoff: Payoff, exercise: Exercise, notes: Seque
     conventions |= contract.conventions_in_words(timeline)
     if exercise.counts_rights:
         conventions["Rights"] = exercise.rights_in_words()
+    if isinstance(process, CorrelatedPrices) and process.assets > 1:
+        conventions["Correlation"] = process.correlation.in_words()
     if smiles := smiles_of(process):
         conventions |= in_words(smiles, asset_names(process))
     conventions |= {f"Curve {curve.key}": _KINDS[curve.kind] for curve in curves if curve.times}

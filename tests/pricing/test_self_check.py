@@ -53,3 +53,15 @@ def test_a_level_that_was_meant_as_a_share_draws_a_note(payoff, notes):
     found = quick(problem, 20, 2000, evaluation={"self_check": False}).notes
     found = [note for note in found if "unit" in note]
     assert len(found) == len(notes) and all(map(str.__contains__, found, notes))
+    assert ("of that, write" in str(problem.terms())) == bool(notes)
+
+
+@pytest.mark.parametrize(
+    ("correlation", "words"),
+    [(0, "independent"), (0.4, "0.4 between any two"), ({"loadings": [[0.5], [0.6]]}, "loadings")],
+)
+def test_the_terms_of_a_worst_of_show_its_correlation_and_advise_weights(correlation, words):
+    market = s.BlackScholes(spot=[120, 45], volatility=0.2, correlation=correlation)
+    with pytest.warns(StoppingWarning, match="1 / its spot"):
+        problem = s.Problem(market, s.Put("100%", "min"), s.Exercise(1, 2))
+    assert words in problem.terms().conventions["Correlation"]

@@ -37,7 +37,7 @@ class Barrier(Wrapper):
 
     basket: Basket
     KINDS = ("up_and_out", "down_and_out", "up_and_in", "down_and_in")
-    past_advice = "The barrier is taken as not breached on them."
+    past_advice = "The barrier is taken as not breached so far."
     _market: BlackScholes
     _last_chance = 0.0  # what an American holder takes just before a continuous knock-out
     _opening = math.inf  # from when

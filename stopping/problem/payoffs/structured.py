@@ -100,7 +100,7 @@ class ReverseConvertible(Scheduled):
     basket: Basket
     minimise = True
     names = ("breached",)
-    past_advice = "The barrier is taken as not breached on them."
+    past_advice = "The barrier is taken as not breached so far."
 
     def __init__(
         self,

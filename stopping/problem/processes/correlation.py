@@ -47,6 +47,9 @@ class Correlation(ABC):
     def loadings(self, exposure: np.ndarray) -> np.ndarray:
         """How a weighted sum [asset] of the shocks loads on the independent normals [factor]."""
 
+    def in_words(self) -> str:
+        return "From a matrix"
+
 
 class Uniform(Correlation):
     """One correlation between all. Its symmetric square root is `own * z + shared * sum(z)`."""
@@ -79,6 +82,10 @@ class Uniform(Correlation):
 
     def loadings(self, exposure: np.ndarray) -> np.ndarray:
         return np.asarray(self.own * exposure + self.shared * exposure.sum())
+
+    def in_words(self) -> str:
+        rho = 1 - self.own**2
+        return f"{rho:g} between any two assets" if rho else "None: independent assets"
 
 
 class Dense(Correlation):
@@ -159,3 +166,6 @@ class FactorModel(Correlation):
 
     def loadings(self, exposure: np.ndarray) -> np.ndarray:
         return np.concatenate((self.own.array * exposure, exposure @ self.common.array))
+
+    def in_words(self) -> str:
+        return "From factor loadings"
