@@ -4,17 +4,21 @@ import torch
 
 from stopping.errors import InputError
 from stopping.policy.networks import layer_sizes
+from stopping.policy.rights import series_count
 from stopping.policy.settings import Model
 from stopping.policy.value import SHAPE, basis_size
+from stopping.problem.part import is_built_in
 from stopping.simulation.plain import Simulator
 from stopping.system import quotas
 from stopping.system.team import Team
 
 CORE_WORK = 1.25e9  # in a second
+START_SECONDS = 1.0  # to load the kernels, and for the pilot runs
 STEP_SECONDS = 0.0045  # what Lightning and the optimiser take for a step, on any hardware
 _TRAINED_WEIGHT = 1 / 3  # the work of one weight on one path, with its gradient
 _USED_WEIGHT = 1 / 25  # the same without
 _TRAINED_RIGHT, _USED_RIGHT = 12, 0.6  # the work of one right on one date, likewise
+_OWN_PROCESS = 2  # times the work: a step that a user wrote is seldom as lean as a built-in one
 _WEIGHT_BYTES = 16  # in float32: the weight, its gradient and two moments
 _ACTIVATION_BYTES = 8  # two copies
 
@@ -33,7 +37,10 @@ def path_work(source: Simulator, model: Model, training: bool) -> float:
         each_date = weights * _TRAINED_WEIGHT + rights * _TRAINED_RIGHT
     else:
         each_date = weights * _USED_WEIGHT + rights * _USED_RIGHT
-    return source.cost / source.savings + problem.last * each_date
+    simulating = source.cost / source.savings
+    if not is_built_in(problem.process):
+        simulating *= _OWN_PROCESS
+    return simulating + problem.last * each_date
 
 
 def seconds(work: float, team: Team) -> float:
@@ -60,8 +67,9 @@ def check_memory(source: Simulator, model: Model, share: int, device: torch.devi
 def _layers(source: Simulator, model: Model) -> list[tuple[int, int]]:
     layers = layer_sizes(source.features, 1, model.network)
     if model.objective.value_network:
-        hedge = source.view.hedge
-        layers += layer_sizes(source.features, basis_size(hedge.count, hedge.bets), SHAPE)
+        hedge, rights = source.view.hedge, source.problem.rights
+        outputs = basis_size(hedge.count, hedge.bets) * (series_count(rights) if rights else 1)
+        layers += layer_sizes(source.features, outputs, SHAPE)
     return layers
 
 

@@ -6,12 +6,13 @@ from stopping.effort import cost, pricing
 from stopping.errors import warn
 from stopping.policy.settings import Model
 from stopping.simulation.fastest import simulator
+from stopping.simulation.hedge_choice import MAIN_FACTORS
 from stopping.simulation.view import View
 from stopping.system.team import Team
 
 LONG_MINUTES = 10
 # Only pricing itself finds how many paths reach the error that it aims at. These are usual.
-_USUAL_PATHS = 2**20
+_USUAL_PATHS = 2**19
 _PATHS_FOR_ONE_LEVEL = 2**17  # the hedge then takes nearly all the noise
 _HALVED_STEPS = 0.5  # of the pricing's work, to measure their bias
 
@@ -34,12 +35,20 @@ class Plan:
         return self.asked_paths or supply or pricing.most_paths(source, self.team)
 
     @property
+    def _likely_paths(self) -> int:
+        hedge, process = self.view.hedge, self.view.problem.process
+        has_many_noises = process.factors > MAIN_FACTORS * process.assets
+        if process.has_step_bias or has_many_noises or hedge.own is not None:
+            return self.most_paths  # a hedge follows jumps and a moving volatility only in part
+        is_one_level = self.view.width <= 2 and hedge.width == 1
+        usual = _PATHS_FOR_ONE_LEVEL if is_one_level else _USUAL_PATHS
+        return min(self.most_paths, usual * self.team.power)
+
+    @property
     def seconds(self) -> float:
         """From counts of work, without the imports."""
         source, team = simulator(self.view, self.team.device), self.team
-        is_one_level = source.features <= 2 and source.view.hedge.width == 1
-        usual = _PATHS_FOR_ONE_LEVEL if is_one_level else _USUAL_PATHS
-        paths = self.asked_paths or min(self.most_paths, usual * team.power)
+        paths = self.asked_paths or self._likely_paths
         equivalent = float(paths)  # as many pricing paths as would be the same work
         if source.problem.process.has_step_bias:
             equivalent += _HALVED_STEPS * paths
@@ -51,7 +60,7 @@ class Plan:
             equivalent += min(work, 4 * paths)
         training, priced = (cost.path_work(source, self.model, each) for each in (True, False))
         work = self.steps * self.batch * training + equivalent * priced
-        return self.steps * cost.STEP_SECONDS + cost.seconds(work, team)
+        return cost.START_SECONDS + self.steps * cost.STEP_SECONDS + cost.seconds(work, team)
 
     def duration(self) -> str:
         amount, unit = self.seconds, "seconds"
@@ -67,9 +76,10 @@ class Plan:
 
     def sentences(self) -> list[str]:
         source = simulator(self.view, self.team.device)
+        unless = "" if self.asked_paths else " unless a target error is given"
         lines = [
             f"Training takes {self.steps:,} steps of {self.batch:,} paths.",
-            f"Pricing takes at most {self.most_paths:,} paths unless a target error is given, "
+            f"Pricing takes at most {self.most_paths:,} paths{unless}, "
             f"{pricing.block_size(source):,} at a time.",
         ]
         if self.bound:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from stopping.effort.cost import power_of_two
 from stopping.simulation.fastest import simulator
+from stopping.simulation.fused import FusedSimulator
 from stopping.simulation.plain import Simulator
 from stopping.system.team import Team
 
@@ -17,6 +18,8 @@ _FIRST_PATHS = 2**15  # tell how many are needed
 _RIGHTS_WORK = 300  # more for each date, since the networks have more outputs
 
 # A block of paths
+CPU_BLOCK = 8192  # paths at most, unless the state is narrow
+_NARROW_BLOCK, _NARROW_CELLS = 2**15, 2**19  # smaller steps in torch are mostly Python's overhead
 _CPU_CELLS = 2**24  # numbers in its largest array
 GPU_CELLS = 2**27  # half a GiB, and a few such arrays are alive at once
 _BLOCK_WORK = 3e8  # so that a signal is answered, and progress kept, several times a second
@@ -31,6 +34,10 @@ _NESTED_SHARE = 0.8  # of the work of a fit, which the inner samples may take
 _OUTER_BLOCK_WORK = 5e8
 _INNER_CELLS = 2**21  # of the states that are stepped at once on the CPU
 
+# The bias of the time steps
+FEWEST_HALVED = 4096  # paths
+MEASURING_SHARE, REMOVING_SHARE = 1 / 6, 1 / 3  # of the price's paths, at most
+
 # The self-check
 _CHECK_PATHS, _CHECK_WORK = 512, 5e8
 _USUAL_DATES = 12  # with more, each step is shorter and its hedge leaves less noise
@@ -39,6 +46,7 @@ _USUAL_DATES = 12  # with more, each step is shorter and its hedge leaves less n
 GREEKS_WORK = 1.5e10
 FEWEST_BUMPED = 2**13  # paths
 CHECKED_SHARE = 1 / 16  # of the paths, on which a second size of bump is tried
+BREACH_SAVINGS = 1.7  # times less variance, where the hedge bets on the breaches of barriers
 _MOST_FOR_GREEKS = 2**21  # paths, unless the price took more
 _PER_PRICING_PATH = 8  # at most, if evaluation.paths is given: a Greek is noisier than a price
 
@@ -52,7 +60,10 @@ def block_size(source: Simulator) -> int:
     if source.device.type != "cpu":
         cells = max(dates * (width + _GPU_ACTIVATIONS), source.columns)
         return power_of_two(GPU_CELLS / cells, 64, 2**18)
-    return power_of_two(min(_CPU_CELLS / (dates * width), _BLOCK_WORK / source.cost), 64, 8192)
+    most = CPU_BLOCK
+    if not isinstance(source, FusedSimulator):
+        most = power_of_two(_NARROW_CELLS / source.columns, CPU_BLOCK, _NARROW_BLOCK)
+    return power_of_two(min(_CPU_CELLS / (dates * width), _BLOCK_WORK / source.cost), 64, most)
 
 
 def most_paths(source: Simulator, team: Team) -> int:

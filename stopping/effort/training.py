@@ -1,7 +1,7 @@
 """How many steps a training takes, and how many paths each step."""
 
 from stopping.effort.cost import power_of_two
-from stopping.effort.pricing import block_size
+from stopping.effort.pricing import CPU_BLOCK, block_size
 from stopping.kernels.streams import Stream
 from stopping.policy.knots import training_stride
 from stopping.policy.settings import Model
@@ -79,6 +79,6 @@ def default_batch(source: Simulator, model: Model, team: Team) -> int:
 
 def steps_per_block(source: Simulator, batch: int, team: Team) -> int:
     """A small batch costs nearly as much to simulate as a large one, so several are at once."""
-    paths = block_size(source) * (team.gpus or 1)
+    paths = block_size(source) * team.gpus or min(block_size(source), CPU_BLOCK)
     paths = min(paths, source.problem.process.supply("training") or paths)
     return power_of_two(paths / batch, 1, _MOST_STEPS_A_BLOCK)

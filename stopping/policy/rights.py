@@ -48,6 +48,19 @@ def _count_weights(terms: Rights) -> np.ndarray:
     return np.concatenate(parts, axis=2)
 
 
+def _rests(terms: Rights) -> int:
+    """How many lengths the rest that is still to be taken can have, 0 included."""
+    return int(terms.rest[terms.opening :].max()) + 1
+
+
+def series_count(terms: Rights) -> int:
+    """How many series the value networks have for these terms."""
+    by_count = terms.most
+    if terms.most > _OWN_OUTPUTS:
+        by_count = 1 + _COUNT_KNOTS * (2 if terms.least else 1)
+    return by_count * min(_rests(terms), _REST_KNOTS)
+
+
 class SeveralRights(nn.Module):
     """The value networks learn what each further right adds. Totals are sums of those."""
 
@@ -64,7 +77,7 @@ class SeveralRights(nn.Module):
     def __init__(self, terms: Rights, skip_worthless: bool) -> None:
         super().__init__()
         self.terms, self.most, self.last = terms, terms.most, len(terms.rest) - 1
-        self.rests = int(terms.rest[terms.opening :].max()) + 1
+        self.rests = _rests(terms)
         self.rest: list[int] = terms.rest.clip(max=self.rests - 1).tolist()
         rest_knots = np.linspace(0, self.rests - 1, min(self.rests, _REST_KNOTS))
         size = self.last * self.rests * self.most * len(rest_knots) * min(self.most, 21)
@@ -75,7 +88,7 @@ class SeveralRights(nn.Module):
         by_rest = hats(np.arange(self.rests), rest_knots).astype(np.float32)
         marginals = np.einsum("dck,rj->drckj", weights, by_rest)
         marginals = marginals.reshape(*marginals.shape[:3], -1)
-        self.scores, self.series = weights.shape[2], marginals.shape[3]
+        self.scores, self.series = weights.shape[2], series_count(terms)
         # A right adds nothing where it cannot be used and need not be.
         room = terms.room[(dates[:, None] + 1 + np.arange(self.rests)).clip(max=self.last + 1)]
         room = room[..., None]

@@ -15,7 +15,7 @@ import torch
 from torch import Tensor
 
 from stopping.effort.cost import power_of_two
-from stopping.effort.pricing import block_size
+from stopping.effort.pricing import BREACH_SAVINGS, block_size
 from stopping.kernels.streams import Stream
 from stopping.policy.policy import Policy
 from stopping.pricing import moving_boundary
@@ -50,7 +50,8 @@ class Bumps:
         self.source, process = simulator(policy.view, device), policy.problem.process
         self.stopped = bool(policy.stop_at_start)
         self.origin = self.source.start(stream, 0, 1)
-        self.sizes = bump_sizes(self.problem)
+        has_breach_bets = policy.view.hedge.breaches is not None
+        self.sizes = bump_sizes(self.problem, has_breach_bets)
         grid = self.problem.timeline.american_grid
         self.checked = self.stopped or self.problem.timeline.has_observations
         self.weights = grid.weights if grid and grid.kinked else [1.0]
@@ -70,6 +71,8 @@ class Bumps:
         self.block = 4 if self.stopped else block_size(self.source)
         # The second size is not counted: it checks the paths, and should not halve them.
         self.cost = self.source.cost * (3 + 2 * process.assets * (1 + ("vega" in self.names)))
+        if has_breach_bets:
+            self.cost *= BREACH_SAVINGS  # so that fewer paths are taken
         self._problems: dict[tuple[str, int, float], Problem] = {}
         self._views = {self.problem: policy.view}
         self._shares: list[float] = []

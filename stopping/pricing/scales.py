@@ -14,6 +14,7 @@ from stopping.problem.processes.mean_reverting import MeanReverting
 ROUNDING = 2.0**-23  # of float32
 _SHARE = 0.05  # of an asset's standard deviation at maturity
 _NOTE_MOST, _NOTE_VOLATILITY = 0.035, 0.015
+_MOST_DRIFT = 0.005  # what a bump of the rate adds to the logarithm of a price in a year
 _LEAST, _MOST = 2.0**-13, 0.02  # shares of a price
 
 
@@ -26,7 +27,8 @@ class Sizes(NamedTuple):
     correlation: float = 0.02
 
 
-def bump_sizes(problem: Problem) -> Sizes:
+def bump_sizes(problem: Problem, has_breach_bets: bool) -> Sizes:
+    """Bets on breaches allow fewer paths but do not quieten theta, so its step is then longer."""
     process, maturity = problem.process, float(problem.times[-1])
     spot = abs(problem.prices(problem.probe)[0].double().numpy())
     spread = problem.final_spread().numpy()
@@ -53,8 +55,11 @@ def bump_sizes(problem: Problem) -> Sizes:
         lowest = np.broadcast_to(process.volatility.values.min(0), process.assets)
         own = np.minimum(lowest / 3, volatility) if positive else lowest / 40
         volatility = np.where(lowest > 0, own, volatility)
-    rate = float(np.clip(_SHARE * relative, _LEAST, 0.001 * max(maturity, 1) ** 0.5)) / maturity
-    return Sizes(steps.tolist(), least.tolist(), volatility.tolist(), rate, time_step(problem))
+    drift = np.clip(_SHARE * relative, _LEAST, _MOST_DRIFT * max(maturity, 1) ** 0.5)
+    rate, time = float(drift) / maturity, time_step(problem)
+    if has_breach_bets:
+        time *= 2
+    return Sizes(steps.tolist(), least.tolist(), volatility.tolist(), rate, time)
 
 
 def _for_a_note(

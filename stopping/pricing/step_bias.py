@@ -11,7 +11,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from stopping.effort.pricing import block_size
+from stopping.effort import pricing as effort
 from stopping.policy.policy import Policy
 from stopping.pricing.loop import Loop
 from stopping.pricing.moments import Z95, Estimate, Moments, Sample, paired
@@ -22,7 +22,6 @@ from stopping.simulation.plain import Paths
 
 ALLOWED = 5e-4  # of the price
 _WORTH_REMOVING = 3e-4  # of the price: what is left then stays within the allowed, noise and all
-_FEWEST = 4096
 _NOTHING = Estimate(0.0, 0.0)
 Weights = tuple[float, ...]  # of the values on whole, half and quarter steps
 _BIAS = 2.0, -2.0
@@ -80,13 +79,13 @@ def step_bias(policy: Policy, found: Price, reduced: bool, seed: int, loop: Loop
     wanted = max(found.waiting.std_error, size * ALLOWED / 5)
     halved = _Halved(policy, reduced, seed, loop)
     # A large bias need not be known as closely: it is removed on other paths, or only stated.
-    bias, _ = halved.sums("Halving", [_BIAS], found.paths / 6, wanted, share=0.1)
+    most = found.paths * effort.MEASURING_SHARE
+    bias, _ = halved.sums("Halving", [_BIAS], most, wanted, share=0.1)
     if chosen or abs(bias.value) <= max(_WORTH_REMOVING * size, 2 * bias.std_error):
         return StepBias(bias)
     # On fresh paths, since the others were looked at to decide.
-    removal, left, european, _ = halved.sums(
-        "Extrapolating", [_REMOVAL, _LEFT], found.paths / 3, wanted
-    )
+    most = found.paths * effort.REMOVING_SHARE
+    removal, left, european, _ = halved.sums("Extrapolating", [_REMOVAL, _LEFT], most, wanted)
     return StepBias(left, removal, european)
 
 
@@ -114,14 +113,15 @@ class _Halved:
             sums = [weighted(row, values) for values in zip(*levels, strict=True) for row in rows]
             return Sample(paired(torch.stack(sums, dim=1), stream.copies), torch.empty(0))
 
-        moments, block = Moments(2 * len(rows)), min(block_size(sources[0]), _FEWEST)
+        moments, block = Moments(2 * len(rows)), effort.block_size(sources[0])
+        unit = min(block, effort.FEWEST_HALVED)
 
         def plan(done: int) -> int:
-            needed: float = _FEWEST
+            needed: float = effort.FEWEST_HALVED
             if done:
                 value, error = moments.compute()[0]
                 needed = min(done * (error / (max(wanted, share * abs(value)) or 1)) ** 2, most)
-            return max(done, math.ceil(needed / block) * block)
+            return max(done, math.ceil(needed / unit) * unit)
 
         self.loop.run(stage, moments, sample, plan, block)
         return list(moments.compute())
