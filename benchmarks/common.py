@@ -14,7 +14,7 @@ from stopping.commands.config import read_config
 from stopping.commands.main import keep_freed_memory
 from stopping.jobs import fit as fitting
 from stopping.jobs.settings import Settings
-from stopping.pricing import result
+from stopping.pricing import notation
 from stopping.pricing.moments import Estimate
 from stopping.runs.schema import build_problem, build_settings
 from stopping.system.quiet import quiet_lightning
@@ -64,4 +64,4 @@ def solve(problem: Problem, **settings: Any) -> Result:
 
 
 def with_error(value: float, error: float) -> str:
-    return result.show(Estimate(value, error)).replace("+/-", "±")
+    return notation.show(Estimate(value, error)).replace("+/-", "±")

@@ -117,10 +117,15 @@ def modelled_value(problem: Problem, time: float, states: Tensor, flows: Flows) 
     return bonds.double() @ torch.from_numpy(amounts)
 
 
+def _discount(curves: Curve, time: float, paid: float) -> np.ndarray:
+    """[curve], from a payment back to the time at which the curves are seen."""
+    return np.exp(-curves.integral(0, max(paid - time, 0)))
+
+
 def _own_value(curves: Curve, time: float, flows: Flows) -> Tensor:
     total = np.zeros(curves.shape)
     for paid, amount in zip(*flows, strict=True):
-        total += amount * np.exp(-curves.integral(0, max(paid - time, 0)))
+        total += amount * _discount(curves, time, paid)
     return torch.from_numpy(total)
 
 
@@ -134,7 +139,7 @@ class Nearest(NamedTuple):
 
     def discount(self, paid: float) -> np.ndarray:
         """[curve], for a payment at a time."""
-        return np.exp(-self.curves.integral(0, max(paid - self.time, 0)))
+        return _discount(self.curves, self.time, paid)
 
     def values(self, flows: Flows) -> Values:
         modelled = modelled_value(self.problem, self.time, self.states, flows)

@@ -9,22 +9,10 @@ from stopping.display.tables import as_frame, html_table
 from stopping.policy.policy import Policy
 from stopping.pricing.greeks import labels_of
 from stopping.pricing.moments import Estimate
-from stopping.problem.problem import Problem
-from stopping.problem.processes.local_volatility import smiles_of
-from stopping.problem.processes.mean_reverting import MeanReverting
+from stopping.pricing.notation import greek_title, show, show_interval, unit_of
 from stopping.reading import labels
 
 FORMAT = 3
-UNITS = {
-    "delta": "per unit of the price",
-    "gamma": "per unit of the price, squared",
-    "vega": "per 1.00 of volatility; divide by 100 for a point",
-    "rho": "per 1.00 of the rate; divide by 10,000 for a basis point",
-    "theta": "per year",
-    "correlation_risk": "per 1.00 added to every pair's correlation; divide by 100 for a point",
-    "bucket_risk": "per basis point added to each quote of the curve",
-    "forward_risk": "per unit added to each quote of the forward curve",
-}
 SHOWN = 6  # entries of a Greek that the summary lists
 
 Row = tuple[str, str]  # a label and its text
@@ -126,7 +114,7 @@ class Result(metaclass=Brief):
             yield "Implied", f"{show(asked['answer'])} is the {asked['key']} for a {target}"
             yield "Priced at", f"{asked['priced_at']:g}, as is all that follows"
         if self.bounds is not None:
-            yield "True price", f"within {_span(self.bounds, price)} with 95% confidence"
+            yield "True price", f"within {show_interval(self.bounds, price)} with 95% confidence"
         bound = "an upper bound" if payoff.minimise else "a lower bound"
         if payoff.is_automatic:
             kind = "nobody decides"
@@ -137,7 +125,7 @@ class Result(metaclass=Brief):
             clean = show(Estimate(self.clean_price, self.std_error))
             yield "Clean price", f"{clean}, without accrued interest of {self.accrued:.6g}"
         if self.bounds is None:
-            yield "95% interval", _span(self.interval, price)
+            yield "95% interval", show_interval(self.interval, price)
         if self.policy_value and self.correction:
             dates = len(self.exercise_times)
             yield "Policy", f"{show(self.policy_value)} ({bound}, on {dates:,} dates)"
@@ -150,7 +138,7 @@ class Result(metaclass=Brief):
 
     def _bound_rows(self) -> Iterator[Row]:
         if self.grid_bounds is not None:
-            span = _span(self.grid_bounds, Estimate(self.price, self.std_error))
+            span = show_interval(self.grid_bounds, Estimate(self.price, self.std_error))
             yield "On the grid", f"within {span} with 95% confidence"
         elif self.bounds is None and self.gap is not None:
             share = f" ({self.gap.value / abs(self.price):.2%})" if self.price else ""
@@ -251,42 +239,6 @@ class Result(metaclass=Brief):
 
     def __repr__(self) -> str:
         return "\n".join(f"{label:<12} {text}" for label, text in self.rows())
-
-
-def unit_of(problem: Problem, name: str) -> str:
-    if isinstance(problem.process, MeanReverting) and name in ("delta", "gamma"):
-        return f"{UNITS[name]}, for a shock to today's spot that decays; see the forward risk"
-    if name == "vega" and not getattr(problem.process, "logarithmic", True):
-        return "per unit of the volatility, which is in money"
-    if (smiles := smiles_of(problem.process)) and name == "delta":
-        stays = {getattr(surface, "kind", "") == "strike" for surface in smiles.surfaces}
-        ways = {True: "a smile by strike stays", False: "a smile by moneyness moves with the spot"}
-        return f"{UNITS[name]}; {', and '.join(ways[each] for each in sorted(stays))}"
-    if getattr(problem.process, "options", ()) and name == "vega":
-        return (
-            "per 1.00 of each co-terminal's normal volatility; divide by 10,000 for a basis point"
-        )
-    return UNITS[name]
-
-
-def greek_title(name: str) -> str:
-    return name.replace("_", " ").capitalize()
-
-
-def _digits(estimate: Estimate) -> int:
-    """Decimals that show two digits of the standard error, and at most seven of the value."""
-    scale = max(estimate.std_error, abs(estimate.value) * 1e-5)
-    return max(0, 1 - int(f"{scale:e}".split("e")[1])) if scale else 0
-
-
-def show(estimate: Estimate) -> str:
-    digits = _digits(estimate)
-    return f"{estimate.value:.{digits}f} +/- {estimate.std_error:.{digits}f}"
-
-
-def _span(interval: list[float], like: Estimate) -> str:
-    digits = _digits(like)
-    return f"[{interval[0]:.{digits}f}, {interval[1]:.{digits}f}]"
 
 
 def _plain(value: Any) -> Any:

@@ -14,7 +14,8 @@ from stopping.policy.exercise_rates import ExerciseRate
 from stopping.pricing.coterminal import dearest_european
 from stopping.pricing.greeks import labels_of
 from stopping.pricing.moments import Estimate
-from stopping.pricing.result import Result, greek_title, show, unit_of
+from stopping.pricing.notation import greek_title, show, unit_of
+from stopping.pricing.result import Result
 from stopping.problem.payoffs.bond import CallableBond
 from stopping.problem.payoffs.curve_payoff import CurvePayoff
 from stopping.problem.payoffs.swap_payoff import SwapPayoff
