@@ -2,15 +2,25 @@
 
 import argparse
 import importlib
+import itertools
+import os
 import pkgutil
 import subprocess
 import sys
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
-from benchmarks import common, manual, suites
+from benchmarks import common, manual, paper_tables, suites
 from stopping.errors import StoppingWarning
 from stopping.version import source_digest
+
+# These suites and tables measure times, or use every core. The others run side by side.
+ALONE = {
+    *("book", "errors", "options", "peers", "speed", "trades", "models.speed", "notes.commands"),
+    *("notes.regression", "quotes.calibration", "quotes.round_trips", "working_day.moved"),
+    *("working_day.ladder", "working_day.book"),
+}
 
 
 def tables() -> dict[str, Callable[[], str]]:
@@ -22,18 +32,32 @@ def tables() -> dict[str, Callable[[], str]]:
     return found
 
 
-def _run(*words: object) -> None:
-    subprocess.run([sys.executable, "-m", *map(str, words)], check=True)
+def _suite(name: str) -> str:
+    return name.partition(".")[0]
+
+
+def _run(words: list[object], threads: int | None = None) -> None:
+    env = os.environ | ({"OMP_NUM_THREADS": str(threads)} if threads else {})
+    subprocess.run([sys.executable, "-m", *map(str, words)], check=True, env=env)
+
+
+def _by_suite(names: list[str]) -> list[list[object]]:
+    return [["benchmarks", *own] for _, own in itertools.groupby(names, _suite)]
 
 
 def _renew_all(names: list[str]) -> None:
-    """Each in a process of its own. Started again, it goes on where it was stopped."""
-    for name in names:
-        if not manual.is_current(name):
-            _run("benchmarks", name)
-    out, page = f"lightning_logs/paper_tables/{source_digest()}", manual.DOCS / "paper.md"
-    for recipe in ("default", "continuous"):
-        _run("benchmarks.paper_tables", "--recipe", recipe, "--out", out, "--write", page)
+    """Each suite in a process of its own. Started again, it goes on where it was stopped."""
+    old = [name for name in names if not manual.is_current(name)]
+    alone = [name for name in old if ALONE & {name, _suite(name)}]
+    paper = ["benchmarks.paper_tables", "--out", f"lightning_logs/paper_tables/{source_digest()}"]
+    commands = _by_suite([name for name in old if name not in alone])
+    commands += [[*paper, number, "--recipe", "continuous"] for number in paper_tables.AMERICAN]
+    commands += [[*paper, *rows] for rows in paper_tables.DEFAULT_RUNS]
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        list(pool.map(_run, commands, itertools.repeat(1)))
+    _run([*paper, "--seeds", 0, "--write", manual.DOCS / "paper.md"])
+    for words in _by_suite(alone):
+        _run(words)
 
 
 def main() -> None:
@@ -51,7 +75,7 @@ def main() -> None:
         return _renew_all(list(known))
     chosen = []
     for given in options.names:
-        named = [name for name in known if given in (name, name.partition(".")[0])]
+        named = [name for name in known if given in (name, _suite(name))]
         chosen += named or parser.error(f"{given} is no suite and no table; see `list`")
     common.keep_freed_memory()
     warnings.simplefilter("ignore", StoppingWarning)

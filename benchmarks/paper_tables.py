@@ -21,6 +21,12 @@ from benchmarks.paper_rows import (
 
 RECIPES = ("default", "continuous", "paper")
 AMERICAN = 4, 5, 7  # the tables whose references are for continuous exercise
+# What the manual shows of the default recipe, the longest first. The other tables vary the paper's
+# networks, and the other rows of Table 12 take more steps than the default.
+DEFAULT_RUNS = [
+    *([number] for number in (16, 10, 15, 13, 4, 5, 9, 8, 7, 1, 14)),
+    [12, "--row=steps=0", "--row=steps=250", "--row=steps=500"],
+]
 START, END = "<!-- tables -->\n", "<!-- end of tables -->\n"
 
 

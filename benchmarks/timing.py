@@ -12,12 +12,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from benchmarks import common
 from benchmarks.paper_rows import CONFIGS
 
 SCRATCH = tempfile.TemporaryDirectory()
 
 
-def seconds(*tasks: Callable[[], object], rounds: int = 9) -> list[float]:
+def seconds(*tasks: Callable[[], object], rounds: int = 9, unmeasured: int = 1) -> list[float]:
     """Each task's median time. They take turns, so that a busy host slows them alike."""
 
     def once(task: Callable[[], object]) -> float:
@@ -25,8 +26,8 @@ def seconds(*tasks: Callable[[], object], rounds: int = 9) -> list[float]:
         task()
         return time.perf_counter() - started
 
-    times = [[once(task) for task in tasks] for _ in range(rounds + 1)]
-    return [statistics.median(column) for column in zip(*times[1:], strict=True)]
+    times = [[once(task) for task in tasks] for _ in range(unmeasured + rounds)]
+    return [statistics.median(column) for column in zip(*times[unmeasured:], strict=True)]
 
 
 class Timed(NamedTuple):
@@ -88,4 +89,5 @@ def command(config: str, *flags: str) -> Timed:
 
 @functools.cache
 def compile_for(config: str) -> None:
-    process("stopping.fit", *fit_words(config, "--trainer.max_steps=1", "--evaluation.paths=100"))
+    small = {"trainer.max_steps": 1, "evaluation.paths": 100}
+    common.fit(CONFIGS / f"{config}.yaml", small)

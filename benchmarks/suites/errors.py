@@ -179,6 +179,7 @@ def caplet(rng: random.Random) -> Drawn:
 
 
 KINDS = kink, barrier, dividend, moneyness, heston, caplet
+TITLES = "Kinks", "Barriers", "Dividends", "Far from the money", "Heston", "Caplets"
 
 
 class Trial(NamedTuple):
@@ -225,7 +226,7 @@ def intervals() -> str:
         trials = pool.map(trial, range(1000, 1200), chunksize=1)
     groups = {kind.__name__: [t for t in trials if t.kind == kind.__name__] for kind in KINDS}
     header = ["Kind", "Problems", "Held", "With a note", "Median error", "Largest error", "Far off"]
-    named = ((name.replace("_", " ").capitalize(), own) for name, own in groups.items())
+    named = zip(TITLES, groups.values(), strict=True)
     return common.show(header, (summary(*each) for each in (*named, ("All", trials))))
 
 

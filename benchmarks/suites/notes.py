@@ -17,7 +17,7 @@ from stopping.runs.schema import describe
 
 
 def solve(*parts: Any, **settings: Any) -> s.Result:
-    return s.solve(s.Problem(*parts), trainer=common.QUIET, **settings)
+    return common.solve(s.Problem(*parts), **settings)
 
 
 def puts() -> str:

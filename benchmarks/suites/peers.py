@@ -70,7 +70,9 @@ def _rivals(config: str) -> Iterator[tuple[str, Timed]]:
     yield "Our Longstaff-Schwartz", peer("least_squares", config)
     if config == "heston":
         yield "QuantLib, finite differences", peer("quantlib_heston", config)
-    elif config != "rolling_ratio":
+    elif config == "maxcall500":
+        yield "QuantLib, rough", peer("quantlib_rough", config)
+    elif config not in ("maxcall5000", "rolling_ratio"):
         yield "QuantLib", peer("quantlib", config)
         if peer("quantlib", config).result is None:
             yield "QuantLib, rough", peer("quantlib_rough", config)

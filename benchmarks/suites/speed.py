@@ -2,9 +2,7 @@
 
 import functools
 import json
-import statistics
 import tempfile
-import time
 from collections.abc import Callable
 from pathlib import Path
 
@@ -112,13 +110,7 @@ def solves() -> str:
         return functools.partial(s.solve, problem, seed=1, trainer=common.QUIET, **settings)
 
     def row(name: str, *pair: Callable[[], object]) -> list[object]:
-        def once(task: Callable[[], object]) -> float:
-            started = time.perf_counter()
-            task()
-            return time.perf_counter() - started
-
-        rounds = [[once(task) for task in pair] for _ in range(3)]
-        one, other = map(statistics.median, zip(*rounds, strict=True))
+        one, other = seconds(*pair, rounds=3, unmeasured=0)
         return [name, f"{one:.1f}", f"{other:.1f}", f"{one / other:.1f}"]
 
     names = "best_of_5000", "maxcall5000", "heston"

@@ -1,6 +1,9 @@
 """Random swaptions and bonds with default settings, against QuantLib."""
 
+import multiprocessing
 from typing import NamedTuple
+
+import torch
 
 import stopping as s
 from benchmarks import common, quantlib_trades, term_sheets
@@ -32,15 +35,18 @@ class Trial(NamedTuple):
 
 
 def trial(seed: int) -> Trial:
+    torch.set_num_threads(1)
     sheet = term_sheets.draw(seed)
-    result = s.solve(sheet.problem(), seed=1, trainer=common.QUIET)
+    result = common.solve(sheet.problem(), seed=1)
     is_bond = sheet.kind is s.CallableBond
     return Trial(seed, is_bond, result.price, result.std_error, quantlib_trades.value(sheet, 256))
 
 
 def worst() -> str:
     """The three worst of each kind, and how many are within the limit."""
-    trials, rows = [trial(seed) for seed in range(1000, 1200)], []
+    with multiprocessing.Pool() as pool:
+        trials = pool.map(trial, range(1000, 1200), chunksize=1)
+    rows = []
     for is_bond in (False, True):
         own = sorted((t for t in trials if t.is_bond == is_bond), key=lambda t: -t.miss)
         rows += [each.row() for each in own[:3]]

@@ -31,7 +31,7 @@ def max_call(spot=100.0, volatility=0.2, gone=0.0) -> s.Problem:
 
 
 def solve(problem: s.Problem, **settings) -> s.Result:
-    return s.solve(problem, seed=1, trainer=common.QUIET, **settings)
+    return common.solve(problem, seed=1, **settings)
 
 
 def _errors(dates: int, spot: float, volatility: float, rate: float, strike: float) -> list[object]:
