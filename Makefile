@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 ONE_THREAD := OMP_NUM_THREADS=1 OMP_WAIT_POLICY=passive
+# Many tests start processes, and each would compile the source again.
+BYTECODE := PYTHONDONTWRITEBYTECODE=
 TWO_WORKERS := -n 2 --dist worksteal
 
 .PHONY: install run test test-gpu test-oldest test-slurm
@@ -21,7 +23,7 @@ test: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(ONE_THREAD) $(BIN)/pytest $(TWO_WORKERS)
+	$(ONE_THREAD) $(BYTECODE) $(BIN)/pytest $(TWO_WORKERS)
 
 # For whoever has a GPU. FLAGS="--accelerator cpu --devices 2 --small" tries it without one.
 test-gpu: $(READY)

@@ -1,3 +1,4 @@
+import gc
 import json
 import signal
 from typing import NamedTuple
@@ -7,7 +8,7 @@ import torch
 from helpers import put, quick
 from hypothesis import settings
 
-from stopping.commands.main import main
+from stopping.commands.main import keep_freed_memory, main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
@@ -31,6 +32,12 @@ def pytest_collection_modifyitems(items):
     """The long tests go first, or one worker would be left alone with them at the end."""
     first = "test_surroundings.py", "test_cluster.py", "test_docs.py"
     items.sort(key=lambda item: item.path.name not in first)
+
+
+def pytest_collection_finish():
+    """As the commands do, which spares the collector all that was imported."""
+    keep_freed_memory()
+    gc.freeze()
 
 
 class Finished(NamedTuple):

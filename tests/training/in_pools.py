@@ -33,8 +33,8 @@ if __name__ == "__main__":
     policy, states = solved(100).policy, np.random.default_rng(0).uniform(80, 160, (5000, 3))
     with ThreadPoolExecutor(4) as threads:
         found["threads"] = list(threads.map(priced, STRIKES))
-        for decisions in threads.map(lambda _: policy.decide(1.5, states), range(100)):
-            assert (decisions == policy.decide(1.5, states)).all()
+        at_once = list(threads.map(lambda _: policy.decide(1.5, states), range(100)))
+    assert (np.array(at_once) == policy.decide(1.5, states)).all()
     for way, prices in found.items():
         np.testing.assert_allclose(prices, plain, rtol=1e-6, err_msg=way)
     print("agreed:", *found)

@@ -51,8 +51,8 @@ def test_two_ranks_draw_different_paths_and_average_to_one_gradient(tmp_path):
     assert two == pytest.approx(one.repeat(2), rel=2e-3)
 
 
-def test_unlike_ranks_keep_equal_weights_and_one_group_and_leave_quietly():
-    job = launch(Path(__file__).with_name("unlike_ranks.py"))
+def test_different_ranks_keep_equal_weights_and_one_group_and_leave_quietly():
+    job = launch(Path(__file__).with_name("different_ranks.py"))
     out, errors = interruptions.wait(job)
     assert out.splitlines() == ["equal True groups 2"] * 3, errors
     assert job.returncode == 0 and "Traceback" not in errors
